@@ -1,0 +1,185 @@
+// Each kernel's rate on one and two threads, beside this machine's limits.
+#include <benchmark/benchmark.h>
+
+#include <vector>
+
+#include "completion/fixed_point.hpp"
+#include "linalg/dense_products.hpp"
+#include "support/parallel.hpp"
+#include "support/simd.hpp"
+
+namespace rw {
+namespace {
+
+constexpr Index kSide = 1000;
+constexpr Index kEntriesPerRow = 100;
+
+Matrix random_matrix(Index rows, Index cols) {
+  Matrix result(rows, cols);
+  Random(rows + cols).fill(result);
+  return result;
+}
+
+// One entry in each stretch of a row.
+Entries random_entries() {
+  constexpr Index stretch = kSide / kEntriesPerRow;
+  const Index count = kSide * kEntriesPerRow;
+  Positions rows(count);
+  Positions cols(count);
+  Random random(0);
+  for (Index e = 0; e < count; ++e) {
+    const auto shift = static_cast<Index>((random.next() + 1) / 2 * stretch);
+    rows[e] = static_cast<Position>(e / kEntriesPerRow);
+    cols[e] = static_cast<Position>(e % kEntriesPerRow * stretch + shift);
+  }
+  return {kSide, kSide, rows, cols, random_matrix(count, 1)};
+}
+
+// The arguments are the thread count and the width. `amount` is in operations or bytes.
+template <class Kernel>
+void measure(benchmark::State& state, const char* unit, Index amount, const Kernel& kernel) {
+  const Runtime runtime(static_cast<int>(state.range(0)));
+  for ([[maybe_unused]] auto iteration : state) {
+    kernel();
+    benchmark::ClobberMemory();
+  }
+  state.counters[unit] = {static_cast<double>(amount) / 1e9,
+                          benchmark::Counter::kIsIterationInvariantRate};
+}
+
+void limit_fma(benchmark::State& state) {
+  using Packet = simd::Native<double>;
+  constexpr Index chains = 12;
+  constexpr Index length = 100'000;
+  measure(state, "GFLOP", 2 * chains * length * simd::kLanes<Packet> * state.range(0), [&] {
+    parallel_for(state.range(0), [](Index part) {
+      Packet sums[chains];
+      for (Index j = 0; j < chains; ++j) sums[j] = simd::broadcast<Packet>(double(j + part));
+      const auto half = simd::broadcast<Packet>(0.5);
+      for (Index i = 0; i < length; ++i) {
+        for (auto& sum : sums) sum = simd::pmadd(sum, half, half);
+      }
+      double total = 0;
+      for (const auto& sum : sums) total += simd::predux(sum);
+      benchmark::DoNotOptimize(total);
+    });
+  });
+}
+
+// Each thread reads the same array, of as many KiB as the second argument says.
+void limit_read(benchmark::State& state) {
+  const Vector data = Vector::Ones(state.range(1) * 128);
+  const Index repeats = std::max<Index>(1, 8192 / state.range(1));
+  measure(state, "GB", 8 * data.size() * repeats * state.range(0), [&] {
+    parallel_for(state.range(0), [&](Index) {
+      for (Index i = 0; i < repeats; ++i) benchmark::DoNotOptimize(data.sum());
+    });
+  });
+}
+
+struct Operands {
+  explicit Operands(const benchmark::State& state)
+      : width(state.range(1)),
+        tall(random_matrix(kSide, width)),
+        square(random_matrix(width, width)) {}
+
+  Index width;
+  Matrix tall;
+  Matrix square;
+  Matrix out;
+  Entries entries = random_entries();
+  Mask mask{entries};
+
+  [[nodiscard]] Index dense_flops() const { return 2 * kSide * width * width; }
+  [[nodiscard]] Index gathered_bytes() const { return 8 * entries.size() * width; }
+};
+
+void tall_times_square(benchmark::State& state) {
+  Operands x(state);
+  measure(state, "GFLOP", x.dense_flops(), [&] { multiply(x.tall, x.square, x.out); });
+}
+
+void tall_times_square_by_eigen(benchmark::State& state) {
+  Operands x(state);
+  measure(state, "GFLOP", x.dense_flops(), [&] { x.out.noalias() = x.tall * x.square; });
+}
+
+void cross_product(benchmark::State& state) {
+  Operands x(state);
+  measure(state, "GFLOP", x.dense_flops(), [&] { x.out = cross(x.tall, x.tall); });
+}
+
+void cross_product_by_eigen(benchmark::State& state) {
+  Operands x(state);
+  measure(state, "GFLOP", x.dense_flops(), [&] { x.out.noalias() = x.tall.transpose() * x.tall; });
+}
+
+void gram_matrix(benchmark::State& state) {
+  Operands x(state);
+  measure(state, "GFLOP", x.dense_flops() / 2, [&] { x.out = gram(x.tall); });
+}
+
+void cholesky_qr(benchmark::State& state) {
+  Operands x(state);
+  measure(state, "GFLOP", 3 * x.dense_flops() / 2, [&] { orthonormalise(x.tall, x.out); });
+}
+
+void gram_svd(benchmark::State& state) {
+  Operands x(state);
+  TallSvd svd;
+  const Index eigenproblem = 9 * x.width * x.width * x.width;
+  measure(state, "GFLOP", 3 * x.dense_flops() / 2 + eigenproblem,
+          [&] { svd_by_gram(x.tall, svd); });
+}
+
+void masked_sample(benchmark::State& state) {
+  Operands x(state);
+  Vector cells;
+  measure(state, "GB", x.gathered_bytes(), [&] { x.mask.sample(x.tall, x.tall, cells); });
+}
+
+void masked_times(benchmark::State& state) {
+  Operands x(state);
+  measure(state, "GB", x.gathered_bytes(), [&] { x.mask.times(x.entries.values, x.tall, x.out); });
+}
+
+void masked_transpose_times(benchmark::State& state) {
+  Operands x(state);
+  measure(state, "GB", x.gathered_bytes(),
+          [&] { x.mask.transpose_times(x.entries.values, x.tall, x.out); });
+}
+
+void thresholding_step(benchmark::State& state) {
+  Operands x(state);
+  FixedPoint iteration(x.entries, 0);
+  const Penalty penalty{Vector::Constant(x.width - 8, 0.1), 0};
+  iteration.run(penalty, {1e-3, 20, true, false});
+  measure(state, "GFLOP", 8 * x.dense_flops() + 3 * x.gathered_bytes() / 4,
+          [&] { iteration.plain_step(penalty, Thresholder::Passes::one, 1e-10); });
+}
+
+void on_threads(benchmark::internal::Benchmark* kernel, const std::vector<std::int64_t>& threads) {
+  kernel->ArgNames({"threads", "width"})->ArgsProduct({threads, {16, 64, 192}})->UseRealTime();
+}
+void threaded(benchmark::internal::Benchmark* kernel) { on_threads(kernel, {1, 2}); }
+void serial(benchmark::internal::Benchmark* kernel) { on_threads(kernel, {1}); }
+
+BENCHMARK(limit_fma)->ArgName("threads")->Arg(1)->Arg(2)->UseRealTime();
+BENCHMARK(limit_read)
+    ->ArgNames({"threads", "KiB"})
+    ->ArgsProduct({{1, 2}, {512, 8192, 262144}})
+    ->UseRealTime();
+BENCHMARK(tall_times_square)->Apply(threaded);
+BENCHMARK(tall_times_square_by_eigen)->Apply(serial);
+BENCHMARK(cross_product)->Apply(threaded);
+BENCHMARK(cross_product_by_eigen)->Apply(serial);
+BENCHMARK(gram_matrix)->Apply(threaded);
+BENCHMARK(cholesky_qr)->Apply(threaded);
+BENCHMARK(gram_svd)->Apply(threaded);
+BENCHMARK(masked_sample)->Apply(threaded);
+BENCHMARK(masked_times)->Apply(threaded);
+BENCHMARK(masked_transpose_times)->Apply(threaded);
+BENCHMARK(thresholding_step)->Apply(threaded);
+
+}  // namespace
+}  // namespace rw

@@ -1,0 +1,42 @@
+# The builds of the core for the target processor, and the compiler flags of each.
+set(processor "${CMAKE_SYSTEM_PROCESSOR}")
+if(CMAKE_OSX_ARCHITECTURES)
+  set(processor "${CMAKE_OSX_ARCHITECTURES}")
+endif()
+
+set(default_sets baseline)
+if(processor MATCHES "^(x86_64|AMD64|amd64)$" AND CMAKE_SIZEOF_VOID_P EQUAL 8)
+  list(APPEND default_sets avx2 avx512)
+endif()
+set(RW_INSTRUCTION_SETS "${default_sets}" CACHE STRING "Which builds of the core to make")
+
+if(MSVC)
+  set(RW_FLAGS_avx2 /arch:AVX2)
+  set(RW_FLAGS_avx512 /arch:AVX512)
+  set(RW_COMMON_FLAGS /bigobj)
+else()
+  set(RW_FLAGS_avx2 -mavx2 -mfma)
+  set(RW_FLAGS_avx512 -mavx2 -mfma -mavx512f -mavx512dq -mavx512vl -mavx512bw)
+  set(RW_COMMON_FLAGS -Wall -Wextra -Wno-ignored-attributes -fno-math-errno)
+endif()
+if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
+  # GCC 12 reports its own AVX-512 intrinsics, which leave lanes undefined on purpose.
+  list(APPEND RW_FLAGS_avx512 -Wno-maybe-uninitialized -Wno-uninitialized)
+endif()
+
+# Those of the builds that this machine can run, slowest first. For tests and benchmarks only.
+function(runnable_instruction_sets result)
+  include(CheckCXXSourceRuns)
+  set(feature_avx2 avx2)
+  set(feature_avx512 avx512vl)
+  foreach(isa IN LISTS RW_INSTRUCTION_SETS)
+    if(feature_${isa})
+      check_cxx_source_runs("int main() { return !__builtin_cpu_supports(\"${feature_${isa}}\"); }"
+                            RW_RUNS_${isa})
+    endif()
+    if(RW_RUNS_${isa} OR NOT feature_${isa})
+      list(APPEND runnable ${isa})
+    endif()
+  endforeach()
+  set(${result} ${runnable} PARENT_SCOPE)
+endfunction()

@@ -1,0 +1,27 @@
+#pragma once
+
+#include <pybind11/eigen.h>
+#include <pybind11/pybind11.h>
+#include <pybind11/stl.h>
+
+#include "support/parallel.hpp"
+
+namespace rw::bindings {
+
+namespace py = pybind11;
+
+void bind_completion(py::module_& module);
+
+// Runs `work` on `threads` threads without the GIL. Ctrl-C, or an exception from `tick`, stops it.
+template <class Work>
+auto run_native(int threads, const Work& work, const std::function<void()>& tick = {}) {
+  const py::gil_scoped_release release;
+  const Runtime runtime(threads, [&] {
+    const py::gil_scoped_acquire acquire;
+    if (PyErr_CheckSignals() != 0) throw py::error_already_set();
+    if (tick) tick();
+  });
+  return work();
+}
+
+}  // namespace rw::bindings

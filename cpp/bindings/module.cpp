@@ -1,0 +1,19 @@
+// Built once for each instruction set; RW_MODULE is that build's name.
+#include "bindings/bindings.hpp"
+
+PYBIND11_MODULE(RW_MODULE, module) {
+  namespace py = pybind11;
+  rw::make_fork_safe();
+  module.attr("compiler") = RW_COMPILER;
+  module.attr("eigen_version") =
+      py::make_tuple(EIGEN_WORLD_VERSION, EIGEN_MAJOR_VERSION, EIGEN_MINOR_VERSION);
+  module.attr("has_openmp") = rw::has_openmp();
+  module.def("available_threads", &rw::available_threads);
+
+  py::enum_<rw::Status>(module, "Status", py::module_local())
+      .value("CONVERGED", rw::Status::converged)
+      .value("ITERATION_LIMIT", rw::Status::iteration_limit)
+      .value("STALLED", rw::Status::stalled);
+
+  rw::bindings::bind_completion(module);
+}

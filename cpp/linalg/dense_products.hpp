@@ -1,0 +1,24 @@
+// Threaded products of tall, thin matrices.
+//
+// Eigen's general product first repacks both operands, which at these shapes costs about as much
+// as the arithmetic. These kernels read them in place; bench/micro compares the two.
+#pragma once
+
+#include "support/types.hpp"
+
+namespace rw {
+
+// out = a b
+void multiply(const MatrixIn& a, const MatrixIn& b, Matrix& out);
+Matrix multiply(const MatrixIn& a, const MatrixIn& b);
+
+// out += a b
+void multiply_add(const MatrixIn& a, const MatrixIn& b, MatrixOut out);
+
+// a' b
+Matrix cross(const MatrixIn& a, const MatrixIn& b);
+
+// a' a, in about half the time
+Matrix gram(const MatrixIn& a);
+
+}  // namespace rw

@@ -1,0 +1,48 @@
+#pragma once
+
+#include "support/types.hpp"
+
+namespace rw {
+
+// Which cells of each line (a row, or a column of the transpose) are observed.
+struct Pattern {
+  Positions starts;  // Line i holds the entries starts[i] to starts[i + 1] - 1.
+  Positions others;  // The other coordinate of each entry, increasing along a line.
+
+  [[nodiscard]] Index lines() const { return starts.size() - 1; }
+  [[nodiscard]] Index size() const { return others.size(); }
+
+  // The first line of one of `parts` ranges that hold about equally many entries.
+  [[nodiscard]] Index first_line(Index part, Index parts) const;
+};
+
+// The observed entries of a matrix, in row order.
+struct Entries {
+  // The cells come in any order, each once. Values are divided by `scale`.
+  Entries(Index n_rows, Index n_cols, const PositionsIn& entry_rows, const PositionsIn& entry_cols,
+          const VectorIn& entry_values, double scale = 1);
+
+  Index rows;
+  Index cols;
+  Pattern by_row;
+  Vector values;
+
+  [[nodiscard]] Index size() const { return values.size(); }
+  [[nodiscard]] Index full_rank() const { return std::min(rows, cols); }
+  [[nodiscard]] double density() const {
+    return static_cast<double>(size()) / static_cast<double>(rows) / static_cast<double>(cols);
+  }
+  [[nodiscard]] Index degrees_of_freedom(Index rank) const { return rank * (rows + cols - rank); }
+};
+
+// The same entries in column order.
+struct Transposed {
+  explicit Transposed(const Entries& entries);
+
+  Pattern by_col;
+  Positions source;  // Where each stands in row order.
+};
+
+void require_within(const PositionsIn& positions, Index count);
+
+}  // namespace rw

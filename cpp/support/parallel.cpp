@@ -1,0 +1,100 @@
+#include "support/parallel.hpp"
+
+#include <algorithm>
+#include <atomic>
+#include <exception>
+#include <utility>
+
+#ifdef _OPENMP
+#include <omp.h>
+#endif
+#ifdef RW_HAS_OMP_PAUSE
+#include <pthread.h>
+#endif
+
+namespace rw {
+namespace {
+
+constexpr std::chrono::milliseconds kPollInterval{100};
+constexpr double kLeastFlopsPerPart = 1e5;  // Less than this does not repay waking a thread.
+constexpr double kMostFlopsPerPart = 3e8;   // More would delay an interrupt.
+
+thread_local Runtime* current_runtime = nullptr;
+thread_local bool inside_parallel_loop = false;
+
+}  // namespace
+
+Runtime::Runtime(int threads, std::function<void()> poll)
+    : threads_(has_openmp() ? std::max(threads, 1) : 1),
+      poll_(std::move(poll)),
+      last_poll_(std::chrono::steady_clock::now()),
+      outer_(std::exchange(current_runtime, this)) {}
+
+Runtime::~Runtime() { current_runtime = outer_; }
+
+int Runtime::threads() {
+  return current_runtime == nullptr || inside_parallel_loop ? 1 : current_runtime->threads_;
+}
+
+void Runtime::check_interrupt() {
+  Runtime* const runtime = current_runtime;
+  if (runtime == nullptr || !runtime->poll_) return;
+  const auto now = std::chrono::steady_clock::now();
+  if (now - runtime->last_poll_ < kPollInterval) return;
+  runtime->last_poll_ = now;
+  runtime->poll_();
+}
+
+#ifdef _OPENMP
+bool has_openmp() { return true; }
+int available_threads() { return omp_get_max_threads(); }
+#else
+bool has_openmp() { return false; }
+int available_threads() { return 1; }
+#endif
+
+void make_fork_safe() {
+#ifdef RW_HAS_OMP_PAUSE
+  // The child inherits libgomp's record of a thread pool, but none of its threads.
+  pthread_atfork([] { omp_pause_resource_all(omp_pause_soft); }, nullptr, nullptr);
+#endif
+}
+
+void parallel_for(Index count, const std::function<void(Index)>& body) {
+  const int threads = static_cast<int>(std::min<Index>(Runtime::threads(), count));
+  if (threads <= 1) {
+    for (Index i = 0; i < count; ++i) {
+      Runtime::check_interrupt();
+      body(i);
+    }
+    return;
+  }
+  std::atomic<Index> next{0};
+  std::atomic<bool> failed{false};
+  std::exception_ptr failure;
+#ifdef _OPENMP
+#pragma omp parallel num_threads(threads)
+#endif
+  {
+    inside_parallel_loop = true;
+    try {
+      for (Index i = next++; i < count && !failed; i = next++) {
+        Runtime::check_interrupt();
+        body(i);
+      }
+    } catch (...) {
+      if (!failed.exchange(true)) failure = std::current_exception();
+    }
+    inside_parallel_loop = false;
+  }
+  if (failure) std::rethrow_exception(failure);
+}
+
+Index part_count(double flops) {
+  const Index threads = Runtime::threads();
+  const auto most = static_cast<Index>(flops / kLeastFlopsPerPart);
+  const auto least = static_cast<Index>(flops / kMostFlopsPerPart) + 1;
+  return std::max<Index>(1, std::min(most, round_up(least, threads)));
+}
+
+}  // namespace rw

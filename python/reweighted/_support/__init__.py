@@ -1,0 +1,1 @@
+"""What both halves share. Nothing here is public under this name."""

@@ -1,0 +1,61 @@
+"""How a solve ends, and how the caller is told."""
+
+import enum
+import inspect
+import warnings
+
+
+class Status(enum.Enum):
+    """Why a solver returned.
+
+    Attributes
+    ----------
+    CONVERGED
+        The answer passed the solver's stopping test.
+    ITERATION_LIMIT
+        The steps ran out first.
+    STALLED
+        More steps would not help, and the answer does not pass the test.
+    STOPPED
+        The callback returned True.
+    """
+
+    CONVERGED = "converged"
+    ITERATION_LIMIT = "iteration limit"
+    STALLED = "stalled"
+    STOPPED = "stopped by the callback"
+
+    def __str__(self) -> str:
+        return self.value
+
+
+class ConvergenceWarning(UserWarning):
+    """A solve did not finish. Its result is the best answer so far."""
+
+
+class InfeasibleError(ValueError):
+    """No vector satisfies the constraints.
+
+    Attributes
+    ----------
+    least_residual : float
+        The smallest ``||A x - y||`` that an allowed x reaches.
+    """
+
+    def __init__(self, message: str, least_residual: float = float("nan")) -> None:
+        super().__init__(message)
+        self.least_residual = least_residual
+
+
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """Warn at the line where the caller entered this package."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "reweighted":
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+def warn_if_unfinished(solver: str, status: Status, message: str) -> None:
+    """A callback's stop is the caller's own wish, so it gives no warning."""
+    if status in (Status.ITERATION_LIMIT, Status.STALLED):
+        warn(f"{solver} did not converge: {message}", ConvergenceWarning)

@@ -1,0 +1,8 @@
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Positions: TypeAlias = NDArray[np.int32]
+RandomState: TypeAlias = "int | np.random.Generator | np.random.RandomState | None"

@@ -1,0 +1,1 @@
+"""Low-rank matrices from few entries. The public names are in `reweighted`."""

@@ -1,0 +1,186 @@
+"""The observed entries of a matrix, and the one place that converts other forms to them."""
+
+import sys
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+from numpy.typing import ArrayLike, NDArray
+
+from .._support import checks
+from .._support.resources import TooLargeError
+from .._support.status import warn
+from .._support.types import Floats, Positions
+
+
+class Observations:
+    """The observed entries of a matrix, as coordinates and values.
+
+    The arrays are copied and kept in the order given. Zeros are observations like any other.
+
+    Parameters
+    ----------
+    rows, cols : array_like of int
+        The cell of each entry, counted from 0.
+    values : array_like of float
+        The value of each entry. All must be finite.
+    shape : (int, int)
+        The shape of the whole matrix.
+    duplicates : {"mean", "last", "raise"}
+        What to do with a cell that is given more than once: take the mean, with a warning; keep
+        the last value; or raise `ValueError`. The cell keeps the place of its first entry.
+
+    Attributes
+    ----------
+    rows, cols, values : ndarray
+        Read-only, with each cell once.
+    shape : (int, int)
+    """
+
+    def __init__(
+        self,
+        rows: ArrayLike,
+        cols: ArrayLike,
+        values: ArrayLike,
+        shape: tuple[int, int],
+        *,
+        duplicates: str = "mean",
+    ) -> None:
+        checks.choice("duplicates", duplicates, ("mean", "last", "raise"))
+        self._shape = _checked_shape(shape)
+        self._values = checks.real_array("values", values, 1).copy()
+        self._rows = checks.positions("rows", rows, self._shape[0])
+        self._cols = checks.positions("cols", cols, self._shape[1])
+        if not self._rows.shape == self._cols.shape == self._values.shape:
+            raise ValueError(
+                "rows, cols and values must be vectors of one length, but their shapes are "
+                f"{self._rows.shape}, {self._cols.shape} and {self._values.shape}."
+            )
+        _require_countable("values", len(self), "entries")
+        if self._has_duplicates():
+            self._merge_duplicates(duplicates)
+
+    @property
+    def rows(self) -> Positions:
+        return checks.read_only(self._rows)
+
+    @property
+    def cols(self) -> Positions:
+        return checks.read_only(self._cols)
+
+    @property
+    def values(self) -> Floats:
+        return checks.read_only(self._values)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self._shape
+
+    def __len__(self) -> int:
+        return self._values.size
+
+    def __repr__(self) -> str:
+        return f"Observations({len(self):,} entries of a {self.shape[0]} x {self.shape[1]} matrix)"
+
+    def _cells(self) -> NDArray[np.int64]:
+        cells = self._rows.astype(np.int64)
+        cells *= self._shape[1]
+        cells += self._cols
+        return cells
+
+    def _has_duplicates(self) -> bool:
+        cells = self._cells()
+        if (cells[1:] > cells[:-1]).all():
+            return False
+        cells.sort()
+        return bool((cells[1:] == cells[:-1]).any())
+
+    def _merge_duplicates(self, rule: str) -> None:
+        _, first, cell_of, counts = np.unique(
+            self._cells(), return_index=True, return_inverse=True, return_counts=True
+        )
+        example = first[counts > 1].min()
+        fault = (
+            f"{np.count_nonzero(counts > 1):,} cell(s) were given more than once, "
+            f"the first at row {self._rows[example]}, column {self._cols[example]}"
+        )
+        if rule == "raise":
+            raise ValueError(f"{fault}. Remove the repeats, or pass duplicates='mean' or 'last'.")
+        if rule == "mean":
+            warn(f"{fault}. Their values were averaged; see Observations(duplicates=...).")
+            merged = np.bincount(cell_of, self._values / counts[cell_of]).astype(np.float64)
+        else:
+            last = first.copy()
+            np.maximum.at(last, cell_of, np.arange(len(self)))
+            merged = self._values[last]
+        order = np.argsort(first)
+        self._rows, self._cols = self._rows[first[order]], self._cols[first[order]]
+        self._values = merged[order]
+
+
+def _require_countable(name: str, count: int, things: str) -> None:
+    if count > checks.MOST_POSITIONS:
+        raise TooLargeError(
+            f"{name} has {count:,} {things}, and the limit is {checks.MOST_POSITIONS:,}. "
+            "Number the rows and columns in use from 0, or split the matrix."
+        )
+
+
+def _checked_shape(shape: Any) -> tuple[int, int]:
+    try:
+        n_rows, n_cols = shape
+    except (TypeError, ValueError):
+        raise ValueError(f"shape must be a pair (rows, columns), not {shape!r}.") from None
+    n_rows = checks.integer("shape[0]", n_rows, at_least=1)
+    n_cols = checks.integer("shape[1]", n_cols, at_least=1)
+    _require_countable("shape", max(n_rows, n_cols), "rows or columns")
+    return n_rows, n_cols
+
+
+def _frame_values(frame: Any, name: str) -> Floats:
+    table = np.empty(frame.shape)
+    for j, (label, column) in enumerate(frame.items()):
+        where = f"{name} column {label!r}"
+        if column.dtype.kind in "biuf":
+            table[:, j] = column.to_numpy(dtype=np.float64, na_value=np.nan)
+        elif column.dtype == object or column.dtype.kind == "c":
+            table[:, j] = checks.real_array(where, column.to_numpy(), 1, finite=False)
+        else:
+            raise TypeError(f"{where} holds {column.dtype}, not numbers. Leave that column out.")
+    return table
+
+
+def _sparse_entries(matrix: Any, name: str) -> tuple[Any, Any, Any]:
+    if matrix.format in ("bsr", "dia"):
+        raise TypeError(
+            f"{name} is in {matrix.format.upper()} format, which pads with zeros that would count "
+            "as observed. Build a COO, CSR or CSC array from the observed entries alone."
+        )
+    checks.require_shape(name, matrix.shape, 2)
+    checks.require_real(name, matrix.dtype)
+    entries = matrix.tocoo()
+    checks.require_finite_entries(name, entries)
+    return entries.row, entries.col, entries.data
+
+
+def _dense_entries(table: Floats, name: str) -> tuple[Any, Any, Any]:
+    checks.reject(name, table, np.isinf(table), "values must be finite, with NaN for a gap")
+    seen = ~np.isnan(table)
+    rows, cols = np.nonzero(seen)
+    return rows, cols, table[seen]
+
+
+def as_observations(observed: Any, name: str = "observed") -> Observations:
+    if isinstance(observed, Observations):
+        return observed
+    if scipy.sparse.issparse(observed):
+        rows, cols, values = _sparse_entries(observed, name)
+    else:
+        pandas = sys.modules.get("pandas")
+        if pandas and isinstance(observed, pandas.DataFrame):
+            observed = _frame_values(observed, name)
+        observed = checks.real_array(name, observed, 2, finite=False)
+        rows, cols, values = _dense_entries(observed, name)
+    if values.size == 0:
+        raise ValueError(f"{name} has no observed entry: every cell is a gap.")
+    return Observations(rows, cols, values, observed.shape)

@@ -1,0 +1,1 @@
+"""Sparse vectors from few measurements. The public names are in `reweighted`."""

@@ -1,0 +1,100 @@
+"""What the sparse solvers return."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from .._support.status import Status
+from .._support.types import Floats
+from ._problem import Problem
+
+
+class Solution(NamedTuple):
+    """One solver's answer for one set of weights."""
+
+    x: Floats
+    dual: Floats
+    certified: bool
+    status: Status
+    message: str
+    solver: str
+    iterations: int
+
+
+class RecoveryRound(NamedTuple):
+    """One record of `Recovery.history`."""
+
+    round: int
+    x: Floats
+    weights: Floats
+    objective: float
+    nonzeros: int
+    change: float
+    iterations: int
+    certified: bool
+    solver: str
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Recovery:
+    """A recovered vector, with the evidence that it is optimal.
+
+    Attributes
+    ----------
+    x : ndarray, shape (n,)
+    dual : ndarray, shape (m,)
+        u with ``|A' u| <= weights`` (one-sided if `nonnegative`), in the caller's units.
+    weights : ndarray, shape (n,)
+        The last round's.
+    certified : bool
+        Feasibility, that bound and the duality gap all hold to a relative 1e-9. So x is optimal
+        for these weights. Whether it is the true signal is `diagnostics.exact_recovery`'s question.
+    solver : str
+        The solver that made the last round's answer.
+    status : Status
+    message : str
+        Why the solver returned, with the figures.
+    history : tuple
+        One record a round, with the fields ``round``, ``x``, ``weights``, ``objective``,
+        ``nonzeros``, ``change`` (in x, relative), ``iterations``, ``certified`` and ``solver``.
+    """
+
+    x: Floats
+    dual: Floats
+    weights: Floats
+    certified: bool
+    solver: str
+    status: Status
+    message: str
+    history: tuple[RecoveryRound, ...]
+
+    @property
+    def converged(self) -> bool:
+        return self.status is Status.CONVERGED
+
+    def __repr__(self) -> str:
+        return (
+            f"Recovery({np.count_nonzero(self.x)} non-zeros of {self.x.size}, by {self.solver} in "
+            f"{len(self.history)} round(s), {self.status}: {self.message})"
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class RecoveryState:
+    """What a schedule or a callback sees after a round. Its arrays are read-only.
+
+    Attributes
+    ----------
+    round : int
+        The round just solved, counted from 0.
+    x, weights : ndarray
+        Its answer, and the weights that it was solved with.
+    problem
+        Has ``A``, ``y`` and ``nonnegative``.
+    """
+
+    round: int
+    x: Floats
+    weights: Floats
+    problem: Problem
