@@ -12,7 +12,7 @@ from skimage.data import camera
 import reweighted as rw
 
 FIGURE = Path("output/demo.png")
-PATCH_SIDE, KEPT_COEFFICIENTS, MEASUREMENTS = 24, 115, 250
+PATCH_SIDE, KEPT_COEFFICIENTS, MEASUREMENTS = 24, 100, 260
 RANK, SHARE_SEEN = 50, 0.3
 
 Panel = tuple[str, np.ndarray]

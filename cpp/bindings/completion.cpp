@@ -31,6 +31,10 @@ void bind_entries(py::module_& module) {
                           [&] { return Entries(n_rows, n_cols, rows, cols, values, scale); });
       }));
 
+  module.def("count_positions", [](const PositionsIn& positions, Index length) {
+    return run_native(1, [&] { return count_positions(positions, length); });
+  });
+
   module.def("sample_cells", [](const MatrixIn& left, const MatrixIn& right,
                                 const PositionsIn& rows, const PositionsIn& cols, int threads) {
     return run_native(threads, [&] { return sample_cells(left, right, rows, cols); });

@@ -9,7 +9,7 @@ namespace rw {
 namespace {
 
 constexpr Index kMostPositions = std::numeric_limits<Position>::max();
-constexpr Index kEntriesBetweenPolls = Index{1} << 20;
+constexpr Index kEntriesBetweenPolls = 1'048'576;
 
 // Counting sort: returns the line starts, and calls place(entry, slot) for each entry in turn.
 template <class Place>
@@ -30,6 +30,14 @@ Positions sort_into_lines(const PositionsIn& line_of, Index lines, const Place& 
 void require_within(const PositionsIn& positions, Index count) {
   require(positions.size() == 0 || (positions.minCoeff() >= 0 && positions.maxCoeff() < count),
           "an index lies outside the matrix");
+}
+
+Positions count_positions(const PositionsIn& positions, Index length) {
+  require(length >= 0 && positions.size() < kMostPositions, "a count does not fit in 31 bits");
+  require_within(positions, length);
+  Positions counts = Positions::Zero(length);
+  for (const Position position : positions) ++counts[position];
+  return counts;
 }
 
 Index Pattern::first_line(Index part, Index parts) const {

@@ -43,6 +43,9 @@ struct Transposed {
   Positions source;  // Where each stands in row order.
 };
 
+// How often each of 0, ..., length - 1 occurs.
+Positions count_positions(const PositionsIn& positions, Index length);
+
 void require_within(const PositionsIn& positions, Index count);
 
 }  // namespace rw

@@ -6,7 +6,7 @@
 
 namespace rw {
 
-using Index = Eigen::Index;
+using Eigen::Index;
 using Position = std::int32_t;  // A row, a column or an entry, where millions of them are stored.
 
 // Row-major, so that the row of a factor that an entry touches is contiguous.

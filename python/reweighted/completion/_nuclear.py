@@ -71,7 +71,7 @@ def nuclear(
 
     References
     ----------
-    Gaïffas and Lecué, "Weighted algorithms for compressed sensing and matrix completion", section 3.
+    Gaïffas and Lecué, "Weighted algorithms for compressed sensing and matrix completion".
     """
     problem = Problem(observed, n_threads)
     lam, max_rank = problem.checked_lam(lam), problem.checked_max_rank(max_rank)

@@ -1,20 +1,51 @@
-"""A checked completion problem, scaled to order one and handed to the core."""
+"""A checked completion problem, without its empty rows and columns and scaled to order one."""
 
+import functools
 import math
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._support import checks
 from .._support.native import core
 from .._support.resources import require_memory, thread_count
 from .._support.status import warn
-from .._support.types import Floats
+from .._support.types import Floats, Positions
 from ._observations import as_observations
 from ._result import Completion
 
-# Bytes that the thresholding solvers need for an entry, and for a row or column at the least rank.
-_BYTES_PER_ENTRY = 72
-_BYTES_PER_LINE = 6 * 16 * 8
+# Bytes that a solve needs for an entry, and for a row or column at the least rank.
+_BYTES_PER_ENTRY = 32
+_BYTES_PER_LINE = 200
+
+
+class Axis:
+    """The rows, or the columns. The solvers see only those that hold an entry."""
+
+    def __init__(self, name: str, index: Positions, length: int) -> None:
+        self.name, self.length = name, length
+        counts = core.count_positions(index, length)
+        self.used = np.flatnonzero(counts)
+        self.counts = counts[self.used]
+        self.index = index
+        if self.used.size < length:
+            self.index = (np.cumsum(counts > 0, dtype=np.int32) - 1)[index]
+
+    def expand(self, compact: NDArray[Any], fill: Any = 0) -> NDArray[Any]:
+        if self.used.size == self.length:
+            return compact
+        full = np.zeros((self.length, *compact.shape[1:]), compact.dtype)
+        if np.any(fill):
+            full[:] = fill
+        full[self.used] = compact
+        return full
+
+    def describe_empty(self) -> str:
+        if self.used.size == self.length:
+            return ""
+        first = np.searchsorted(self.used - np.arange(self.used.size), 1)
+        return f"{self.length - self.used.size:,} {self.name}(s), first {self.name} {first}"
 
 
 class Problem:
@@ -28,10 +59,15 @@ class Problem:
             f"observed, {seen.shape[0]:,} x {seen.shape[1]:,} with {len(seen):,} entries,",
             "If its rows and columns are ids, number those in use from 0.",
         )
+        self.rows = Axis("row", seen.rows, seen.shape[0])
+        self.cols = Axis("column", seen.cols, seen.shape[1])
+        self.used_shape = self.rows.used.size, self.cols.used.size
         self.scale = checks.binary_scale(seen.values)
-        self.entries = core.Entries(
-            *seen.shape, seen.rows, seen.cols, seen.values, self.scale, self.threads
-        )
+
+    @functools.cached_property
+    def entries(self) -> "core.Entries":
+        cells = (self.rows.index, self.cols.index, self.observations.values)
+        return core.Entries(*self.used_shape, *cells, self.scale, self.threads)
 
     def checked_lam(self, lam: float | None) -> float:
         """By default the paper's target: 1e-4 times the largest absolute entry."""
@@ -57,23 +93,24 @@ class Problem:
         if shape != self.shape:
             raise ValueError(f"{name} has shape {shape}, but observed has shape {self.shape}.")
 
+    def scaled_factors(self, start: Completion | None, max_rank: int) -> tuple[Floats, Floats]:
+        """Thin factors of an earlier result, as the solvers see it."""
+        if start is None:
+            return np.zeros((self.used_shape[0], 0)), np.zeros((self.used_shape[1], 0))
+        rank = min(max_rank, *self.used_shape)
+        left = start.left[self.rows.used, :rank] * (start.singular_values[:rank] / self.scale)
+        return np.ascontiguousarray(left), np.ascontiguousarray(start.right[self.cols.used, :rank])
+
     def determinable_rank(self) -> int:
         """The largest r with r (m + n - r) degrees of freedom at most the entries; at least 1."""
-        half_sum = sum(self.shape) / 2
+        half_sum = sum(self.used_shape) / 2
         rank = half_sum - math.sqrt(max(half_sum**2 - len(self.observations), 0))
-        return min(max(int(rank), 1), self.full_rank)
+        return min(max(int(rank), 1), *self.used_shape)
+
+    def describe_empty_lines(self) -> str:
+        faults = [fault for axis in (self.rows, self.cols) if (fault := axis.describe_empty())]
+        return f"observed has no entry in {' and in '.join(faults)}." if faults else ""
 
     def warn_of_empty_lines(self) -> None:
-        seen, faults = self.observations, []
-        for name, index, count in zip(
-            ("row", "column"), (seen.rows, seen.cols), self.shape, strict=True
-        ):
-            empty = np.ones(count, dtype=bool)
-            empty[index] = False
-            if empty.any():
-                faults.append(f"{empty.sum():,} {name}(s), first {name} {empty.argmax()}")
-        if faults:
-            warn(
-                f"observed has no entry in {' and in '.join(faults)}. "
-                "Nothing determines those cells, and they are filled with 0."
-            )
+        if fault := self.describe_empty_lines():
+            warn(f"{fault} Nothing determines those cells, and they are filled with 0.")

@@ -57,12 +57,7 @@ class Rounds:
         return self.steps_left > 0 and not self.stopped
 
     def start_from(self, start: Completion | None, max_rank: int = 0) -> None:
-        if start is None:
-            left, right = (np.zeros((count, 0)) for count in self.problem.shape)
-        else:
-            values = start.singular_values[:max_rank] / self.problem.scale
-            left, right = start.left[:, :max_rank] * values, start.right[:, :max_rank]
-        self._iteration.restart_from(np.ascontiguousarray(left), np.ascontiguousarray(right))
+        self._iteration.restart_from(*self.problem.scaled_factors(start, max_rank))
 
     def singular_values(self) -> Floats:
         return self._iteration.singular_values() * self.problem.scale
@@ -119,9 +114,9 @@ class Rounds:
     def result(self, status: Status, message: str, **more: Any) -> Completion:
         left, values, right = self._iteration.factors()
         return Completion(
-            left=checks.read_only(left),
+            left=checks.read_only(self.problem.rows.expand(left)),
             singular_values=checks.read_only(values * self.problem.scale),
-            right=checks.read_only(right),
+            right=checks.read_only(self.problem.cols.expand(right)),
             method=self._method,
             status=status,
             message=message,

@@ -90,7 +90,7 @@ def wsst(
 
     References
     ----------
-    Gaïffas and Lecué, "Weighted algorithms for compressed sensing and matrix completion", section 3.
+    Gaïffas and Lecué, "Weighted algorithms for compressed sensing and matrix completion".
     """
     if spectral_weights is not None and preliminary is not None:
         raise ValueError("spectral_weights and preliminary both set the weights: pass only one.")
@@ -143,8 +143,8 @@ def _preliminary_spectrum(
     if preliminary is not None:
         matrix = checks.real_array("preliminary", preliminary, 2)
         problem.require_same_shape("preliminary", matrix.shape)
-        spectrum: Floats = np.linalg.svd(matrix, compute_uv=False)
-        return spectrum[spectrum > np.finfo(float).eps * max(matrix.shape) * spectrum[0]]
+        values = np.linalg.svd(matrix, compute_uv=False)
+        return np.where(values > np.finfo(float).eps * max(matrix.shape) * values[0], values, 0.0)
     rank = min(schedule.max_rank, problem.determinable_rank())
     rounds.steps_left = _MOST_PRELIMINARY_STEPS
     descend_roughly(rounds, schedule.lam, rank, record=False)
@@ -174,7 +174,7 @@ def _continue_and_reweight(rounds: Rounds, schedule: _Schedule, weights: Floats)
 
     penalised = weights[(weights > 0) & np.isfinite(weights)]
     first = rounds.residual_norm(1e-13) / float(penalised[0]) if penalised.size else lam
-    for level in levels_between(first, lam, schedule.q):
+    for level in levels_between(first * schedule.q, lam, schedule.q):  # At `first`, X stays 0.
         solve("continuation", level, max(tol, _ROUGH_TOL), _MOST_STEPS_PER_LEVEL)
         if not rounds.may_continue:
             return Status.STOPPED if rounds.stopped else Status.ITERATION_LIMIT
@@ -198,7 +198,7 @@ def _describe(rounds: Rounds, schedule: _Schedule, status: Status) -> str:
     step = f"the last step moved the estimate by {last.step:.1e} of its norm"
     if status is Status.ITERATION_LIMIT:
         return (
-            f"after {rounds.max_iter} steps it was in the {last.stage} stage at lam={last.lam:.3g}, "
+            f"after {rounds.max_iter} steps it was at lam={last.lam:.3g} ({last.stage}), "
             f"and {step} (tol={schedule.tol:g}). Raise max_iter, tol or lam."
         )
     return f"{step}."

@@ -221,7 +221,7 @@ def _lengths(columns: Floats) -> Floats:
 
 
 def _has_full_rank(columns: Floats) -> bool:
-    count = columns.shape[1]
+    count = int(columns.shape[1])
     return count == 0 or int(np.linalg.matrix_rank(columns / _lengths(columns))) == count
 
 

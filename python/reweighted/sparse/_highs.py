@@ -24,7 +24,7 @@ from ._problem import Problem
 from ._result import Solution
 from ._scaling import equilibrate
 
-_OPTIONS = {
+_OPTIONS: dict[str, bool | float | str] = {
     "output_flag": False,
     "solver": "simplex",
     "presolve": "off",  # Presolve cannot be interrupted, and leaves no basis to refine with.
@@ -150,7 +150,7 @@ class HighsSolver:
         return self._highs.getModelStatus()
 
     def _confirm_infeasible(self, weights: Floats) -> None:
-        """Raise, unless y is within the tolerance of a point that can be reached: then aim there."""
+        """Raise, unless y is within the tolerance of a reachable point: then aim there."""
         problem = self._problem
         even = Problem(self._matrix, self._rhs, problem.nonnegative)
         reached = self._matrix @ closest_fit(even, weights)
@@ -183,6 +183,9 @@ class HighsSolver:
 
     def _refine(self, x: Floats, dual: Floats, costs: Floats) -> None:
         """One step of iterative refinement on each, with HiGHS's factors of the basis."""
+        optimal = self._highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
+        if not optimal or self._highs.getNumNz() == 0:
+            return  # There may be no factors, and asking for them then is a crash.
         status, basic = self._highs.getBasicVariables()
         if status != highspy.HighsStatus.kOk:
             return

@@ -101,7 +101,7 @@ def recover(
 
     References
     ----------
-    Gaïffas and Lecué, "Weighted algorithms for compressed sensing and matrix completion", section 2.
+    Gaïffas and Lecué, "Weighted algorithms for compressed sensing and matrix completion".
     """
     from ._highs import HighsSolver
 

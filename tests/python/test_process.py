@@ -1,0 +1,87 @@
+"""Callbacks, interrupts, threads and forks."""
+
+import multiprocessing
+import os
+import signal
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from threadpoolctl import threadpool_limits
+
+import reweighted as rw
+from planted import low_rank_problem, relative_error, sparse_problem
+from solvers import SOLVERS
+
+OBSERVED = low_rank_problem((200, 160), rank=8, seen=0.4)[0]  # Large enough to use threads.
+
+
+def threaded_answer(n_threads=2):
+    return rw.wsst(OBSERVED, n_threads=n_threads).to_dense()
+
+
+@pytest.mark.parametrize("case", SOLVERS.values(), ids=SOLVERS)
+def test_a_callbacks_exception_arrives_unchanged(case):
+    error = KeyError("mine")
+
+    def fail(state):
+        raise error
+
+    with pytest.raises(KeyError) as caught:
+        case.answer(callback=fail)
+    assert caught.value is error
+
+
+@pytest.mark.parametrize("name", sorted(SOLVERS.keys() - {"basis_pursuit"}))
+def test_a_callback_can_stop_the_solve(name):
+    case = SOLVERS[name]
+    result = case.run(case.data, callback=lambda state: state.round == 0)
+    assert (result.status, result.converged) == (rw.Status.STOPPED, False)
+
+
+@pytest.mark.parametrize("case", SOLVERS.values(), ids=SOLVERS)
+def test_progress_shows_only_when_asked(case, capsys):
+    case.answer()
+    assert capsys.readouterr() == ("", "")
+    case.answer(progress=True)
+    assert capsys.readouterr().err
+
+
+LONG_SOLVES = {
+    "nuclear": lambda: rw.nuclear(low_rank_problem((900, 900), 200, 0.3)[0], tol=1e-12),
+    "highs": lambda: rw.basis_pursuit(*sparse_problem(500, 2000, 200)[:2], solver="highs"),
+}
+
+
+@pytest.mark.parametrize("name", LONG_SOLVES)
+def test_ctrl_c_stops_a_solve_and_the_next_works(name):
+    timer = threading.Timer(0.7, os.kill, (os.getpid(), signal.SIGINT))
+    timer.start()
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            LONG_SOLVES[name]()
+    finally:
+        timer.cancel()
+    assert all(case.run(case.data).converged for case in SOLVERS.values())
+
+
+def test_the_same_call_gives_the_same_bits_from_any_python_thread():
+    expected = threaded_answer()
+    with ThreadPoolExecutor(3) as pool:
+        for answer in pool.map(threaded_answer, [2] * 3):
+            np.testing.assert_array_equal(answer, expected)
+    assert relative_error(threaded_answer(1), expected) < 1e-5
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_a_forked_child_can_solve():
+    expected = threaded_answer()
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        np.testing.assert_array_equal(pool.apply_async(threaded_answer).get(120), expected)
+
+
+def test_threadpoolctl_is_respected(capsys):
+    with threadpool_limits(1):
+        rw.show_config()
+    assert "threads: 1\n" in capsys.readouterr().out
