@@ -61,6 +61,7 @@ def complete_picture(photograph: np.ndarray, rng: np.random.Generator) -> list[P
         (f"{SHARE_SEEN:.0%} seen", observed),
         attempt("nuclear", truth, lambda: rw.nuclear(observed).to_dense()),
         attempt("wsst", truth, lambda: rw.wsst(observed).to_dense()),
+        attempt("complete", truth, lambda: rw.complete(observed).to_dense()),
     ]
 
 
@@ -69,7 +70,7 @@ def main() -> None:
     print()
     photograph, rng = camera().astype(float), np.random.default_rng(0)
     rows = [recover_patch(photograph, rng), complete_picture(photograph, rng)]
-    figure = plt.figure(figsize=(12, 6.4), layout="constrained")
+    figure = plt.figure(figsize=(13, 6.4), layout="constrained")
     for strip, panels in zip(figure.subfigures(len(rows)), rows, strict=True):
         for axes, (title, image) in zip(strip.subplots(1, len(panels)), panels, strict=True):
             axes.imshow(image, cmap="gray", vmin=0, vmax=255)

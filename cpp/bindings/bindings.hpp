@@ -4,13 +4,22 @@
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
 
+#include "linalg/low_rank.hpp"
 #include "support/parallel.hpp"
 
 namespace rw::bindings {
 
 namespace py = pybind11;
 
-void bind_completion(py::module_& module);
+void bind_thresholding(py::module_& module);
+void bind_complete(py::module_& module);
+
+inline Vector values_of(const LowRank& x) { return x.values.head(x.rank); }
+
+inline py::tuple factors_of(const LowRank& x) {
+  return py::make_tuple(Matrix(x.left.leftCols(x.rank)), values_of(x),
+                        Matrix(x.right.leftCols(x.rank)));
+}
 
 // Runs `work` on `threads` threads without the GIL. Ctrl-C, or an exception from `tick`, stops it.
 template <class Work>

@@ -15,5 +15,6 @@ PYBIND11_MODULE(RW_MODULE, module) {
       .value("ITERATION_LIMIT", rw::Status::iteration_limit)
       .value("STALLED", rw::Status::stalled);
 
-  rw::bindings::bind_completion(module);
+  rw::bindings::bind_thresholding(module);
+  rw::bindings::bind_complete(module);
 }

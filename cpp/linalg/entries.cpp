@@ -32,6 +32,44 @@ void require_within(const PositionsIn& positions, Index count) {
           "an index lies outside the matrix");
 }
 
+void require_entries(Index n_rows, Index n_cols, const PositionsIn& rows, const PositionsIn& cols,
+                     const VectorIn& values) {
+  const Index count = values.size();
+  require(n_rows > 0 && n_cols > 0 && count > 0, "there are no entries");
+  require(std::max({n_rows, n_cols, count}) < kMostPositions, "a count does not fit in 31 bits");
+  require(rows.size() == count && cols.size() == count, "the lengths differ");
+  require_within(rows, n_rows);
+  require_within(cols, n_cols);
+}
+
+Index count_blocks(const PositionsIn& rows, const PositionsIn& cols, Index n_rows, Index n_cols) {
+  require(rows.size() == cols.size() && n_rows >= 0 && n_cols >= 0 &&
+              std::max(n_rows, n_cols) < kMostPositions,
+          "the sizes are out of range");
+  require_within(rows, n_rows);
+  require_within(cols, n_cols);
+  // Union-find over the columns; a row joins all its columns to its first.
+  Positions parent(n_cols);
+  std::iota(parent.begin(), parent.end(), 0);
+  Positions first_col = Positions::Constant(n_rows, -1);
+  const auto root = [&](Position col) {
+    while (parent[col] != col) col = parent[col] = parent[parent[col]];
+    return col;
+  };
+  Index blocks = n_rows + n_cols;
+  for (Index e = 0; e < rows.size() && blocks > 1; ++e) {
+    Position& first = first_col[rows[e]];
+    if (first < 0) {
+      first = cols[e];
+      --blocks;
+    } else if (const Position a = root(first), b = root(cols[e]); a != b) {
+      parent[std::max(a, b)] = std::min(a, b);
+      --blocks;
+    }
+  }
+  return blocks;
+}
+
 Positions count_positions(const PositionsIn& positions, Index length) {
   require(length >= 0 && positions.size() < kMostPositions, "a count does not fit in 31 bits");
   require_within(positions, length);
@@ -50,11 +88,7 @@ Entries::Entries(Index n_rows, Index n_cols, const PositionsIn& entry_rows,
                  const PositionsIn& entry_cols, const VectorIn& entry_values, double scale)
     : rows(n_rows), cols(n_cols) {
   const Index count = entry_values.size();
-  require(rows > 0 && cols > 0 && count > 0, "there are no entries");
-  require(std::max({rows, cols, count}) < kMostPositions, "a count does not fit in 31 bits");
-  require(entry_rows.size() == count && entry_cols.size() == count, "the lengths differ");
-  require_within(entry_rows, rows);
-  require_within(entry_cols, cols);
+  require_entries(rows, cols, entry_rows, entry_cols, entry_values);
 
   Positions order(count);
   by_row.starts = sort_into_lines(entry_rows, rows,

@@ -46,6 +46,11 @@ struct Transposed {
 // How often each of 0, ..., length - 1 occurs.
 Positions count_positions(const PositionsIn& positions, Index length);
 
+// Into how many blocks that share no row or column the entries fall. An empty line is one too.
+Index count_blocks(const PositionsIn& rows, const PositionsIn& cols, Index n_rows, Index n_cols);
+
+void require_entries(Index n_rows, Index n_cols, const PositionsIn& rows, const PositionsIn& cols,
+                     const VectorIn& values);
 void require_within(const PositionsIn& positions, Index count);
 
 }  // namespace rw

@@ -1,5 +1,8 @@
 #include "linalg/low_rank.hpp"
 
+#include <algorithm>
+#include <vector>
+
 #include "linalg/dense_products.hpp"
 #include "linalg/factorisations.hpp"
 #include "support/simd.hpp"
@@ -10,17 +13,40 @@ LowRank LowRank::zero(Index rows, Index cols) {
   return {Matrix(rows, 0), Vector(), Matrix(cols, 0), 0};
 }
 
+// NOLINTNEXTLINE(misc-no-recursion): at most twice.
 LowRank LowRank::of_product(const MatrixIn& a, const MatrixIn& b) {
-  require(a.cols() == b.cols() && a.cols() <= std::min(a.rows(), b.rows()),
-          "the factors are not thin, or differ in width");
+  require(a.cols() == b.cols() && a.allFinite() && b.allFinite(),
+          "the factors differ in width, or are not finite");
+  if (a.rows() < b.rows()) {
+    LowRank transposed = of_product(b, a);
+    transposed.left.swap(transposed.right);
+    return transposed;
+  }
+  if (a.cols() > b.rows()) {
+    return of_product(multiply(a, b.transpose()), Matrix::Identity(b.rows(), b.rows()));
+  }
   Matrix basis = a;
   Matrix scratch;
   orthonormalise(basis, scratch);
+  const Matrix projected = multiply(b, cross(a, basis));
   TallSvd svd;
-  stable_svd(multiply(b, cross(a, basis)), svd);
-  const Index rank = (svd.values.array() > 0).count();
-  return {multiply(basis, svd.short_vectors), std::move(svd.values), std::move(svd.long_vectors),
-          rank};
+  stable_svd(projected, svd);
+
+  // Rotating `projected` itself keeps a row of tiny values as accurate as the others. So a
+  // component may go only if it is negligible in every row.
+  const Matrix rotated = multiply(projected, svd.short_vectors);
+  const Vector allowed = 64 * kEpsilon * projected.rowwise().norm();
+  const Vector lengths = rotated.colwise().norm();
+  std::vector<Index> kept;
+  for (Index j = 0; j < rotated.cols(); ++j) {
+    if (lengths[j] > 0 && (rotated.col(j).cwiseAbs().array() > allowed.array()).any())
+      kept.push_back(j);
+  }
+  std::stable_sort(kept.begin(), kept.end(),
+                   [&](Index i, Index j) { return lengths[i] > lengths[j]; });
+  const Vector values = lengths(kept);
+  return {multiply(basis, svd.short_vectors(Eigen::all, kept)), values,
+          rotated(Eigen::all, kept) * values.cwiseInverse().asDiagonal(), values.size()};
 }
 
 Index LowRank::padded_rank() const {

@@ -99,16 +99,20 @@ void Mask::transpose_times(const Vector& sparse, const MatrixIn& thin, Matrix& o
   combine_rows(transposed_.by_col, value_of, thin, out);
 }
 
-Vector sample_cells(const MatrixIn& left, const MatrixIn& right, const PositionsIn& rows,
-                    const PositionsIn& cols) {
-  require(left.cols() == right.cols() && rows.size() == cols.size(), "the lengths differ");
+Vector sample_cells(const MatrixIn& left, const VectorIn& values, const MatrixIn& right,
+                    const PositionsIn& rows, const PositionsIn& cols) {
+  require(
+      left.cols() == values.size() && right.cols() == values.size() && rows.size() == cols.size(),
+      "the lengths differ");
   require_within(rows, left.rows());
   require_within(cols, right.rows());
   Vector out = Vector::Zero(rows.size());
   if (left.cols() == 0) return out;
   const Index parts = part_count(10 * static_cast<double>(rows.size() * (left.cols() + 16)));
   parallel_ranges(rows.size(), parts, [&](Index begin, Index end, Index) {
-    for (Index e = begin; e < end; ++e) out[e] = left.row(rows[e]).dot(right.row(cols[e]));
+    for (Index e = begin; e < end; ++e) {
+      out[e] = left.row(rows[e]).cwiseProduct(right.row(cols[e])).dot(values.transpose());
+    }
   });
   return out;
 }

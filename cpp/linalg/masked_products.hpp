@@ -27,8 +27,8 @@ class Mask {
   Transposed transposed_;
 };
 
-// The cells (rows[e], cols[e]) of left right', in any order.
-Vector sample_cells(const MatrixIn& left, const MatrixIn& right, const PositionsIn& rows,
-                    const PositionsIn& cols);
+// The cells (rows[e], cols[e]) of left diag(values) right', in any order.
+Vector sample_cells(const MatrixIn& left, const VectorIn& values, const MatrixIn& right,
+                    const PositionsIn& rows, const PositionsIn& cols);
 
 }  // namespace rw

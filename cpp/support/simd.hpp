@@ -39,9 +39,22 @@ EIGEN_ALWAYS_INLINE Packet broadcast(typename Eigen::internal::unpacket_traits<P
 }
 
 using Eigen::internal::padd;
+using Eigen::internal::pdiv;
 using Eigen::internal::pmadd;
+using Eigen::internal::pmax;
 using Eigen::internal::pmul;
+using Eigen::internal::pnegate;
 using Eigen::internal::predux;
+using Eigen::internal::prefetch;
+using Eigen::internal::psub;
+
+template <class Packet>
+using Square = Eigen::internal::PacketBlock<Packet, kLanes<Packet>>;
+
+template <class Packet, int Lanes>
+EIGEN_ALWAYS_INLINE void transpose(Eigen::internal::PacketBlock<Packet, Lanes>& square) {
+  Eigen::internal::ptranspose(square);
+}
 
 // `Count` packets side by side: what a kernel keeps in registers.
 template <class PacketType, int Count>

@@ -1,8 +1,9 @@
 """Sparse vectors from few measurements and low-rank matrices from few entries, by reweighting."""
 
-from . import diagnostics, schedules
+from . import datasets, diagnostics, schedules
 from ._support.config import __version__, show_config
 from ._support.status import ConvergenceWarning, InfeasibleError, Status
+from .completion._complete import complete
 from .completion._nuclear import nuclear, nuclear_path
 from .completion._observations import Observations
 from .completion._result import Completion
@@ -20,6 +21,8 @@ __all__ = [
     "Status",
     "__version__",
     "basis_pursuit",
+    "complete",
+    "datasets",
     "diagnostics",
     "nuclear",
     "nuclear_path",

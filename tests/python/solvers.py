@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -31,5 +32,9 @@ SOLVERS = {
     "basis_pursuit": Case(lambda A, **options: rw.basis_pursuit(A, _Y, **options), "A", _A, -1),
     "recover": Case(lambda A, **options: rw.recover(A, _Y, **options), "A", _A, -1),
     "nuclear": Case(rw.nuclear, "observed", _TABLE),
+    "complete": Case(rw.complete, "observed", _TABLE),
+    "exact": Case(partial(rw.complete, method="exact"), "observed", _TABLE),
+    "learned": Case(partial(rw.complete, method="learned"), "observed", _TABLE),
+    "table": Case(partial(rw.complete, method="table"), "observed", _TABLE),
     "wsst": Case(rw.wsst, "observed", _TABLE),
 }

@@ -134,7 +134,7 @@ def test_degenerate_tables_come_back(solve, table):
     np.testing.assert_allclose(result.to_dense(), table, atol=1e-3)
 
 
-@pytest.mark.parametrize("solve", [rw.nuclear, rw.wsst])
+@pytest.mark.parametrize("solve", [rw.nuclear, rw.wsst, rw.complete])
 def test_nothing_observed(solve):
     with pytest.raises(ValueError, match="no observed entry"):
         solve(np.full((2, 2), np.nan))

@@ -2,8 +2,16 @@
 
 import enum
 from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
 
 from .types import Floats, Positions
+
+_Records: TypeAlias = NDArray[np.floating[Any]]
+_Prior: TypeAlias = tuple[Floats, Floats, float]
+_HalfSweep: TypeAlias = tuple[_Records, Floats, Floats, float, float]
 
 compiler: str
 eigen_version: tuple[int, int, int]
@@ -55,9 +63,68 @@ class FixedPoint:
         self, lam: float, tau: float, max_rank: int, tol: float, max_steps: int, /
     ) -> RoundReport: ...
 
+class SecondOrder:
+    def __init__(self, entries: Entries, seed: int, threads: int, /) -> None: ...
+    def factors(self) -> tuple[Floats, Floats, Floats]: ...
+    def singular_values(self) -> Floats: ...
+    def restart_from(self, left: Floats, right: Floats, wanted: int, /) -> None: ...
+    def step(
+        self, rank: int, smoothing: float, cg_tol: float, max_cg_steps: int, wanted: int, /
+    ) -> int: ...
+    def misfit(self, rank: int, /) -> float: ...
+    def is_pinned_down(self, rank: int, max_cg_steps: int, /) -> bool: ...
+
+class RowBlocks:
+    def __init__(
+        self,
+        n_rows: int,
+        n_cols: int,
+        rows: Positions,
+        cols: Positions,
+        values: Floats,
+        weights: Floats,
+        centre: float,
+        scale: float,
+        threads: int,
+        /,
+    ) -> None: ...
+    def weighted_sum_of_squares(self) -> float: ...
+
+class TableOutput(enum.Enum):
+    SUMS = 0
+    FILLS = 1
+    FILLS_AND_VARIANCES = 2
+
+def record_layout(rank: int, /) -> tuple[int, int]: ...
+def sweep_rows(
+    blocks: RowBlocks, columns: _Records, prior: _Prior, threads: int, /
+) -> _HalfSweep: ...
+def solve_rows(
+    blocks: RowBlocks, columns: _Records, prior: _Prior, threads: int, /
+) -> _HalfSweep: ...
+def solve_columns(sums: _Records, prior: _Prior, threads: int, /) -> _HalfSweep: ...
+def transform_records(beliefs: _Records, basis: Floats, threads: int, /) -> _Records: ...
+def cell_variances(
+    row_beliefs: _Records,
+    col_beliefs: _Records,
+    rank: int,
+    rows: Positions,
+    cols: Positions,
+    threads: int,
+    /,
+) -> Floats: ...
+def pass_over_table(
+    table: Floats, mean: Floats, covariance: Floats, output: TableOutput, threads: int, /
+) -> tuple[Floats, Floats, Floats, Floats, Floats]: ...
+def gram(a: Floats, /) -> Floats: ...
+def trace_of_inverse(a: Floats, /) -> float: ...
+def svd_of_product(
+    left: Floats, right: Floats, threads: int, /
+) -> tuple[Floats, Floats, Floats]: ...
+def count_blocks(rows: Positions, cols: Positions, n_rows: int, n_cols: int, /) -> int: ...
 def available_threads() -> int: ...
 def count_positions(positions: Positions, length: int, /) -> Positions: ...
 def sample_cells(
-    left: Floats, right: Floats, rows: Positions, cols: Positions, threads: int, /
+    left: Floats, values: Floats, right: Floats, rows: Positions, cols: Positions, threads: int, /
 ) -> Floats: ...
 def soft_threshold(dense: Floats, thresholds: Floats, threads: int, /) -> Floats: ...

@@ -8,8 +8,8 @@ from .._support.progress import Progress
 from .._support.status import Status, warn_if_unfinished
 from .._support.types import RandomState
 from ._problem import Problem
-from ._result import Completion
-from ._rounds import Callback, Rounds, levels_between
+from ._result import Callback, Completion
+from ._rounds import Rounds, levels_between
 
 # Continuation only has to keep the rank low on the way down, so a few steps a level do.
 _LEVEL_FACTOR = 0.7

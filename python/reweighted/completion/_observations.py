@@ -184,3 +184,32 @@ def as_observations(observed: Any, name: str = "observed") -> Observations:
     if values.size == 0:
         raise ValueError(f"{name} has no observed entry: every cell is a gap.")
     return Observations(rows, cols, values, observed.shape)
+
+
+def with_weights(observed: Any, entry_weights: Any) -> tuple[Observations, Floats | None]:
+    """The entries whose weight is not zero, and their weights."""
+    seen = as_observations(observed)
+    if entry_weights is None:
+        return seen, None
+    if scipy.sparse.issparse(entry_weights):
+        checks.require_real("entry_weights", entry_weights.dtype)
+        given = scipy.sparse.csr_array(entry_weights, dtype=np.float64)
+    else:
+        given = checks.numeric("entry_weights", entry_weights)
+    if given.shape not in (seen.shape, (len(seen),)):
+        raise ValueError(
+            f"entry_weights has shape {given.shape}. It must have observed's shape, {seen.shape}, "
+            f"or one value for each of its {len(seen):,} distinct entries."
+        )
+    chosen = given[seen.rows, seen.cols] if given.ndim == 2 else given
+    weights = checks.real_array("entry_weights", np.ravel(chosen), 1, finite=False)
+    if (bad := ~((weights >= 0) & np.isfinite(weights))).any():
+        first = np.argmax(bad)
+        where = (seen.rows[first], seen.cols[first]) if given.ndim == 2 else (first,)
+        name = checks.position_text("entry_weights", where)
+        raise ValueError(f"{name} is {weights[first]}: a weight must be finite and not negative.")
+    if not (kept := weights > 0).any():
+        raise ValueError("entry_weights are all zero, so nothing is observed.")
+    if not kept.all():
+        seen = Observations(seen.rows[kept], seen.cols[kept], seen.values[kept], seen.shape)
+    return seen, weights[kept]

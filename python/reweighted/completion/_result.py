@@ -1,7 +1,9 @@
 """What the matrix solvers return."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal, NamedTuple, TypeAlias, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,9 +11,22 @@ from numpy.typing import ArrayLike
 from .._support import checks
 from .._support.native import core
 from .._support.resources import require_memory, thread_count
-from .._support.status import Status
-from .._support.types import Floats
-from ._observations import Observations
+from .._support.status import Status, warn
+from .._support.types import Floats, Positions
+from ._beliefs import certain_beliefs, means_of
+from ._observations import Observations, as_observations
+from ._posteriors import (
+    ExactPosterior,
+    FactorPosterior,
+    Parts,
+    Posterior,
+    TablePosterior,
+    solve_new_rows,
+)
+
+__all__ = ["Callback", "Completion", "CompletionRound", "CompletionState", "Parts", "assemble"]
+
+_NO_OFFSET_RIDGE = 1e30
 
 
 class CompletionRound(NamedTuple):
@@ -23,33 +38,43 @@ class CompletionRound(NamedTuple):
     objective: float
     step: float
     steps: int
-    lam: float
+    lam: float = math.nan
+    noise_std: float = math.nan
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Completion:
-    """A low-rank model of a matrix: ``left @ diag(singular_values) @ right.T``.
+    """A model of a matrix: offsets plus a low-rank part, clipped to any bounds.
+
+    Cell (i, j) is ``mean + row_offsets[i] + col_offsets[j] + left[i] * sigma @ right[j]``.
 
     Attributes
     ----------
     left, right : ndarray
-        Singular vectors, in columns.
+        Singular vectors of the low-rank part, in columns.
     singular_values : ndarray
-        Positive and decreasing.
+        Sigma: positive and decreasing.
+    mean, row_offsets, col_offsets
+        Zero for an exact answer, and from `nuclear` and `wsst`.
+    bounds : (float, float) or None
     method : str
-        The solver that made it.
+        "exact", "learned", "table", "nuclear" or "wsst".
+    reason : str
+        From `complete`, why it used that method.
     status : Status
     message : str
         Why the solver returned, with the figures.
+    noise_std : float or None
+        From the exact and learned methods, the noise on an entry of weight 1.
     history : tuple
         One record a round, with the fields ``round``, ``stage``, ``rank``, ``objective``,
-        ``step`` (the last step's length, relative to the estimate's), ``steps`` and ``lam``.
-    lam, tau : float
-        The penalties of the problem that was solved.
+        ``step``, ``steps``, ``lam`` and ``noise_std``. The manual gives their meaning by method.
+    lam, tau : float or None
+        From `nuclear` and `wsst`, the penalties of the problem that was solved.
     spectral_weights : ndarray or None
-        Singular value j was lowered by ``lam`` times weight j. They are inf past `max_rank`.
-    objective : float
-        ``1/2 ||P(X - Y)||^2 + lam * sum(spectral_weights * sigma) + tau/2 ||X||^2``.
+        From those two. Singular value j was lowered by ``lam`` times weight j.
+    objective : float or None
+        From those two, ``1/2 ||P(X - Y)||^2 + lam sum(spectral_weights sigma) + tau/2 ||X||^2``.
     gap : float or None
         From `nuclear`, the relative duality gap: the optimum is at least ``objective * (1 - gap)``.
     """
@@ -57,15 +82,22 @@ class Completion:
     left: Floats
     singular_values: Floats
     right: Floats
+    row_offsets: Floats
+    col_offsets: Floats
     method: str
     status: Status
     message: str
-    history: tuple[CompletionRound, ...]
-    lam: float
-    tau: float
-    objective: float
+    mean: float = 0.0
+    bounds: tuple[float, float] | None = None
+    reason: str = ""
+    noise_std: float | None = None
+    history: tuple[CompletionRound, ...] = ()
+    lam: float | None = None
+    tau: float | None = None
+    objective: float | None = None
     spectral_weights: Floats | None = None
     gap: float | None = None
+    _posterior: Posterior | None = field(default=None)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -79,26 +111,59 @@ class Completion:
     def converged(self) -> bool:
         return self.status is Status.CONVERGED
 
-    def predict(self, rows: ArrayLike, cols: ArrayLike) -> Floats:
-        """The estimates of the cells ``(rows, cols)``, which broadcast against each other."""
-        row_index = checks.positions("rows", rows, self.shape[0])
-        col_index = checks.positions("cols", cols, self.shape[1])
-        try:
-            row_index, col_index = np.broadcast_arrays(row_index, col_index)
-        except ValueError:
+    @overload
+    def predict(
+        self,
+        rows: ArrayLike,
+        cols: ArrayLike,
+        *,
+        return_std: Literal[False] = ...,
+        include_noise: bool = ...,
+    ) -> Floats: ...
+    @overload
+    def predict(
+        self,
+        rows: ArrayLike,
+        cols: ArrayLike,
+        *,
+        return_std: Literal[True],
+        include_noise: bool = ...,
+    ) -> tuple[Floats, Floats]: ...
+
+    def predict(
+        self,
+        rows: ArrayLike,
+        cols: ArrayLike,
+        *,
+        return_std: bool = False,
+        include_noise: bool = True,
+    ) -> Floats | tuple[Floats, Floats]:
+        """The estimates of some cells.
+
+        Parameters
+        ----------
+        rows, cols : array_like of int
+            They broadcast against each other.
+        return_std : bool
+            Also return each estimate's standard error. Only results of `complete` have them. An
+            exact answer's are 0, or the entries' typical size where a cell is not determined.
+        include_noise : bool
+            True gives the error against a new measurement of the cell, and False against its
+            noiseless value. The table method does not separate the two.
+        """
+        with_noise = checks.flag("include_noise", include_noise)
+        i, j, shape = self._cells(rows, cols)
+        threads = thread_count(None)
+        values = core.sample_cells(self.left, self.singular_values, self.right, i, j, threads)
+        values += self.row_offsets[i] + self.col_offsets[j] + self.mean
+        estimates = self._clipped(values).reshape(shape)[()]
+        if not checks.flag("return_std", return_std):
+            return estimates
+        if self._posterior is None:
             raise ValueError(
-                f"rows and cols must have matching shapes, not {row_index.shape} and "
-                f"{col_index.shape}. For a block, pass rows[:, None] and cols."
-            ) from None
-        require_memory(16 * row_index.size, "Predicting these cells", "Ask for fewer at a time.")
-        values = core.sample_cells(
-            self.left * self.singular_values,
-            self.right,
-            row_index.ravel(),
-            col_index.ravel(),
-            thread_count(None),
-        )
-        return values.reshape(row_index.shape)[()]
+                f"return_std: this {self.method} result has no error bars. Use complete()."
+            )
+        return estimates, self._posterior.std(i, j, with_noise, threads).reshape(shape)[()]
 
     def to_dense(self) -> Floats:
         """The estimate of every cell, the observed ones included."""
@@ -108,7 +173,108 @@ class Completion:
             f"A dense {n_rows:,} x {n_cols:,} matrix",
             "Use predict(rows, cols) for the cells that you need.",
         )
-        return (self.left * self.singular_values) @ self.right.T
+        dense = (self.left * self.singular_values) @ self.right.T
+        dense += self.row_offsets[:, None]
+        dense += self.col_offsets + self.mean
+        return self._clipped(dense)
+
+    def fold_in(self, observed: object, *, n_threads: int | None = None) -> "Completion":
+        """Complete new rows from their own entries, with no refitting.
+
+        Parameters
+        ----------
+        observed : as for `complete`
+            The new rows, with this model's columns. A row with no entry gets the average row.
+        n_threads : int, optional
+
+        Returns
+        -------
+        Completion
+            Of the new rows alone, counted from 0.
+        """
+        seen, threads = as_observations(observed), thread_count(n_threads)
+        if seen.shape[1] != self.shape[1]:
+            raise ValueError(
+                f"observed has {seen.shape[1]} columns, but the model has {self.shape[1]}."
+            )
+        require_memory(
+            8 * seen.shape[0] * (self.rank + 8) ** 2 / 2,
+            f"Folding in {seen.shape[0]:,} rows",
+            "Pass fewer at a time.",
+        )
+        posterior = self._posterior
+        if isinstance(posterior, FactorPosterior) or (
+            isinstance(posterior, TablePosterior) and not posterior.transposed
+        ):
+            parts = posterior.fold_in(seen, threads)
+        else:
+            parts = self._regress_on_factors(seen, threads)
+        return assemble(
+            parts,
+            threads,
+            method=self.method,
+            status=self.status,
+            message=f"new rows of a model where {self.message}",
+            bounds=self.bounds,
+            reason=self.reason,
+            noise_std=self.noise_std,
+        )
+
+    def _regress_on_factors(self, seen: Observations, threads: int) -> Parts:
+        """Ridge regression of each new row on the right singular vectors."""
+        scale = checks.binary_scale(np.r_[self.singular_values, self.row_offsets])
+        sigma = self.singular_values / scale
+        known = np.column_stack([self.left * sigma, self.row_offsets / scale])
+        prior_mean = known.mean(axis=0)
+        if self.spectral_weights is not None and self.lam is not None:
+            # The condition that the fitted rows meet at the fixed point.
+            ridge = self.lam / scale * self.spectral_weights[: self.rank] / sigma + (self.tau or 0)
+            ridge, prior_mean = np.r_[np.maximum(ridge, 1e-13), _NO_OFFSET_RIDGE], 0 * prior_mean
+        elif self.method == "table":
+            noise = np.mean(sigma[self.rank // 2 :] ** 2) / self.shape[1] if self.rank else 1.0
+            ridge = np.maximum(noise / np.maximum(np.mean(known**2, axis=0), 1e-30), 1e-13)
+        else:
+            ridge = np.r_[1e-13 * np.minimum((sigma[:1] / sigma) ** 2, 1e2), _NO_OFFSET_RIDGE]
+        columns = certain_beliefs(self.right, self.col_offsets / scale)
+        prior = (np.diag(ridge), ridge * prior_mean, 0.0)
+        rows = means_of(solve_new_rows(seen, columns, prior, self.mean, scale, threads), self.rank)
+        posterior = None
+        if isinstance(old := self._posterior, ExactPosterior):
+            short = np.bincount(seen.rows, minlength=seen.shape[0]) < self.rank
+            if short.any():
+                warn(
+                    f"{short.sum():,} new row(s), first row {short.argmax()}, have fewer than "
+                    f"{self.rank} entries, so they are not determined."
+                )
+            posterior = replace(old, doubtful_rows=short | old.doubtful_rows.all())
+        offsets = scale * rows[:, -1].astype(float) if self.row_offsets.any() else None
+        return Parts(
+            rows[:, :-2].astype(float),
+            self.right,
+            scale,
+            self.mean,
+            offsets,
+            self.col_offsets,
+            posterior,
+        )
+
+    def _cells(
+        self, rows: ArrayLike, cols: ArrayLike
+    ) -> tuple[Positions, Positions, tuple[int, ...]]:
+        i = checks.positions("rows", rows, self.shape[0])
+        j = checks.positions("cols", cols, self.shape[1])
+        try:
+            i, j = np.broadcast_arrays(i, j)
+        except ValueError:
+            raise ValueError(
+                f"rows and cols must have matching shapes, not {i.shape} and {j.shape}. "
+                "For a block, pass rows[:, None] and cols."
+            ) from None
+        require_memory(32 * i.size, "Predicting these cells", "Ask for fewer at a time.")
+        return i.ravel(), j.ravel(), i.shape
+
+    def _clipped(self, values: Floats) -> Floats:
+        return values if self.bounds is None else np.clip(values, *self.bounds, out=values)
 
     def __repr__(self) -> str:
         return (
@@ -124,4 +290,29 @@ class CompletionState:
     round: int
     completion: Completion
     weights: Floats | None
-    observed: Observations
+    observed: Observations | None
+
+
+Callback: TypeAlias = Callable[[CompletionState], bool | None]
+
+
+def assemble(parts: Parts, threads: int, max_rank: int | None = None, **fields: Any) -> Completion:
+    """A result from any two factors."""
+    m, n = len(parts.left), len(parts.right)
+    left, values, right = core.svd_of_product(
+        np.ascontiguousarray(parts.left), np.ascontiguousarray(parts.right), threads
+    )
+    return Completion(
+        left=checks.read_only(np.ascontiguousarray(left[:, :max_rank])),
+        singular_values=checks.read_only(values[:max_rank] * parts.scale),
+        right=checks.read_only(np.ascontiguousarray(right[:, :max_rank])),
+        mean=parts.mean,
+        row_offsets=checks.read_only(
+            np.zeros(m) if parts.row_offsets is None else parts.row_offsets
+        ),
+        col_offsets=checks.read_only(
+            np.zeros(n) if parts.col_offsets is None else parts.col_offsets
+        ),
+        _posterior=parts.posterior,
+        **fields,
+    )

@@ -1,8 +1,8 @@
 """The core's fixed-point iteration in the caller's units, with its history and its step budget."""
 
 import sys
-from collections.abc import Callable, Iterator
-from typing import Any, TypeAlias
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -12,9 +12,7 @@ from .._support.progress import Progress
 from .._support.status import Status
 from .._support.types import Floats, RandomState
 from ._problem import Problem
-from ._result import Completion, CompletionRound, CompletionState
-
-Callback: TypeAlias = Callable[[CompletionState], bool | None]
+from ._result import Callback, Completion, CompletionRound, CompletionState
 
 # In scaled units, thresholds outside this range act like 0 or infinity, and would overflow.
 _LEAST_LAM, _MOST_LAM = 1e-100, 1e100
@@ -117,6 +115,8 @@ class Rounds:
             left=checks.read_only(self.problem.rows.expand(left)),
             singular_values=checks.read_only(values * self.problem.scale),
             right=checks.read_only(self.problem.cols.expand(right)),
+            row_offsets=checks.read_only(np.zeros(self.problem.shape[0])),
+            col_offsets=checks.read_only(np.zeros(self.problem.shape[1])),
             method=self._method,
             status=status,
             message=message,

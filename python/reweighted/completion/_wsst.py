@@ -11,8 +11,8 @@ from .._support.status import Status, warn_if_unfinished
 from .._support.types import Floats, RandomState
 from ._nuclear import descend_roughly
 from ._problem import Problem
-from ._result import Completion
-from ._rounds import Callback, Rounds, levels_between
+from ._result import Callback, Completion
+from ._rounds import Rounds, levels_between
 from ._thresholding import checked_spectral_weights
 
 # With acceleration, a round whose weights or lambda are about to change is not solved closely.
@@ -27,6 +27,7 @@ class _Schedule:
     lam: float
     q: float
     max_rank: int
+    preliminary_rank: int
     reweightings: int
     tol: float
     accelerate: bool
@@ -44,7 +45,7 @@ def wsst(
     max_reweightings: int = 50,
     accelerate: bool = True,
     tol: float = 1e-6,
-    max_iter: int = 20_000,
+    max_iter: int = 5000,
     n_threads: int | None = None,
     random_state: RandomState = 0,
     callback: Callback | None = None,
@@ -66,7 +67,7 @@ def wsst(
         component.
     preliminary : Completion or array_like, optional
         The estimate whose singular values give the first weights. By default, a rough
-        nuclear-norm fit, of no more than the rank that the number of entries can determine.
+        nuclear-norm fit, capped at `max_rank` or else at the rank that the entries can determine.
     max_rank : int, optional
     q : float
         Lambda starts at the operator norm of the observed entries and falls by this factor.
@@ -100,6 +101,7 @@ def wsst(
         lam=problem.checked_lam(lam),
         q=checks.number("q", q, positive=True, below=1),
         max_rank=problem.checked_max_rank(max_rank),
+        preliminary_rank=problem.checked_max_rank(max_rank or problem.determinable_rank()),
         reweightings=reweightings if spectral_weights is None else 0,
         tol=checks.number("tol", tol, positive=True, below=1),
         accelerate=checks.flag("accelerate", accelerate),
@@ -145,7 +147,7 @@ def _preliminary_spectrum(
         problem.require_same_shape("preliminary", matrix.shape)
         values = np.linalg.svd(matrix, compute_uv=False)
         return np.where(values > np.finfo(float).eps * max(matrix.shape) * values[0], values, 0.0)
-    rank = min(schedule.max_rank, problem.determinable_rank())
+    rank = schedule.preliminary_rank
     rounds.steps_left = _MOST_PRELIMINARY_STEPS
     descend_roughly(rounds, schedule.lam, rank, record=False)
     rounds.iterate(schedule.lam, np.ones(rank), tol=_ROUGH_TOL, most_steps=_MOST_STEPS_PER_LEVEL)
@@ -199,6 +201,7 @@ def _describe(rounds: Rounds, schedule: _Schedule, status: Status) -> str:
     if status is Status.ITERATION_LIMIT:
         return (
             f"after {rounds.max_iter} steps it was at lam={last.lam:.3g} ({last.stage}), "
-            f"and {step} (tol={schedule.tol:g}). Raise max_iter, tol or lam."
+            f"and {step} (tol={schedule.tol:g}). Raise max_iter or tol; for noisy data, "
+            "raise lam or use complete()."
         )
     return f"{step}."

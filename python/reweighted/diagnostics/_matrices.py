@@ -56,7 +56,7 @@ def error_bound(observed: object, completion: Completion) -> float | None:
     problem, weights = _problem_and_weights(observed, completion)
     finite = weights[np.isfinite(weights)]
     cap_binds = completion.rank >= finite.size < weights.size
-    if completion.tau == 0 or cap_binds or finite[0] != finite[-1]:
+    if not completion.tau or cap_binds or finite[0] != finite[-1]:
         return None
     step, size = _plain_step(problem, completion, np.full(weights.size, finite[0]))
     return (1 + completion.tau) / completion.tau * step * size
@@ -74,8 +74,14 @@ def _plain_step(problem: Problem, start: Completion, weights: Floats) -> tuple[f
     """The step's relative length, and the norm that it is relative to."""
     bar = Progress(False, "", "")
     rounds = Rounds(
-        problem, start.method, tau=start.tau, max_iter=1, random_state=0, callback=None, bar=bar
+        problem,
+        start.method,
+        tau=start.tau or 0,
+        max_iter=1,
+        random_state=0,
+        callback=None,
+        bar=bar,
     )
     rounds.start_from(start, start.rank)
-    step = rounds.iterate(start.lam, weights, tol=1e-10, accelerate=False).step
+    step = rounds.iterate(start.lam or 0, weights, tol=1e-10, accelerate=False).step
     return step, float(max(norm(start.singular_values), norm(rounds.singular_values())))

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from .._support import checks
 from .._support.progress import Progress
 from .._support.types import Floats, Positions, RandomState
+from ..datasets import make_sparse
 
 Solver: TypeAlias = Callable[[Any, Any], Any]
 ProblemMaker: TypeAlias = Callable[[int, int, int, np.random.Generator], tuple[Any, Any, Any]]
@@ -37,10 +38,7 @@ class PhaseTransition:
 
 
 def _gaussian_problem(m: int, n: int, s: int, rng: np.random.Generator) -> tuple[Any, Any, Any]:
-    A = rng.normal(scale=m**-0.5, size=(m, n))
-    x = np.zeros(n)
-    x[rng.permutation(n)[:s]] = rng.normal(size=s)
-    return A, A @ x, x
+    return make_sparse(m, n, s, random_state=rng)
 
 
 def _cell_errors(

@@ -1,3 +1,4 @@
+// Entries, low-rank factors, and the solvers built on soft-thresholding.
 #include "bindings/bindings.hpp"
 #include "completion/nuclear.hpp"
 
@@ -5,11 +6,6 @@ namespace rw::bindings {
 namespace {
 
 using namespace py::literals;
-
-py::tuple factors_of(const LowRank& x) {
-  return py::make_tuple(Matrix(x.left.leftCols(x.rank)), Vector(x.values.head(x.rank)),
-                        Matrix(x.right.leftCols(x.rank)));
-}
 
 // The iteration, with the thread count and progress function that every call to it uses.
 struct BoundFixedPoint {
@@ -35,9 +31,18 @@ void bind_entries(py::module_& module) {
     return run_native(1, [&] { return count_positions(positions, length); });
   });
 
-  module.def("sample_cells", [](const MatrixIn& left, const MatrixIn& right,
+  module.def("count_blocks",
+             [](const PositionsIn& rows, const PositionsIn& cols, Index n_rows, Index n_cols) {
+               return run_native(1, [&] { return count_blocks(rows, cols, n_rows, n_cols); });
+             });
+
+  module.def("svd_of_product", [](const MatrixIn& left, const MatrixIn& right, int threads) {
+    return factors_of(run_native(threads, [&] { return LowRank::of_product(left, right); }));
+  });
+
+  module.def("sample_cells", [](const MatrixIn& left, const VectorIn& values, const MatrixIn& right,
                                 const PositionsIn& rows, const PositionsIn& cols, int threads) {
-    return run_native(threads, [&] { return sample_cells(left, right, rows, cols); });
+    return run_native(threads, [&] { return sample_cells(left, values, right, rows, cols); });
   });
 }
 
@@ -58,10 +63,7 @@ void bind_fixed_point(py::module_& module) {
            py::keep_alive<1, 2>())
       .def("factors", [](BoundFixedPoint& self) { return factors_of(self.iteration.estimate()); })
       .def("singular_values",
-           [](BoundFixedPoint& self) {
-             const LowRank& x = self.iteration.estimate();
-             return Vector(x.values.head(x.rank));
-           })
+           [](BoundFixedPoint& self) { return values_of(self.iteration.estimate()); })
       .def("restart_from",
            [](BoundFixedPoint& self, const MatrixIn& left, const MatrixIn& right) {
              self.run([&] { self.iteration.restart_from(LowRank::of_product(left, right)); });
@@ -90,7 +92,7 @@ void bind_fixed_point(py::module_& module) {
 
 }  // namespace
 
-void bind_completion(py::module_& module) {
+void bind_thresholding(py::module_& module) {
   bind_entries(module);
   bind_fixed_point(module);
   module.def("soft_threshold", [](const MatrixIn& dense, const Vector& thresholds, int threads) {

@@ -1,0 +1,112 @@
+#include "linalg/row_blocks.hpp"
+
+#include <algorithm>
+#include <numeric>
+
+#include "linalg/entries.hpp"
+#include "support/parallel.hpp"
+
+namespace rw {
+namespace {
+
+constexpr Index kMostBlockRows = 512;  // At 1 KiB a row, half of a second-level cache.
+constexpr Index kLeastBlocks = 8;
+constexpr Index kEntriesWorthOneRow = 12;  // Solving for a row costs about this many entries.
+
+struct Cell {
+  Position col;
+  Position row;
+  Position source;
+};
+
+template <class Key>
+void counting_sort(std::vector<Cell>& cells, std::vector<Cell>& spare, Index keys, const Key& key) {
+  std::vector<Position> next(keys + 1, 0);
+  for (const Cell& cell : cells) ++next[key(cell) + 1];
+  std::partial_sum(next.begin(), next.end(), next.begin());
+  spare.resize(cells.size());
+  for (const Cell& cell : cells) spare[next[key(cell)]++] = cell;
+  cells.swap(spare);
+}
+
+// By column and then by row, so that the order of the input leaves no trace.
+void sort_cells(std::vector<Cell>& cells, std::vector<Cell>& spare, Index rows, Index cols) {
+  const auto by_row = [](const Cell& a, const Cell& b) { return a.row < b.row; };
+  if (!std::is_sorted(cells.begin(), cells.end(), by_row)) {
+    counting_sort(cells, spare, rows, [](const Cell& cell) { return cell.row; });
+  }
+  if (cols <= 32 * static_cast<Index>(cells.size())) {
+    counting_sort(cells, spare, cols, [](const Cell& cell) { return cell.col; });
+  } else {
+    std::stable_sort(cells.begin(), cells.end(),
+                     [](const Cell& a, const Cell& b) { return a.col < b.col; });
+  }
+}
+
+}  // namespace
+
+RowBlocks::RowBlocks(Index n_rows, Index n_cols, const PositionsIn& entry_rows,
+                     const PositionsIn& entry_cols, const VectorIn& entry_values,
+                     const VectorIn& entry_weights, double centre, double scale)
+    : rows(n_rows), cols(n_cols) {
+  require_entries(rows, cols, entry_rows, entry_cols, entry_values);
+  const Index size = entry_values.size();
+  require(entry_weights.size() == 0 || entry_weights.size() == size, "the lengths differ");
+  const Index least_blocks = std::max<Index>(kLeastBlocks, Runtime::threads());
+  block_rows = std::min(kMostBlockRows, round_up((rows + least_blocks - 1) / least_blocks, 16));
+
+  // `col` first holds where each entry came from, which saves an array as long as the data.
+  const auto divisor = static_cast<std::uint32_t>(block_rows);
+  const auto block_of = [&](Index e) {
+    return static_cast<std::uint32_t>(entry_rows[e]) / divisor;
+  };
+  starts.assign((rows + block_rows - 1) / block_rows + 1, 0);
+  for (Index e = 0; e < size; ++e) ++starts[block_of(e) + 1];
+  std::partial_sum(starts.begin(), starts.end(), starts.begin());
+  Runtime::check_interrupt();
+  col.resize(size);
+  std::vector<Index> next = starts;
+  for (Index e = 0; e < size; ++e) col[next[block_of(e)]++] = static_cast<Position>(e);
+
+  row_in_block.resize(size);
+  values.resize(size);
+  weights.resize(entry_weights.size());
+  const Index parts = part_count(400 * static_cast<double>(size));
+  parallel_ranges(count(), parts, [&](Index begin, Index end, Index) {
+    std::vector<Cell> cells;
+    std::vector<Cell> spare;
+    for (Index block = begin; block < end; ++block) {
+      const auto first_row = static_cast<Position>(block * block_rows);
+      cells.resize(starts[block + 1] - starts[block]);
+      Index e = starts[block];
+      for (Cell& cell : cells) {
+        const Position source = col[e++];
+        cell = {entry_cols[source], entry_rows[source] - first_row, source};
+      }
+      sort_cells(cells, spare, block_rows, cols);
+      e = starts[block];
+      for (const Cell& cell : cells) {
+        col[e] = cell.col;
+        row_in_block[e] = static_cast<std::uint16_t>(cell.row);
+        if (weights.size() > 0) weights[e] = entry_weights[cell.source];
+        values[e++] = entry_values[cell.source] / scale - centre / scale;
+      }
+    }
+  });
+}
+
+Index RowBlocks::first_block(Index part, Index parts) const {
+  const auto work_before = [&](Index block) {
+    return starts[block] + kEntriesWorthOneRow * std::min(block * block_rows, rows);
+  };
+  const Index wanted = work_before(count()) * part / parts;
+  Index block = 0;
+  while (block < count() && work_before(block) + work_before(block + 1) < 2 * wanted) ++block;
+  return block;
+}
+
+double RowBlocks::weighted_sum_of_squares() const {
+  return weights.size() > 0 ? weights.dot(values.cwiseAbs2()) : values.squaredNorm();
+}
+
+}  // namespace rw

@@ -1,0 +1,37 @@
+#pragma once
+
+#include <vector>
+
+#include "support/types.hpp"
+
+namespace rw {
+
+// Entries grouped into blocks of consecutive rows, and ordered by column inside a block. A pass
+// over a block keeps its rows in cache, while the columns stream by once.
+struct RowBlocks {
+  // Values are stored as (value - centre) / scale. `entry_weights` may be empty.
+  RowBlocks(Index n_rows, Index n_cols, const PositionsIn& entry_rows,
+            const PositionsIn& entry_cols, const VectorIn& entry_values,
+            const VectorIn& entry_weights, double centre, double scale);
+
+  Index rows;
+  Index cols;
+  Index block_rows;
+  std::vector<Index> starts;  // Block k holds the entries starts[k] to starts[k + 1] - 1.
+  Eigen::Matrix<std::uint16_t, Eigen::Dynamic, 1> row_in_block;
+  Positions col;
+  Vector values;
+  Vector weights;
+
+  [[nodiscard]] Index count() const { return static_cast<Index>(starts.size()) - 1; }
+  [[nodiscard]] Index rows_in(Index block) const {
+    return std::min(block_rows, rows - block * block_rows);
+  }
+
+  // The first block of one of `parts` ranges of about equal work.
+  [[nodiscard]] Index first_block(Index part, Index parts) const;
+
+  [[nodiscard]] double weighted_sum_of_squares() const;
+};
+
+}  // namespace rw

@@ -1,0 +1,157 @@
+"""`complete`: checks the arguments, runs a method, and says what the entries leave open."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._support import checks
+from .._support.progress import Progress
+from .._support.status import Status, warn, warn_if_unfinished
+from .._support.types import RandomState
+from ._choice import Request, fit_best, fit_exact, fit_learned, fit_table
+from ._history import History
+from ._observations import with_weights
+from ._problem import Problem
+from ._result import Callback, Completion
+
+_METHODS = {"auto": fit_best, "exact": fit_exact, "learned": fit_learned, "table": fit_table}
+
+
+def complete(
+    observed: object,
+    *,
+    noise_std: float | None = None,
+    max_rank: int | None = None,
+    bounds: tuple[float | None, float | None] | None = None,
+    entry_weights: ArrayLike | None = None,
+    method: str = "auto",
+    warm_start: Completion | None = None,
+    tol: float | None = None,
+    max_iter: int | None = None,
+    n_threads: int | None = None,
+    random_state: RandomState = 0,
+    callback: Callback | None = None,
+    progress: bool | None = None,
+) -> Completion:
+    """Fill in a matrix from some of its entries. The rank and the noise are found for you.
+
+    Parameters
+    ----------
+    observed : array_like, DataFrame, masked array, sparse array or Observations
+        NaN and masked cells are gaps. Every stored entry of a sparse array is observed.
+    noise_std : float, optional
+        The noise on an entry. By default it is estimated; 0 declares the entries exact.
+    max_rank : int, optional
+        A cap on the rank of the low-rank part.
+    bounds : (low, high), optional
+        Predictions are clipped to these. Either may be None.
+    entry_weights : array_like, optional
+        An entry of weight w has noise ``noise_std / sqrt(w)``, and weight 0 makes it a gap. Pass
+        a matrix of the same shape as `observed`, or one value for each entry in the order given
+        (row by row, for an array).
+    method : {"auto", "exact", "learned", "table"}
+        "exact" is second-order reweighting, for noiseless entries. "learned" fits offsets and
+        factors, with weights learned from the data. "table" fits a full covariance over the
+        shorter side. "auto" chooses, and the result's ``method`` and ``reason`` say how.
+    warm_start : Completion, optional
+        An earlier result of the same shape to start from.
+    tol : float, optional
+        For "exact", the relative misfit on the entries to reach (1e-12). Otherwise stop when a
+        round gains less than this many nats an entry (5e-4 for "learned", 2e-4 for "table").
+    max_iter : int, optional
+        The most rounds of each method that runs.
+    n_threads : int, optional
+        By default, as many as this process may use.
+    random_state : int, Generator or None
+    callback : callable, optional
+        Called after each round with a state (``round``, ``completion``, ``observed``).
+        Returning True stops the solve.
+    progress : bool, optional
+        By default a bar shows on a terminal or in a notebook, if the solve is slow.
+
+    Returns
+    -------
+    Completion
+
+    Warns
+    -----
+    UserWarning
+        If empty rows or columns, separate blocks or too few entries leave cells undetermined.
+    ConvergenceWarning
+        If the solve did not finish, or found an exact fit that the entries do not pin down.
+
+    References
+    ----------
+    Kümmerle and Mayrink Verdun (2021), MatrixIRLS, for the exact method.
+    """
+    checks.choice("method", method, list(_METHODS))
+    noise_std = None if noise_std is None else checks.number("noise_std", noise_std)
+    _require_compatible(method, noise_std, entry_weights is not None)
+    limits = checked_bounds(bounds)
+    callback = checks.optional_function("callback", callback)
+    seen, weights = with_weights(observed, entry_weights)
+    problem = Problem(seen, n_threads, weights)
+    with Progress(progress, "complete", "rounds") as bar:
+        request = Request(
+            problem,
+            History(bar, callback, seen),
+            noise_std,
+            problem.checked_max_rank(max_rank),
+            None if warm_start is None else problem.checked_start("warm_start", warm_start),
+            None if tol is None else checks.number("tol", tol, positive=True, below=1),
+            None if max_iter is None else checks.integer("max_iter", max_iter, at_least=1),
+            checks.seed(random_state),
+        )
+        result = _METHODS[method](request)
+    result = replace(
+        result,
+        status=Status.STOPPED if request.history.stopped else result.status,
+        bounds=limits,
+        history=tuple(request.history.records),
+        reason=result.reason or f"method={method!r} was asked for.",
+    )
+    if result.method != "exact" or result.status is not Status.STALLED:
+        _warn_of_undetermined_cells(problem, result)
+    warn_if_unfinished("complete", result.status, result.message)
+    return result
+
+
+def checked_bounds(bounds: object) -> tuple[float, float] | None:
+    if bounds is None:
+        return None
+    pair = checks.real_array("bounds", bounds, 1, finite=False)
+    if pair.size != 2:
+        raise ValueError(f"bounds must be a pair (low, high), not {pair.size} values.")
+    given = np.array([end is not None for end in bounds])  # type: ignore[attr-defined]
+    low, high = np.where(given, pair, [-math.inf, math.inf]).tolist()
+    if not low <= high or low == math.inf or high == -math.inf:
+        raise ValueError(f"bounds must have low <= high, but they are ({low:g}, {high:g}).")
+    return low, high
+
+
+def _require_compatible(method: str, noise_std: float | None, weighted: bool) -> None:
+    if method == "exact" and noise_std:
+        raise ValueError("method='exact' needs exact entries, but noise_std is positive.")
+    if method == "learned" and noise_std == 0:
+        raise ValueError("method='learned' needs noise, but noise_std is 0. Leave one unset.")
+    if method == "table" and (noise_std is not None or weighted):
+        raise ValueError(
+            "method='table' has no separate noise, so it takes neither noise_std nor "
+            "entry_weights. Use method='learned'."
+        )
+
+
+def _warn_of_undetermined_cells(problem: Problem, result: Completion) -> None:
+    faults = [problem.describe_empty_lines(), problem.describe_blocks()]
+    if result.method == "learned" and result.converged and problem.is_too_sparse_for(result):
+        faults.append(
+            f"The {len(problem.observations):,} entries are too few to show whether the rank is "
+            f"higher than the {result.rank} found."
+        )
+    if any(faults):
+        warn(
+            " ".join(filter(None, faults))
+            + " Those cells are not determined, and are filled with averages."
+        )

@@ -1,0 +1,32 @@
+"""The record of `complete`'s rounds, shown to the progress bar and the callback."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any
+
+from .._support.progress import Progress
+from ._observations import Observations
+from ._result import Callback, Completion, CompletionRound, CompletionState
+
+
+class History:
+    def __init__(
+        self,
+        bar: Progress | None = None,
+        callback: Callback | None = None,
+        observed: Observations | None = None,
+    ) -> None:
+        self._bar, self._callback, self._observed = bar, callback, observed
+        self.records: list[CompletionRound] = []
+        self.stopped = False
+
+    def record(self, stage: str, result_so_far: Callable[[], Completion], **fields: Any) -> bool:
+        """Returns whether the callback asks to stop."""
+        self.records.append(last := CompletionRound(len(self.records), stage, **fields))
+        if self._bar:
+            self._bar.update(len(self.records), f"{stage}, rank {last.rank}")
+        if self._callback:
+            so_far = dataclasses.replace(result_so_far(), history=tuple(self.records))
+            state = CompletionState(last.round, so_far, None, self._observed)
+            self.stopped = bool(self._callback(state))
+        return self.stopped

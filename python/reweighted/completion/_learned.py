@@ -1,0 +1,211 @@
+"""Noisy entries: runs the learner on the caller's problem, and makes its result."""
+
+import math
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from .._support.native import core
+from .._support.status import Status
+from .._support.types import Floats
+from ._beliefs import CorePrior, Prior, Records, Totals, certain_beliefs
+from ._history import History
+from ._learning import Learner, Rows
+from ._posteriors import FactorPosterior
+from ._problem import Axis, Problem
+from ._result import Completion, assemble
+
+
+@dataclass(frozen=True)
+class Units:
+    """A value is centre + spread * (its standardised value). Weights are divided by their mean."""
+
+    centre: float
+    spread: float
+    mean_weight: float = 1.0
+
+    @property
+    def of_noise(self) -> float:
+        """The noise on an entry of weight 1, where its standardised variance is 1."""
+        return self.spread * math.sqrt(self.mean_weight)
+
+
+class Source(Rows, Protocol):
+    """Entries to learn from. The learner's rows are the caller's columns if `transposed`."""
+
+    units: Units
+    axes: tuple[Axis, Axis]
+    transposed: bool
+
+    def solve(self, columns: Records, prior: CorePrior) -> Records:
+        """Every row's belief."""
+
+
+def supported_rank(axes: tuple[Axis, Axis], determinable_rank: int) -> int:
+    nearly_every_line = min(np.quantile(axis.counts, 0.1) for axis in axes)
+    return int(min(0.9 * determinable_rank, nearly_every_line / 1.3))
+
+
+class LocalSource:
+    """Entries in this process. The longer side plays the rows, which need no state."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._threads = problem.threads
+        self.transposed = problem.used_shape[0] < problem.used_shape[1]
+        self.axes = (
+            (problem.cols, problem.rows) if self.transposed else (problem.rows, problem.cols)
+        )
+        self.shape = self.axes[0].used.size, self.axes[1].used.size
+        self.count = len(problem.observations)
+        self.longest_line = max(int(axis.counts.max()) for axis in self.axes)
+        self.supported_rank = supported_rank(self.axes, problem.determinable_rank())
+        self.units = _units_of(problem)
+        weights = (
+            np.zeros(0) if problem.weights is None else problem.weights / self.units.mean_weight
+        )
+        index = (
+            (problem.col_index, problem.row_index)
+            if self.transposed
+            else (problem.row_index, problem.col_index)
+        )
+        self._blocks = core.RowBlocks(
+            *self.shape,
+            *index,
+            problem.observations.values,
+            weights,
+            self.units.centre,
+            self.units.spread,
+            self._threads,
+        )
+        self.weighted_squares = self._blocks.weighted_sum_of_squares()
+
+    def sweep(self, columns: Records, prior: CorePrior) -> tuple[Records, Totals]:
+        swept = core.sweep_rows(self._blocks, columns, prior, self._threads)
+        return swept[0], Totals(*swept[1:])
+
+    def solve(self, columns: Records, prior: CorePrior) -> Records:
+        return core.solve_rows(self._blocks, columns, prior, self._threads)[0]
+
+
+def _units_of(problem: Problem) -> Units:
+    values, weights = problem.observations.values / problem.scale, problem.weights
+    centre = float(np.average(values, weights=weights))
+    values -= centre
+    spread = math.sqrt(np.average(np.square(values, out=values), weights=weights))
+    mean_weight = 1.0 if weights is None else float(weights.mean())
+    return Units(
+        centre * problem.scale, (spread if spread > 1e-14 else 1.0) * problem.scale, mean_weight
+    )
+
+
+class LearnedFit:
+    def __init__(
+        self,
+        source: Source,
+        max_rank: int,
+        noise_std: float | None,
+        seed: int,
+        threads: int,
+        start: Completion | None = None,
+    ) -> None:
+        self._source, self._threads = source, threads
+        variance = None if noise_std is None else min(noise_std / source.units.of_noise, 1e6) ** 2
+        self.learner = Learner(source, max_rank, variance, seed, threads)
+        self.status = Status.STOPPED
+        self.supported_rank = source.supported_rank
+        if start is not None:
+            self._start_from(start, min(max_rank, *source.shape))
+
+    def run(self, history: History, tol: float, max_sweeps: int, pause_below: float = 0.0) -> None:
+        """Pauses, as if stopped, once the noise's share of the variance is below `pause_below`."""
+        learner = self.learner
+
+        def after_sweep() -> bool:
+            stop = history.record(
+                "learned",
+                self.result,
+                rank=learner.spectrum.rank,
+                objective=learner.objective,
+                step=abs(learner.gain),
+                steps=1,
+                noise_std=self._noise_std,
+            )
+            return stop or learner.noise_variance < pause_below
+
+        self.status = learner.run(tol, max_sweeps, after_sweep)
+
+    @property
+    def _noise_std(self) -> float:
+        return math.sqrt(self.learner.noise_variance) * self._source.units.of_noise
+
+    def result(self) -> Completion:
+        source, learner = self._source, self.learner
+        rows = source.solve(
+            learner.columns, learner.row_prior.in_noise_units(learner.noise_variance)
+        )
+        priors = [learner.row_prior, learner.column_prior]
+        beliefs = [
+            axis.expand(records, prior.as_record())
+            for axis, records, prior in zip(
+                source.axes, (rows, learner.columns), priors, strict=True
+            )
+        ]
+        if source.transposed:
+            beliefs.reverse()
+            priors.reverse()
+        units = source.units
+        posterior = FactorPosterior(
+            beliefs[0],
+            beliefs[1],
+            priors[0],
+            priors[1],
+            learner.noise_variance,
+            units.centre,
+            units.spread,
+            units.mean_weight,
+        )
+        message = f"the noise has a standard deviation of {self._noise_std:.3g}."
+        if self.status is Status.ITERATION_LIMIT:
+            message = f"after {learner.sweeps} sweeps the fit was still improving. Raise max_iter."
+        return assemble(
+            posterior.parts(),
+            self._threads,
+            method="learned",
+            status=self.status,
+            message=message,
+            noise_std=self._noise_std,
+        )
+
+    def _start_from(self, start: Completion, max_rank: int) -> None:
+        source, old = self._source, start._posterior
+        order = -1 if source.transposed else 1
+        if isinstance(old, FactorPosterior) and old.rank <= max_rank:
+            # In the new units u and v each scale by the root of the ratio, and a and b by it.
+            ratio = old.spread / source.units.spread
+            shift = (old.centre - source.units.centre) / source.units.spread
+            rescale = np.diag(np.r_[np.full(old.rank, math.sqrt(ratio)), 1, ratio])
+            rescale[-1, -2] = shift / 2
+            row_prior, column_prior = (
+                prior.mapped(rescale) for prior in (old.row_prior, old.col_prior)[::order]
+            )
+            records = (old.rows, old.cols)[::order][1][source.axes[1].used]
+            columns = core.transform_records(records, rescale, self._threads)
+            noise = old.noise_variance * ratio**2
+        else:
+            sides = _balanced_sides(start, max_rank, source.units)[::order]
+            sides = [side[axis.used] for side, axis in zip(sides, source.axes, strict=True)]
+            row_prior, column_prior = (Prior.around(side) for side in sides)
+            columns = certain_beliefs(sides[1][:, :-1], sides[1][:, -1], np.float32)
+            noise = 0.1
+        self.learner.start_from(columns, (row_prior, column_prior), noise)
+
+
+def _balanced_sides(start: Completion, max_rank: int, units: Units) -> list[Floats]:
+    """Standardised (u, a) for each row and (v, b) for each column."""
+    root = np.sqrt(start.singular_values[:max_rank] / units.spread)
+    row_offsets = start.row_offsets + start.mean - units.centre
+    return [
+        np.column_stack([vectors[:, :max_rank] * root, offsets / units.spread])
+        for vectors, offsets in ((start.left, row_offsets), (start.right, start.col_offsets))
+    ]
