@@ -13,6 +13,7 @@ namespace py = pybind11;
 
 void bind_thresholding(py::module_& module);
 void bind_complete(py::module_& module);
+void bind_sparse(py::module_& module);
 
 inline Vector values_of(const LowRank& x) { return x.values.head(x.rank); }
 

@@ -17,4 +17,5 @@ PYBIND11_MODULE(RW_MODULE, module) {
 
   rw::bindings::bind_thresholding(module);
   rw::bindings::bind_complete(module);
+  rw::bindings::bind_sparse(module);
 }

@@ -90,6 +90,9 @@ double product_flops(const MatrixIn& a, const MatrixIn& b) {
   return 2 * static_cast<double>(a.size()) * static_cast<double>(b.cols());
 }
 
+// Memory, not arithmetic, sets its pace.
+double vector_product_cost(const MatrixIn& a) { return 4 * static_cast<double>(a.size()); }
+
 void multiply_rows(const MatrixIn& a, const MatrixIn& b, MatrixOut& out, bool accumulate) {
   require(a.cols() == b.rows() && out.rows() == a.rows() && out.cols() == b.cols(),
           "the shapes in a product do not match");
@@ -144,6 +147,27 @@ Matrix multiply(const MatrixIn& a, const MatrixIn& b) {
 
 void multiply_add(const MatrixIn& a, const MatrixIn& b, MatrixOut out) {
   multiply_rows(a, b, out, true);
+}
+
+Vector times_vector(const MatrixIn& a, const VectorIn& v) {
+  require(a.cols() == v.size(), "the shapes in a product do not match");
+  Vector out(a.rows());
+  parallel_ranges(a.rows(), part_count(vector_product_cost(a)), [&](Index begin, Index end, Index) {
+    out.segment(begin, end - begin).noalias() = a.middleRows(begin, end - begin) * v;
+  });
+  return out;
+}
+
+Vector combine_rows(const MatrixIn& a, const VectorIn& v) {
+  require(a.rows() == v.size(), "the shapes in a product do not match");
+  const Index parts = part_count(vector_product_cost(a));
+  std::vector<Vector> sums(parts);
+  parallel_ranges(a.rows(), parts, [&](Index begin, Index end, Index part) {
+    sums[part].noalias() =
+        a.middleRows(begin, end - begin).transpose() * v.segment(begin, end - begin);
+  });
+  for (Index part = 1; part < parts; ++part) sums[0] += sums[part];
+  return std::move(sums[0]);
 }
 
 Matrix cross(const MatrixIn& a, const MatrixIn& b) { return sum_over_rows(a, b, false); }

@@ -15,6 +15,10 @@ Matrix multiply(const MatrixIn& a, const MatrixIn& b);
 // out += a b
 void multiply_add(const MatrixIn& a, const MatrixIn& b, MatrixOut out);
 
+// a v, and a' v
+Vector times_vector(const MatrixIn& a, const VectorIn& v);
+Vector combine_rows(const MatrixIn& a, const VectorIn& v);
+
 // a' b
 Matrix cross(const MatrixIn& a, const MatrixIn& b);
 

@@ -20,8 +20,8 @@ void for_line_ranges(const Pattern& pattern, Index width, const Body& body) {
 
 // out[line] = the sum, over the line's entries e, of value_of(e) * thin[others[e]]
 template <class ValueOf>
-void combine_rows(const Pattern& pattern, const ValueOf& value_of, const MatrixIn& thin,
-                  Matrix& out) {
+void combine_by_line(const Pattern& pattern, const ValueOf& value_of, const MatrixIn& thin,
+                     Matrix& out) {
   out.resize(pattern.lines(), thin.cols());
   for_line_ranges(pattern, thin.cols(), [&](Index begin, Index end) {
     simd::for_each_strip<double, kStripPackets>(thin.cols(), [&](auto strip, Index col) {
@@ -87,7 +87,7 @@ void Mask::times(const Vector& sparse, const MatrixIn& thin, Matrix& out) const 
   require(sparse.size() == entries_->size() && thin.rows() == entries_->cols,
           "the factor does not match the matrix");
   const auto value_of = [values = sparse.data()](Index e) { return values[e]; };
-  combine_rows(entries_->by_row, value_of, thin, out);
+  combine_by_line(entries_->by_row, value_of, thin, out);
 }
 
 void Mask::transpose_times(const Vector& sparse, const MatrixIn& thin, Matrix& out) const {
@@ -96,7 +96,7 @@ void Mask::transpose_times(const Vector& sparse, const MatrixIn& thin, Matrix& o
   const auto value_of = [values = sparse.data(), source = transposed_.source.data()](Index e) {
     return values[source[e]];
   };
-  combine_rows(transposed_.by_col, value_of, thin, out);
+  combine_by_line(transposed_.by_col, value_of, thin, out);
 }
 
 Vector sample_cells(const MatrixIn& left, const VectorIn& values, const MatrixIn& right,

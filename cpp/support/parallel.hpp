@@ -45,6 +45,11 @@ Index part_count(double flops);
 // Runs body(begin, end, part) over `parts` near-equal ranges that cover [0, count).
 template <class Body>
 void parallel_ranges(Index count, Index parts, const Body& body) {
+  if (parts == 1) {
+    Runtime::check_interrupt();
+    body(0, count, 0);
+    return;
+  }
   parallel_for(parts,
                [&](Index part) { body(count * part / parts, count * (part + 1) / parts, part); });
 }

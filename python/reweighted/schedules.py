@@ -1,5 +1,5 @@
 """Schedules for `recover`. Any function from a state to weights is one too."""
 
-from .sparse._schedules import Annealed, Fixed
+from .sparse._schedules import Adaptive, Annealed, Fixed, NonSeparable
 
-__all__ = ["Annealed", "Fixed"]
+__all__ = ["Adaptive", "Annealed", "Fixed", "NonSeparable"]

@@ -74,14 +74,27 @@ def least_weighted_norm(A, y, weights, nonnegative=False):
     return solution.fun
 
 
-def assert_optimal(result, A, y, nonnegative=False, tol=2e-9):
+def cone_optimum(A, y, weights, noise_norm=0.0, nonnegative=False):
+    import cvxpy
+
+    free = np.isfinite(weights)
+    x = cvxpy.Variable(free.sum(), complex=np.iscomplexobj(y), nonneg=nonnegative)
+    residual = A[:, free] @ x - y
+    fit = cvxpy.norm(residual) <= noise_norm if noise_norm else residual == 0
+    problem = cvxpy.Problem(cvxpy.Minimize(weights[free] @ cvxpy.abs(x)), [fit])
+    return problem.solve(solver="CLARABEL")
+
+
+def assert_optimal(result, A, y, nonnegative=False, noise_norm=0.0, tol=2e-9):
     """The three conditions that `certified` stands for."""
     x, dual, weights = result.x, result.dual, result.weights
     assert result.certified
     assert result.converged
-    assert np.linalg.norm(A @ x - y) <= tol * np.linalg.norm(y)
+    assert np.linalg.norm(A @ x - y) <= noise_norm + tol * np.linalg.norm(y)
     assert not nonnegative or x.min() >= 0
-    correlations = A.T @ dual if nonnegative else np.abs(A.T @ dual)
-    assert (correlations <= weights * (1 + tol) + 2e-13 * (abs(A).T @ np.abs(dual))).all()
+    rows = np.maximum(abs(A).max(axis=1), 1e-3 * abs(A).max() * ~A.any(axis=1)) + 1e-300
+    reach = np.abs(dual * rows).max() / rows * 10  # What rounding can do to each entry of u.
+    correlations = A.T @ dual if nonnegative else np.abs(A.conj().T @ dual)
+    assert (correlations <= weights * (1 + tol) + 2e-13 * (abs(A).T @ reach)).all()
     cost = weights[x != 0] @ np.abs(x[x != 0])
-    assert abs(cost - y @ dual) <= tol * cost
+    assert abs(cost - np.vdot(y, dual).real + noise_norm * np.linalg.norm(dual)) <= tol * cost

@@ -26,3 +26,20 @@ def sparse_problem(m=30, n=60, s=5, seed=0):
 
 def relative_error(found, truth):
     return np.linalg.norm(found - truth) / np.linalg.norm(truth)
+
+
+kinds = st.sampled_from(["plain", "zeros and ones", "signs", "repeats", "mostly zeros", "coherent"])
+
+
+def awkward_matrix(kind, m, n, rng):
+    A = rng.normal(size=(m, n))
+    if kind == "zeros and ones":
+        return 1.0 * (A > 0.5)
+    if kind == "signs":
+        return np.sign(A)
+    if kind == "repeats":
+        A[:, : n // 3] = A[:, n - n // 3 :]
+        A[0], A[:, n // 2] = 2 * A[-1], 0
+    if kind == "mostly zeros":
+        A *= rng.random(A.shape) < 0.2
+    return np.cumsum(A, axis=1) if kind == "coherent" else A

@@ -31,6 +31,13 @@ _TABLE = np.abs(np.round(3 * low_rank_problem((14, 11))[1]))
 SOLVERS = {
     "basis_pursuit": Case(lambda A, **options: rw.basis_pursuit(A, _Y, **options), "A", _A, -1),
     "recover": Case(lambda A, **options: rw.recover(A, _Y, **options), "A", _A, -1),
+    "highs": Case(lambda A, **options: rw.recover(A, _Y, solver="highs", **options), "A", _A, -1),
+    "first-order": Case(
+        lambda A, **options: rw.recover(A, _Y, solver="first-order", max_rounds=2, **options),
+        "A",
+        _A,
+        -1,
+    ),
     "nuclear": Case(rw.nuclear, "observed", _TABLE),
     "complete": Case(rw.complete, "observed", _TABLE),
     "exact": Case(partial(rw.complete, method="exact"), "observed", _TABLE),

@@ -76,10 +76,17 @@ def test_bad_data_is_named(case):
         ([[1, 2], [3]], ValueError, " is not a rectangular"),
         (case.data.astype(str), TypeError, " must hold numbers"),
         (object(), TypeError, " must be an array"),
-        (case.data * 1j, TypeError, " is complex"),
     ]:
         with pytest.raises(error, match=case.argument + message):
             case.run(bad)
+
+
+@pytest.mark.parametrize(
+    "solve", [rw.nuclear, rw.wsst, rw.complete, lambda B: rw.soft_threshold(B, 1)]
+)
+def test_an_imaginary_part_is_never_dropped(solve):
+    with pytest.raises(TypeError, match="is complex"):
+        solve(np.eye(2) * 1j)
 
 
 @every_solver

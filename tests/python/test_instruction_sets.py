@@ -8,7 +8,7 @@ import pytest
 from reweighted._support.native import INSTRUCTION_SET, runnable_instruction_sets
 
 HERE = Path(__file__).parent
-NATIVE_TESTS = [HERE / "completion"]
+NATIVE_TESTS = [HERE / "completion", HERE / "sparse" / "test_native.py"]
 
 
 def python_with(isa, *arguments):

@@ -90,6 +90,22 @@ class RowBlocks:
     ) -> None: ...
     def weighted_sum_of_squares(self) -> float: ...
 
+class Dictionary:
+    def __init__(self, stored: Floats, transposed: bool, even_rows: bool, threads: int) -> None: ...
+    @property
+    def is_finite(self) -> bool: ...
+    def pursue(
+        self,
+        ys: Floats,
+        weights: Floats,
+        noise_norms: Floats,
+        starts: Floats,
+        nonnegative: bool,
+        max_steps: int,
+        threads: int,
+        /,
+    ) -> tuple[Floats, Floats, Floats]: ...
+
 class TableOutput(enum.Enum):
     SUMS = 0
     FILLS = 1

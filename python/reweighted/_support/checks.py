@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from .types import Floats, Positions, RandomState
+from .types import Floats, Numbers, Positions, RandomState
 
 MOST_POSITIONS = 2**31 - 2
 
@@ -129,9 +129,6 @@ def require_shape(name: str, shape: tuple[int, ...], ndim: int) -> None:
 
 
 def require_finite(name: str, array: NDArray[Any]) -> None:
-    with np.errstate(over="ignore", invalid="ignore"):
-        if np.isfinite(array.sum()):  # One pass and no temporary, in the usual case.
-            return
     reject(name, array, ~np.isfinite(array), "every value must be finite")
 
 
@@ -145,15 +142,26 @@ def require_finite_entries(name: str, sparse: Any) -> None:
         )
 
 
-def real_array(name: str, value: object, ndim: int, *, finite: bool = True) -> Floats:
-    """A non-empty float64 array. It may be the caller's own, so it must never be written to."""
+def double_array(name: str, value: object, ndim: int, *, finite: bool = True) -> Numbers:
+    """Non-empty, in float64 or complex128. It may be the caller's own: never write to it."""
     array = numeric(name, value)
-    require_real(name, array.dtype)
     require_shape(name, array.shape, ndim)
-    array = np.require(array, np.float64, "A")
+    array = array.astype(
+        complex if array.dtype.kind == "c" else float, copy=not array.flags.aligned
+    )
     if finite:
         require_finite(name, array)
     return array
+
+
+def real_array(name: str, value: object, ndim: int, *, finite: bool = True) -> Floats:
+    array = numeric(name, value)
+    require_real(name, array.dtype)
+    return double_array(name, array, ndim, finite=finite)
+
+
+def require_weights(name: str, array: Floats) -> None:
+    reject(name, array, ~(array >= 0), "a weight must be 0, positive or inf")
 
 
 def weights(name: str, value: object, length: int, each: str) -> Floats:
@@ -161,7 +169,7 @@ def weights(name: str, value: object, length: int, each: str) -> Floats:
     array = real_array(name, value, 1, finite=False)
     if array.size != length:
         raise ValueError(f"{name} must have {length} values, one for {each}, not {array.size}.")
-    reject(name, array, ~(array >= 0), "a weight must be 0, positive or inf")
+    require_weights(name, array)
     return array.copy()
 
 

@@ -31,17 +31,23 @@ class Progress:
         self._show_at = time.monotonic() + delay
         self._settings = {"desc": label, "unit": f" {unit}", "total": total, "leave": False}
         self._bar: Any = None
+        self._done = 0
 
     def update(self, done: int, note: str | None = None) -> None:
+        self._done = done
         if not self._wanted or time.monotonic() < self._show_at:
             return
         if self._bar is None:
             from tqdm.auto import tqdm
 
-            self._bar = tqdm(initial=done, **self._settings)
+            self._bar = tqdm(initial=done, miniters=0, **self._settings)
         if note is not None:
             self._bar.set_postfix_str(note, refresh=False)
         self._bar.update(done - self._bar.n)
+
+    def refresh(self) -> None:
+        """Lets the bar appear, and its clock run, in the middle of a long round."""
+        self.update(self._done)
 
     def __enter__(self) -> "Progress":
         return self

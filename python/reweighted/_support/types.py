@@ -1,8 +1,9 @@
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 Floats: TypeAlias = NDArray[np.float64]
+Numbers: TypeAlias = NDArray[Any]  # float64 or complex128
 Positions: TypeAlias = NDArray[np.int32]
 RandomState: TypeAlias = "int | np.random.Generator | np.random.RandomState | None"

@@ -25,7 +25,7 @@ from ._table import TableFit
 
 _MOST_TABLE_COLUMNS = 200
 _LEAST_TABLE_DENSITY = 0.25
-_LEAST_ROWS_PER_COLUMN = 3  # Rows in which a typical pair of columns is seen together.
+_LEAST_ROWS_PER_COLUMN = 2  # Rows in which a typical pair of columns is seen together.
 _CONTEST_ROWS, _CONTEST_STEPS, _LEAST_HELD_OUT = 2000, 15, 30
 
 _NEARLY_NOISELESS = 1e-4  # The noise's share of the variance.

@@ -107,7 +107,7 @@ class Spectrum:
 
 def _root(moment: Floats) -> Floats:
     values, vectors = np.linalg.eigh(moment)
-    return vectors * np.sqrt(np.maximum(values, 0))  # type: ignore[no-any-return]
+    return vectors * np.sqrt(np.maximum(values, 0))
 
 
 class Learner:

@@ -31,7 +31,7 @@ class PhaseTransition:
         return self.rates_at(self.tol)
 
     def rates_at(self, tol: float) -> Floats:
-        return np.mean(self.errors < tol, axis=2)  # type: ignore[no-any-return]
+        return np.mean(self.errors < tol, axis=2)
 
     def __repr__(self) -> str:
         return f"PhaseTransition(n={self.n}, {self.errors.shape[2]} trials, rates=\n{self.rates})"

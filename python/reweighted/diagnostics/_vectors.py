@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._support import checks
 from .._support.types import Floats
+from ..sparse._operator import adjoint_times
 from ..sparse._problem import checked_matrix, checked_weights, dense_columns
 from ..sparse._result import Recovery
 from ..sparse._scaling import equilibrate
@@ -105,10 +106,10 @@ def support_constants(
     inside = _support_mask(support, matrix.shape[1])
     constant = _weight_constant(checked_weights(weights, inside.size), inside)
     columns = dense_columns(matrix, np.flatnonzero(inside))
-    eigenvalues = np.linalg.eigvalsh(columns.T @ columns)
+    eigenvalues = np.linalg.eigvalsh(columns.conj().T @ columns)
     smallest = float(eigenvalues[0]) if _has_full_rank(columns) else 0.0
     delta = float(np.abs(eigenvalues - 1).max())
-    mu = float(np.linalg.norm((matrix.T @ columns)[~inside], axis=1).max(initial=0.0))
+    mu = float(np.linalg.norm((matrix.T @ columns.conj())[~inside], axis=1).max(initial=0.0))
     sharper = constant * mu < smallest
     return SupportConstants(
         delta, mu, smallest, constant, sharper and constant * mu < 1 - delta, sharper
@@ -140,7 +141,7 @@ def dual_certificate(A: Any, x: ArrayLike, weights: ArrayLike | None = None) -> 
         Full rank, and a margin clear of rounding error.
     """
     matrix = checked_matrix(A)
-    signal = checks.real_array("x", x, 1)
+    signal = checks.double_array("x", x, 1)
     if signal.size != matrix.shape[1]:
         raise ValueError(f"x has {signal.size} values, but A has {matrix.shape[1]} columns.")
     costs = checked_weights(weights, signal.size)
@@ -148,9 +149,9 @@ def dual_certificate(A: Any, x: ArrayLike, weights: ArrayLike | None = None) -> 
     checks.reject("weights", costs, inside & np.isinf(costs), "x is not zero there")
     columns = dense_columns(matrix, np.flatnonzero(inside))
     lengths = _lengths(columns)
-    target = (costs * np.where(inside, np.sign(signal), 1))[inside]
-    dual = np.linalg.lstsq((columns / lengths).T, target / lengths, rcond=None)[0]
-    correlations = matrix.T @ dual
+    target = costs[inside] * signal[inside] / np.abs(signal[inside])
+    dual = np.linalg.lstsq((columns / lengths).conj().T, target / lengths, rcond=None)[0]
+    correlations = adjoint_times(matrix, dual)
     with np.errstate(divide="ignore", invalid="ignore"):
         ratios = np.where(costs > 0, np.abs(correlations) / costs, np.inf)
     margin = 1 - float(ratios[~inside].max(initial=0.0))
@@ -187,6 +188,8 @@ def exact_recovery(A: Any, result: Recovery) -> Verdict:
         raise ValueError(f"A has shape {matrix.shape}, which is not that of this result's problem.")
     inside = result.x != 0
     k = int(inside.sum())
+    if np.any(result.noise_norm):
+        return Verdict(None, k, None, "No verdict: the count proves nothing under noise.")
     if not result.certified:
         return Verdict(None, k, None, "No verdict: the answer is not certified.")
     row_scale, col_scale = equilibrate(matrix)
@@ -211,7 +214,7 @@ def _is_in_general_position(matrix: Floats, inside: NDArray[np.bool_]) -> bool:
     """The chosen columns are independent, and no other lies in their span."""
     basis = np.linalg.qr(matrix[:, inside])[0]
     others = matrix[:, ~inside]
-    distances = np.linalg.norm(others - basis @ (basis.T @ others), axis=0)
+    distances = np.linalg.norm(others - basis @ (basis.conj().T @ others), axis=0)
     return _has_full_rank(matrix[:, inside]) and bool((distances > 1e-9 * _lengths(others)).all())
 
 
@@ -245,3 +248,5 @@ def _support_mask(support: ArrayLike, n: int) -> NDArray[np.bool_]:
 def _require_recovery(result: object) -> None:
     if not isinstance(result, Recovery):
         raise TypeError(f"result must be a Recovery, not {type(result).__name__}.")
+    if result.x.ndim != 1:
+        raise ValueError("result must be for one right-hand side: solve that column alone.")

@@ -1,46 +1,88 @@
-"""Explains a problem that has no solution."""
+"""Decides whether a problem has no solution, and explains it if so."""
+
+from dataclasses import replace
 
 import numpy as np
 import scipy.sparse
-from scipy.linalg import norm
 
 from .._support.status import InfeasibleError
-from .._support.types import Floats
+from .._support.types import Floats, Numbers
+from ._certificate import TOLERANCE, norm
+from ._least_squares import Columns
+from ._operator import Operator
 from ._problem import Problem, dense_columns
 
 _MOST_DENSE_CELLS = 10**7
+_MOST_STEPS = 2000
 
 
-def closest_fit(problem: Problem, weights: Floats) -> Floats:
-    """An allowed x with the least ||A x - y||."""
-    from scipy.optimize import lsq_linear, nnls
-
-    x = np.zeros(problem.shape[1])
-    sizes = abs(problem.A).sum(axis=0)
-    free = np.flatnonzero(np.isfinite(weights) & (sizes > 0))
-    if free.size == 0:
-        return x
-    size_of_y = norm(problem.y)
+def closest_fit(problem: Problem, allowed: np.ndarray) -> tuple[Numbers, bool]:
+    """An x on the allowed columns with the least ||A x - y||, and whether that least is sure."""
+    A, size_of_y = problem.A, norm(problem.y) or 1.0
     y = problem.y / size_of_y
-    if scipy.sparse.issparse(problem.A) and problem.shape[0] * free.size > _MOST_DENSE_CELLS:
-        columns = problem.A[:, free] @ scipy.sparse.diags_array(1 / sizes[free])
-        lower = 0 if problem.nonnegative else -np.inf
-        fit = lsq_linear(columns, y, (lower, np.inf), tol=1e-12, lsmr_maxiter=10_000).x
+    x = np.zeros(A.shape[1], A.dtype if isinstance(A, Operator) else y.dtype)
+    sizes = np.full(x.size, 1 / A.unit) if isinstance(A, Operator) else abs(A).sum(axis=0)
+    free = np.flatnonzero(allowed & (sizes > 0))
+    if free.size == 0:
+        return x, True
+    sure = True
+    if isinstance(A, Operator):
+        fit, sure = _fit_by_products(Columns(A.normalised(), free, x.dtype), y, problem.nonnegative)
+    elif scipy.sparse.issparse(A) and y.size * free.size > _MOST_DENSE_CELLS:
+        even = A @ scipy.sparse.diags_array(1 / np.where(sizes > 0, sizes, 1))
+        fit, sure = _fit_by_products(Columns(even.tocsc(), free, x.dtype), y, problem.nonnegative)
     elif problem.nonnegative:
-        fit = nnls(dense_columns(problem.A, free) / sizes[free], y, maxiter=30 * free.size)[0]
+        from scipy.optimize import nnls
+
+        fit = nnls(dense_columns(A, free) / sizes[free], y, maxiter=30 * free.size)[0]
     else:
-        fit = np.linalg.lstsq(dense_columns(problem.A, free) / sizes[free], y, rcond=None)[0]
+        fit = np.linalg.lstsq(dense_columns(A, free) / sizes[free], y, rcond=None)[0]
     x[free] = fit * size_of_y / sizes[free]
-    return x
+    return x, sure
 
 
-def infeasible(problem: Problem, weights: Floats, least_residual: float) -> InfeasibleError:
+def _fit_by_products(columns: Columns, y: Numbers, nonnegative: bool) -> tuple[Numbers, bool]:
+    pull = columns.adjoint_times(y)
+    if nonnegative:
+        from scipy.optimize import Bounds, minimize
+
+        def misfit(values: Floats) -> tuple[float, Numbers]:
+            residual = columns.times(values) - y
+            return norm(residual) ** 2 / 2, columns.adjoint_times(residual)
+
+        options = {"maxiter": _MOST_STEPS, "ftol": 0, "gtol": 1e-13}
+        fit = minimize(
+            misfit, 0 * pull, jac=True, method="L-BFGS-B", bounds=Bounds(0, np.inf), options=options
+        ).x
+    else:
+        fit = columns.solve(pull, 1e-13 * norm(pull), _MOST_STEPS)[0]
+    residual = y - columns.times(fit)
+    pull = columns.adjoint_times(residual)
+    if nonnegative:
+        pull = np.where(fit > 0, pull, np.maximum(pull, 0))
+    return fit, norm(pull) <= 1e-6 * norm(residual)
+
+
+def raise_if_infeasible(problem: Problem, weights: Floats, row_scale: Floats | float = 1.0) -> None:
+    """`row_scale` evens out the rows of an exact problem, so that a tiny one also counts."""
+    even, allowed = problem, np.isfinite(weights)
+    if problem.noise_norm == 0 and isinstance(row_scale, np.ndarray):
+        even = replace(
+            problem, A=scipy.sparse.diags_array(row_scale) @ problem.A, y=row_scale * problem.y
+        )
+    x, sure = closest_fit(even, allowed)
+    least = norm(even.A @ x - even.y)
+    if not sure or least <= problem.noise_norm + TOLERANCE * norm(even.y):
+        return
+    if even is not problem:
+        least = norm(problem.A @ closest_fit(problem, allowed)[0] - problem.y)
     limits = ["x >= 0"] if problem.nonnegative else []
-    if pinned := np.count_nonzero(np.isinf(weights)):
+    if pinned := np.count_nonzero(~allowed):
         limits.append(f"{pinned} coefficient(s) pinned to zero by infinite weights")
-    return InfeasibleError(
-        f"A x = y has no solution{' with ' if limits else ''}{' and '.join(limits)}: the least "
-        f"residual ||A x - y|| is {least_residual:.6g}, where ||y|| is {norm(problem.y):.6g}. "
+    constraint = f"||A x - y|| <= {problem.noise_norm:.6g}" if problem.noise_norm else "A x = y"
+    raise InfeasibleError(
+        f"{constraint} has no solution{' with ' if limits else ''}{' and '.join(limits)}: the "
+        f"least residual ||A x - y|| is {least:.6g}, where ||y|| is {norm(problem.y):.6g}. "
         "If y is noisy, allow for that with a noise_norm above the least residual.",
-        least_residual,
+        least,
     )

@@ -7,19 +7,17 @@ and the costs are brought to order one, and every answer is checked afterwards.
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
-from typing import Any, NamedTuple
+from typing import Any
 
 import highspy
 import numpy as np
 import scipy.sparse
-from scipy.linalg import norm
 
 from .._support import checks
 from .._support.resources import TooLargeError, require_memory
-from .._support.status import Status
 from .._support.types import Floats
-from ._certificate import TOLERANCE, Errors, measure_errors
-from ._feasibility import closest_fit, infeasible
+from ._certificate import Candidate, check
+from ._feasibility import closest_fit, raise_if_infeasible
 from ._problem import Problem
 from ._result import Solution
 from ._scaling import equilibrate
@@ -42,12 +40,6 @@ _MOST_ATTEMPTS = 12
 
 # Scaled coefficients under this are rounding error in a degenerate basis.
 _NEGLIGIBLE = (1e-11, 1e-14, 0.0)
-
-
-class _Candidate(NamedTuple):
-    errors: Errors
-    x: Floats
-    dual: Floats
 
 
 class HighsSolver:
@@ -77,7 +69,7 @@ class HighsSolver:
         costs = np.where(self._pinned, 0.0, weights / weight_scale * self._col_scale)
         level = self._first_level(costs)
         magnification = 1.0
-        best: _Candidate | None = None
+        best: Candidate | None = None
         iterations = 0
         for _ in range(_MOST_ATTEMPTS):
             cut_costs = np.minimum(costs / level, _COST_RANGE) * magnification
@@ -87,7 +79,7 @@ class HighsSolver:
                 self._confirm_infeasible(weights)
                 continue
             found = self._read_answer(weights, cut_costs, weight_scale * level / magnification)
-            best = found if best is None or found.errors.worst < best.errors.worst else best
+            best = found.or_better(best)
             if best.errors.certified or outcome == highspy.HighsModelStatus.kIterationLimit:
                 break
             dearest = costs[found.x != 0].max(initial=0.0)
@@ -100,21 +92,11 @@ class HighsSolver:
             else:
                 break
         if best is None:
-            best = self._checked(weights, closest_fit(self._problem, weights), 0 * self._rhs)
+            best = self._checked(
+                weights, closest_fit(self._problem, ~self._pinned)[0], 0 * self._rhs
+            )
         self._support = best.x != 0
-        return self._solution(best, iterations)
-
-    def _solution(self, best: _Candidate, iterations: int) -> Solution:
-        if best.errors.certified:
-            status, message = Status.CONVERGED, "certified optimal for its weights."
-        elif iterations >= self._max_iter:
-            status = Status.ITERATION_LIMIT
-            message = f"after {iterations} simplex steps {best.errors} Raise max_iter."
-        else:
-            status = Status.STALLED
-            message = f"the problem is too ill-conditioned to certify to 1e-9: {best.errors}"
-        certified = best.errors.certified
-        return Solution(best.x, best.dual, certified, status, message, "highs", iterations)
+        return Solution.of(best, "highs", iterations, iterations >= self._max_iter)
 
     def _pass_model(self) -> None:
         both = scipy.sparse.hstack([sign * self._matrix for sign in self._signs], format="csc")
@@ -151,18 +133,15 @@ class HighsSolver:
 
     def _confirm_infeasible(self, weights: Floats) -> None:
         """Raise, unless y is within the tolerance of a reachable point: then aim there."""
-        problem = self._problem
-        even = Problem(self._matrix, self._rhs, problem.nonnegative)
-        reached = self._matrix @ closest_fit(even, weights)
-        if norm(reached - self._rhs) > TOLERANCE * norm(self._rhs):
-            least = norm(problem.A @ closest_fit(problem, weights) - problem.y)
-            raise infeasible(problem, weights, float(least))
+        raise_if_infeasible(self._problem, weights, self._row_scale)
+        even = Problem(self._matrix, self._rhs, 0.0, self._problem.nonnegative)
+        reached = self._matrix @ closest_fit(even, ~self._pinned)[0]
         self._rhs = reached
         rows = np.arange(reached.size, dtype=np.int32)
         self._highs.changeRowsBounds(rows.size, rows, reached, reached)
         self._highs.clearSolver()
 
-    def _read_answer(self, weights: Floats, costs: Floats, cost_unit: float) -> _Candidate:
+    def _read_answer(self, weights: Floats, costs: Floats, cost_unit: float) -> Candidate:
         solution = self._highs.getSolution()
         m, n = self._problem.shape
         x, dual = np.zeros(n), np.zeros(m)
@@ -197,10 +176,8 @@ class HighsSolver:
         reduced[is_column] = costs[column] - self._signs[side] * (self._matrix.T @ dual)[column]
         dual += _solve_scaled(self._highs.getBasisTransposeSolve, reduced)
 
-    def _checked(self, weights: Floats, x: Floats, dual: Floats) -> _Candidate:
-        if not weights[x != 0].any():
-            dual = np.zeros_like(dual)  # Nothing costs less than nothing.
-        return _Candidate(measure_errors(self._problem, self._row_scale, weights, x, dual), x, dual)
+    def _checked(self, weights: Floats, x: Floats, dual: Floats) -> Candidate:
+        return check(self._problem, self._row_scale, weights, x, dual)
 
 
 def _run_interruptibly(highs: Any) -> None:

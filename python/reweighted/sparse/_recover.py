@@ -1,6 +1,7 @@
 """The public sparse solvers."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeAlias
 
 from numpy.typing import ArrayLike
 
@@ -9,10 +10,17 @@ from .._support.progress import Progress
 from .._support.resources import thread_count
 from .._support.status import warn_if_unfinished
 from .._support.types import RandomState
-from ._problem import checked_problem
-from ._result import Recovery
-from ._reweighting import Callback, Schedule, reweight
-from ._schedules import Annealed
+from ._gathering import gather, round_of
+from ._operator import Operator
+from ._problem import checked_batch
+from ._result import Recovery, RecoveryState
+from ._reweighting import Schedule, Track, reweight
+from ._schedules import Annealed, NonSeparable
+from ._solvers import NAMES, Settings, Solvers
+
+Callback: TypeAlias = Callable[[RecoveryState], bool | None]
+
+_DEFAULT_SCHEDULE = Annealed(start=1.5, decay=0.88, power=3)  # See docs/performance.md.
 
 
 def basis_pursuit(
@@ -20,22 +28,31 @@ def basis_pursuit(
     y: ArrayLike,
     *,
     weights: ArrayLike | None = None,
+    noise_norm: ArrayLike = 0.0,
     nonnegative: bool = False,
     solver: str = "auto",
+    refit: bool = False,
+    tol: float | None = None,
     max_iter: int | None = None,
     n_threads: int | None = None,
     random_state: RandomState = 0,
     callback: Callback | None = None,
     progress: bool | None = None,
 ) -> Recovery:
-    """Minimise ``sum(weights * |x|)`` subject to ``A x = y``. See `recover` for the arguments."""
+    """Minimise ``sum(weights * |x|)`` subject to ``||A x - y|| <= noise_norm``.
+
+    This is the first round of `recover`, which describes the arguments.
+    """
     return recover(
         A,
         y,
         max_rounds=1,
         weights=weights,
+        noise_norm=noise_norm,
         nonnegative=nonnegative,
         solver=solver,
+        refit=refit,
+        tol=tol,
         max_iter=max_iter,
         n_threads=n_threads,
         random_state=random_state,
@@ -51,42 +68,61 @@ def recover(
     schedule: Schedule | None = None,
     max_rounds: int = 20,
     weights: ArrayLike | None = None,
+    noise_norm: ArrayLike = 0.0,
     nonnegative: bool = False,
     solver: str = "auto",
+    refit: bool = False,
+    tol: float | None = None,
     max_iter: int | None = None,
     n_threads: int | None = None,
     random_state: RandomState = 0,
     callback: Callback | None = None,
     progress: bool | None = None,
 ) -> Recovery:
-    """Recover a sparse x from ``A x = y`` by reweighted basis pursuit.
+    """Recover a sparse x from measurements ``y = A x``, by reweighted basis pursuit.
 
-    Each round minimises ``sum(weights * |x|)`` with weights made from the last answer. The rounds
-    end early once the answer repeats, if it has at most m / 2 non-zeros or the weights repeat too.
+    Each round minimises ``sum(weights * |x|)`` subject to ``||A x - y|| <= noise_norm``, with
+    weights made from the last answer. The rounds end early once the answer repeats, if the
+    weights repeat too or if it is exact with at most m / 2 non-zeros.
 
     Parameters
     ----------
-    A : array_like or sparse array, shape (m, n)
-    y : array_like, shape (m,)
+    A : array_like, sparse array, or SciPy or PyLops operator, shape (m, n)
+        Real or complex. An operator needs its adjoint, and is never turned into a matrix.
+    y : array_like, shape (m,) or (m, k)
+        Each column is a problem of its own.
     schedule : callable, optional
-        From a state (``round``, ``x``, ``weights``, ``problem``) to the next weights. See
-        `reweighted.schedules`. The default does not depend on the scale of the data.
+        From a state (``round``, ``x``, ``weights``, ``problem``) to the next weights, for one
+        column at a time. See `reweighted.schedules`. The default, ``Annealed(1.5, 0.88, 3)``,
+        does not depend on the scale of the data.
     max_rounds : int
         Counts the first solve. Using them all is no fault.
-    weights : array_like, shape (n,), optional
+    weights : array_like, shape (n,) or (n, k), optional
         Large means "probably zero": ``inf`` pins a coefficient to zero and 0 leaves it free.
         They multiply every round's weights.
+    noise_norm : float, or one for each column of y
+        A bound on the norm of the noise in y: about ``sqrt(m)`` standard deviations.
     nonnegative : bool
         Require ``x >= 0``.
-    solver : {"auto", "highs"}
+    solver : {"auto", "native", "highs", "first-order"}
+        "auto" gives a dense real A to the native active-set method; a sparse real A with no noise
+        to HiGHS; and the rest, or what the native method cannot certify, to HiGHS or else to the
+        first-order method.
+    refit : bool
+        Finish with least squares on the support, which undoes the shrinkage of a noisy answer.
+        Such an x no longer minimises the weighted norm, so it is not ``certified``.
+    tol : float, optional
+        The first-order method stops once feasibility and the duality gap hold to this. By default
+        it aims for 1e-9, and accepts 1e-6 if as many steps again do not get there.
     max_iter : int, optional
-        The most steps in a round. By default it grows with the problem.
+        The most steps in a round.
     n_threads : int, optional
-        The most threads to use. HiGHS's simplex method uses one.
+        For the native method. By default, as many as this process may use.
     random_state : int, Generator or None
-        HiGHS needs none.
+        Seeds the first-order method's probes of A.
     callback : callable, optional
-        Called after each round with the same state. Returning True stops the solve.
+        Called after each round with the same state, for all columns at once. Returning True stops
+        the solve.
     progress : bool, optional
         By default a bar shows on a terminal or in a notebook, if the solve is slow.
 
@@ -103,28 +139,34 @@ def recover(
     ----------
     Gaïffas and Lecué, "Weighted algorithms for compressed sensing and matrix completion".
     """
-    from ._highs import HighsSolver
-
-    problem = checked_problem(A, y, nonnegative)
-    base_weights = problem.checked_weights(weights)
-    checks.choice("solver", solver, ("auto", "highs"))
+    settings = Settings(
+        checks.choice("solver", solver, NAMES),
+        None if tol is None else checks.number("tol", tol, positive=True, below=1),
+        None if max_iter is None else checks.integer("max_iter", max_iter, at_least=1),
+        thread_count(n_threads),
+        checks.seed(random_state),
+    )
     max_rounds = checks.integer("max_rounds", max_rounds, at_least=1)
-    if max_iter is not None:
-        checks.integer("max_iter", max_iter, at_least=1)
-    thread_count(n_threads)
-    checks.seed(random_state)
-    schedule = checks.optional_function("schedule", schedule) or Annealed()
+    schedule = checks.optional_function("schedule", schedule) or _DEFAULT_SCHEDULE
     callback = checks.optional_function("callback", callback)
+    refit = checks.flag("refit", refit)
+    batch = checked_batch(A, y, noise_norm, nonnegative, settings.seed)
+    if isinstance(schedule, NonSeparable) and isinstance(batch.A, Operator):
+        raise ValueError("schedule: NonSeparable needs a stored A. For an operator, use Annealed.")
+    base_weights = batch.checked_weights(weights)
+
     with Progress(progress, "recover", "rounds", max_rounds) as bar:
-        solve = HighsSolver(problem, max_iter).solve
-        result = reweight(
-            problem,
-            solve,
-            base_weights,
-            schedule,
-            max_rounds,
-            callback,
-            lambda last: bar.update(last.round + 1, f"{last.nonzeros} non-zeros"),
-        )
+
+        def after_round(tracks: list[Track]) -> bool:
+            rounds = max(len(track.records) for track in tracks)
+            bar.update(rounds)
+            if callback is None:
+                return False
+            last = round_of(batch, tracks, rounds - 1)
+            return bool(callback(RecoveryState(last.round, last.x, last.weights, batch.as_given())))
+
+        solvers = Solvers(batch, settings, bar.refresh)
+        tracks = reweight(batch, solvers, base_weights, schedule, max_rounds, after_round)
+    result = gather(batch, tracks, refit)
     warn_if_unfinished("basis pursuit", result.status, result.message)
     return result

@@ -6,27 +6,48 @@ from typing import NamedTuple
 import numpy as np
 
 from .._support.status import Status
-from .._support.types import Floats
+from .._support.types import Floats, Numbers
+from ._certificate import Candidate, Errors
 from ._problem import Problem
 
 
 class Solution(NamedTuple):
     """One solver's answer for one set of weights."""
 
-    x: Floats
-    dual: Floats
+    x: Numbers
+    dual: Numbers
+    errors: Errors
     certified: bool
     status: Status
-    message: str
     solver: str
     iterations: int
+
+    @classmethod
+    def of(
+        cls, found: Candidate, solver: str, iterations: int, ran_out: bool, accepted: bool = False
+    ) -> "Solution":
+        """`accepted` is for an answer that meets a looser tolerance than the certificate's."""
+        certified = found.errors.certified
+        status = Status.ITERATION_LIMIT if ran_out else Status.STALLED
+        status = Status.CONVERGED if certified or accepted else status
+        return cls(found.x, found.dual, found.errors, certified, status, solver, iterations)
+
+    @property
+    def message(self) -> str:
+        if self.certified:
+            return "it is certified optimal for its weights."
+        if self.status is Status.ITERATION_LIMIT:
+            return f"after {self.iterations} steps {self.errors} Raise max_iter."
+        if self.status is Status.STALLED:
+            return f"the problem is too ill-conditioned to certify to 1e-9: {self.errors}"
+        return str(self.errors)
 
 
 class RecoveryRound(NamedTuple):
     """One record of `Recovery.history`."""
 
     round: int
-    x: Floats
+    x: Numbers
     weights: Floats
     objective: float
     nonzeros: int
@@ -40,6 +61,9 @@ class RecoveryRound(NamedTuple):
 class Recovery:
     """A recovered vector, with the evidence that it is optimal.
 
+    For y of shape (m, k), the arrays and the history's fields gain a last axis of length k, and
+    `certified` and `converged` speak for all the columns.
+
     Attributes
     ----------
     x : ndarray, shape (n,)
@@ -47,6 +71,7 @@ class Recovery:
         u with ``|A' u| <= weights`` (one-sided if `nonnegative`), in the caller's units.
     weights : ndarray, shape (n,)
         The last round's.
+    noise_norm : float
     certified : bool
         Feasibility, that bound and the duality gap all hold to a relative 1e-9. So x is optimal
         for these weights. Whether it is the true signal is `diagnostics.exact_recovery`'s question.
@@ -60,9 +85,10 @@ class Recovery:
         ``nonzeros``, ``change`` (in x, relative), ``iterations``, ``certified`` and ``solver``.
     """
 
-    x: Floats
-    dual: Floats
+    x: Numbers
+    dual: Numbers
     weights: Floats
+    noise_norm: float
     certified: bool
     solver: str
     status: Status
@@ -91,10 +117,10 @@ class RecoveryState:
     x, weights : ndarray
         Its answer, and the weights that it was solved with.
     problem
-        Has ``A``, ``y`` and ``nonnegative``.
+        Has ``A``, ``y``, ``noise_norm`` and ``nonnegative``.
     """
 
     round: int
-    x: Floats
+    x: Numbers
     weights: Floats
     problem: Problem

@@ -1,88 +1,100 @@
 """The reweighting loop: solve, make new weights from the answer, solve again."""
 
 from collections.abc import Callable
-from typing import TypeAlias
+from dataclasses import dataclass
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg import norm
 
 from .._support import checks
 from .._support.status import Status
 from .._support.types import Floats
-from ._certificate import TOLERANCE, weighted_norm
-from ._problem import Problem
-from ._result import Recovery, RecoveryRound, RecoveryState, Solution
+from ._certificate import TOLERANCE, norm, weighted_norm
+from ._problem import Batch, checked_weights
+from ._result import RecoveryRound, RecoveryState, Solution
+from ._solvers import Solvers
 
 Schedule: TypeAlias = Callable[[RecoveryState], ArrayLike]
-Callback: TypeAlias = Callable[[RecoveryState], bool | None]
+
+
+@dataclass
+class Track:
+    """One problem's rounds so far."""
+
+    base_weights: Floats
+    weights: Floats
+    records: list[RecoveryRound]
+    last: Solution = None  # type: ignore[assignment]
+
+    def add(self, solution: Solution) -> None:
+        x, change = solution.x, 1.0
+        if self.records:
+            change = norm(x - self.last.x) / (norm(x) or 1.0)
+        self.last = solution
+        self.records.append(
+            RecoveryRound(
+                round=len(self.records),
+                x=checks.read_only(x),
+                weights=checks.read_only(self.weights),
+                objective=weighted_norm(x, self.weights),
+                nonzeros=int(np.count_nonzero(x)),
+                change=change,
+                iterations=solution.iterations,
+                certified=solution.certified,
+                solver=solution.solver,
+            )
+        )
 
 
 def reweight(
-    problem: Problem,
-    solve: Callable[[Floats], Solution],
+    batch: Batch,
+    solvers: Solvers,
     base_weights: Floats,
     schedule: Schedule,
     max_rounds: int,
-    callback: Callback | None,
-    on_round: Callable[[RecoveryRound], None],
-) -> Recovery:
-    history: list[RecoveryRound] = []
-    weights = base_weights
-    while True:
-        solution = solve(weights)
-        history.append(last := _record(history, solution, weights))
-        on_round(last)
-        state = RecoveryState(last.round, last.x, last.weights, problem)
-        stop = bool(callback and callback(state))
-        if solution.status is not Status.CONVERGED or len(history) == max_rounds:
+    after_round: Callable[[list[Track]], bool],
+) -> list[Track]:
+    """`after_round` returns True to stop. Each problem ends as soon as it has settled."""
+    rows = [base_weights[k % len(base_weights)] for k in range(len(batch))]
+    tracks = [Track(row, row, []) for row in rows]
+    active, weights, starts = list(range(len(batch))), base_weights, None
+    for round_ in range(max_rounds):
+        solutions = solvers.solve(np.array(active), weights, starts)
+        for k, solution in zip(active, solutions, strict=True):
+            tracks[k].add(solution)
+        stop = after_round(tracks)
+        active = [k for k in active if tracks[k].last.status is Status.CONVERGED]
+        if round_ + 1 == max_rounds:
             break
         if stop:
-            message = f"round {last.round} is {solution.message}"
-            solution = solution._replace(status=Status.STOPPED, message=message)
+            for k in active:
+                tracks[k].last = tracks[k].last._replace(status=Status.STOPPED)
             break
-        if last.nonzeros == 0 or _is_sparse_and_settled(last, problem):
+        active = [k for k in active if _advance(tracks[k], batch[k], schedule)]
+        if not active:
             break
-        scheduled = problem.checked_weights(schedule(state), "schedule(state)")
-        weights = _combine(base_weights, scheduled)
-        if last.change <= TOLERANCE and np.allclose(weights, last.weights, rtol=1e-6, atol=0):
-            break
-    return Recovery(
-        x=solution.x.copy(),
-        dual=solution.dual,
-        weights=last.weights,
-        certified=solution.certified,
-        solver=solution.solver,
-        status=solution.status,
-        message=solution.message,
-        history=tuple(history),
-    )
+        weights = np.array([tracks[k].weights for k in active])
+        starts = np.array([tracks[k].last.x for k in active])
+    return tracks
 
 
-def _record(history: list[RecoveryRound], solution: Solution, weights: Floats) -> RecoveryRound:
-    x = solution.x
-    size = norm(x, check_finite=False)
-    moved = norm(x - history[-1].x, check_finite=False) if history else size
-    return RecoveryRound(
-        round=len(history),
-        x=checks.read_only(x),
-        weights=checks.read_only(weights),
-        objective=weighted_norm(x, weights),
-        nonzeros=int(np.count_nonzero(x)),
-        change=float(moved / size) if size else 0.0,
-        iterations=solution.iterations,
-        certified=solution.certified,
-        solver=solution.solver,
-    )
-
-
-def _is_sparse_and_settled(last: RecoveryRound, problem: Problem) -> bool:
-    """An answer this sparse is, for a generic A, the sparsest, whatever the weights do next."""
-    return last.change <= TOLERANCE and 2 * last.nonzeros <= problem.shape[0]
-
-
-def _combine(base: Floats, scheduled: Floats) -> Floats:
-    """Their product. Where it is 0 times infinity, the caller's own weight stands."""
+def _advance(track: Track, problem: Any, schedule: Schedule) -> bool:
+    """Sets the next round's weights, or returns False if the answer has settled."""
+    last = track.records[-1]
+    repeated = last.change <= (TOLERANCE if last.certified else 1e-5)
+    # For a generic A an exact answer this sparse is the sparsest, whatever the weights do next.
+    sparse = problem.noise_norm == 0 and 2 * last.nonzeros <= problem.shape[0]
+    if last.nonzeros == 0 or (repeated and sparse):
+        return False
+    state = RecoveryState(last.round, last.x, last.weights, problem)
+    scheduled = checked_weights(schedule(state), last.x.size, "schedule(state)")
     with np.errstate(invalid="ignore", over="ignore"):
-        product = base * scheduled
-    return np.where(np.isnan(product), base, product)
+        weights = track.base_weights * scheduled
+    weights = np.where(
+        np.isnan(weights), track.base_weights, weights
+    )  # 0 x inf: the caller's stands.
+    if repeated and np.allclose(weights, track.weights, rtol=1e-6, atol=0):
+        return False
+    track.weights = weights
+    return True

@@ -1,18 +1,23 @@
 """Rules that make the next round's weights from this round's answer."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
+import scipy.linalg
+import scipy.sparse
 
 from .._support import checks
-from .._support.types import Floats
+from .._support.resources import require_memory
+from .._support.types import Floats, Numbers
+from ._problem import dense_columns
 from ._result import RecoveryState
 
 # A relative eps never falls below this share of the largest coefficient.
 _LEAST_EPS = 1e-6
 
 
-def _reciprocal(x: Floats, eps: float) -> Floats:
+def _reciprocal(x: Numbers, eps: float) -> Floats:
     with np.errstate(divide="ignore", over="ignore"):
         return 1 / (np.abs(x) + eps)
 
@@ -39,22 +44,97 @@ class Fixed:
 
 @dataclass(frozen=True)
 class Annealed:
-    """``weights = 1 / (|x| + eps)`` with ``eps = start * decay**round * max(|x|)``.
+    """``weights = (|x| / max(|x|) + eps)**-power`` with ``eps = start * decay**round``.
 
     Parameters
     ----------
     start : float
     decay : float
         Between 0 and 1.
+    power : float
+        1 is the paper's rule. More favours the large coefficients more.
     """
 
     start: float = 0.5
     decay: float = 0.8
+    power: float = 1.0
+
+    def __post_init__(self) -> None:
+        checks.number("start", self.start, positive=True)
+        checks.number("decay", self.decay, positive=True, below=1)
+        checks.number("power", self.power, positive=True, below=20)
+
+    def __call__(self, state: RecoveryState) -> Floats:
+        eps = max(self.start * self.decay**state.round, _LEAST_EPS)
+        magnitudes = np.abs(state.x)
+        return (magnitudes / (magnitudes.max() or 1.0) + eps) ** -self.power
+
+
+@dataclass(frozen=True)
+class Adaptive:
+    """``weights = 1 / (|x| + eps)``, with eps the i-th largest magnitude in x.
+
+    This is the rule of Candès, Wakin and Boyd: ``i = m / (4 log(n / m))``, kept from 1 to m / 2.
+
+    Parameters
+    ----------
+    floor : float
+        The least eps, as a share of the largest magnitude.
+    """
+
+    floor: float = 1e-3
+
+    def __post_init__(self) -> None:
+        checks.number("floor", self.floor, positive=True)
+
+    def __call__(self, state: RecoveryState) -> Floats:
+        m, n = state.problem.shape
+        place = m / (4 * math.log(n / m)) if n > m else m
+        magnitudes = np.sort(np.abs(state.x))[::-1]
+        eps = magnitudes[max(min(int(place), m // 2, n), 1) - 1]
+        return _reciprocal(state.x, max(eps, self.floor * (magnitudes[0] or 1.0)))
+
+
+@dataclass(frozen=True)
+class NonSeparable:
+    """``weights[i]**2 = a_i' inv(A D A' + e I) a_i`` with ``D = diag(|x| / weights)``.
+
+    This is the rule of Wipf and Nagarajan. A column's weight depends on how well the columns in
+    use already explain it. It needs a stored A, and about ``2 m^2 n`` operations a round.
+
+    Parameters
+    ----------
+    start, decay : float
+        e is ``start * decay**round`` times the mean of the diagonal of ``A D A'``.
+    """
+
+    start: float = 1.0
+    decay: float = 0.7
 
     def __post_init__(self) -> None:
         checks.number("start", self.start, positive=True)
         checks.number("decay", self.decay, positive=True, below=1)
 
     def __call__(self, state: RecoveryState) -> Floats:
+        A, (m, n) = state.problem.A, state.problem.shape
+        require_memory(32 * m * m, f"NonSeparable, with {m:,} rows,", "Use Annealed.")
+        used = np.flatnonzero(state.x)
+        paid = state.weights[used]
+        variances = np.abs(state.x[used]) / np.maximum(paid, 1e-3 * (paid.max(initial=0) or 1.0))
+        spread = dense_columns(A, used) * np.sqrt(variances / variances.max(initial=1e-300))
+        spread /= np.abs(spread).max(initial=0) or 1.0
+        covariance = spread @ spread.conj().T
         share = max(self.start * self.decay**state.round, _LEAST_EPS)
-        return _reciprocal(state.x, share * (np.abs(state.x).max() or 1.0))
+        covariance += share * (np.trace(covariance).real / m or 1.0) * np.eye(m)
+        factor = scipy.linalg.cholesky(covariance, lower=True)
+        unit, width = abs(A).max() or 1.0, max(10**6 // m, 1)
+        blocks = (
+            dense_columns(A, slice(first, first + width)) / unit for first in range(0, n, width)
+        )
+        weights = np.concatenate(
+            [
+                np.linalg.norm(scipy.linalg.solve_triangular(factor, block, lower=True), axis=0)
+                for block in blocks
+            ]
+        )
+        return weights / (weights.max() or 1.0)

@@ -6,26 +6,9 @@ from hypothesis import strategies as st
 
 import reweighted as rw
 from oracles import assert_optimal, least_weighted_norm
-from planted import relative_error, seeds, sparse_problem
+from planted import awkward_matrix, kinds, relative_error, seeds, sparse_problem
 
-pytestmark = pytest.mark.parametrize("solver", ["highs"])
-
-
-def awkward_matrix(kind, m, n, rng):
-    A = rng.normal(size=(m, n))
-    if kind == "zeros and ones":
-        return 1.0 * (A > 0.5)
-    if kind == "signs":
-        return np.sign(A)
-    if kind == "repeats":
-        A[:, : n // 3] = A[:, n - n // 3 :]
-        A[0], A[:, n // 2] = 2 * A[-1], 0
-    if kind == "mostly zeros":
-        A *= rng.random(A.shape) < 0.2
-    return np.cumsum(A, axis=1) if kind == "coherent" else A
-
-
-kinds = st.sampled_from(["plain", "zeros and ones", "signs", "repeats", "mostly zeros", "coherent"])
+pytestmark = pytest.mark.parametrize("solver", ["highs", "native"])
 
 
 @given(kinds, st.integers(1, 25), st.integers(1, 50), st.booleans(), st.booleans(), seeds)
@@ -53,7 +36,7 @@ def test_recovers_a_planted_signal_with_exact_zeros(solver):
 def test_a_sparse_matrix_gives_the_dense_answer(solver, form):
     A, y, _ = sparse_problem(s=14)
     expected = rw.basis_pursuit(A, y, solver=solver).x
-    assert relative_error(rw.basis_pursuit(form(A), y).x, expected) < 1e-10
+    assert relative_error(rw.basis_pursuit(form(A), y, solver=solver).x, expected) < 1e-10
 
 
 @given(seeds)
@@ -106,9 +89,9 @@ def test_no_solution(solver, A, y, options, least):
 
 
 def test_the_iteration_limit_is_not_certified(solver):
-    A, y, _ = sparse_problem(s=20)
+    A, y, _ = sparse_problem(100, 300, 60)
     with pytest.warns(rw.ConvergenceWarning, match="max_iter") as caught:
-        result = rw.basis_pursuit(A, y, max_iter=2, solver=solver)
+        result = rw.basis_pursuit(A, y, max_iter=1, solver=solver)
     assert len(caught) == 1
     assert (result.status, result.certified) == (rw.Status.ITERATION_LIMIT, False)
     assert np.isfinite(result.x).all()

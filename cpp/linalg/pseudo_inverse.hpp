@@ -1,0 +1,52 @@
+// A set of independent unit columns B with their pseudo-inverse P, kept as columns come and go.
+//
+// Each change is a low-rank update (Greville's), and each solve is one product with no chain of
+// dependent steps. Its rounding error grows faster than a QR factorisation's, so callers refine.
+#pragma once
+
+#include <vector>
+
+#include "support/types.hpp"
+
+namespace rw {
+
+class PseudoInverse {
+ public:
+  PseudoInverse(Index length, Index capacity)
+      : columns_(capacity, length), inverse_(capacity, length) {}
+
+  [[nodiscard]] Index size() const { return size_; }
+  [[nodiscard]] bool is_full() const { return size_ == columns_.rows(); }
+  [[nodiscard]] MatrixIn columns() const { return columns_.topRows(size_); }  // One in each row.
+
+  [[nodiscard]] Vector combine(const VectorIn& coefficients) const;  // B c
+  [[nodiscard]] Vector correlate(const VectorIn& vector) const;      // B' v
+  [[nodiscard]] Vector fit(const VectorIn& vector) const;            // P v: the least-squares c.
+  [[nodiscard]] Vector interpolate(
+      const VectorIn& targets) const;  // P' t: the least u with B' u = t.
+
+  // The coefficients, refined once, with `vector` turned into the residual.
+  Vector project_out(Vector& vector) const;
+
+  // Adds the rows of `candidates`, in order, that are well clear of the span. Returns which.
+  std::vector<Index> append(const MatrixIn& candidates);
+
+  // Adds column = B coefficients + residual.
+  void append(const VectorIn& column, const VectorIn& coefficients, const VectorIn& residual);
+
+  // Puts column = B coefficients in the place of another.
+  void exchange(Index place, const VectorIn& column, const VectorIn& coefficients);
+
+  // The last column takes the vacant place.
+  void remove(Index place);
+  void clear() { size_ = 0; }
+
+ private:
+  void append_block(const MatrixIn& candidates, Index first, std::vector<Index>& added);
+  void subtract_outer_product(const VectorIn& factors, const VectorIn& row);
+
+  Matrix columns_, inverse_;
+  Index size_ = 0;
+};
+
+}  // namespace rw

@@ -1,0 +1,94 @@
+"""A matrix-free A: checked once, then used only through its two products."""
+
+import copy
+from typing import Any
+
+import numpy as np
+from scipy.linalg import norm
+
+from .._support import checks
+from .._support.types import Numbers
+
+_REMEDY = "Give it an rmatvec that applies the conjugate transpose."
+
+
+def is_operator(A: object) -> bool:
+    return hasattr(A, "matvec") and hasattr(A, "shape")
+
+
+class Operator:
+    """Wraps a SciPy or PyLops operator, so that ``A @ x`` works as it does for a matrix.
+
+    An operator from real x to complex y, whose adjoint returns real vectors, keeps x real.
+    """
+
+    def __init__(self, source: Any, complex_y: bool, rng: np.random.Generator) -> None:
+        self._source = source
+        self.shape: tuple[int, int] = tuple(map(int, source.shape))  # type: ignore[assignment]
+        checks.require_shape("A", self.shape, 2)
+        if not hasattr(source, "rmatvec"):
+            raise TypeError(f"A has no adjoint. {_REMEDY}")
+        m, n = self.shape
+        self._in_parts, self._factor = False, 1.0
+        declared = np.dtype(getattr(source, "dtype", None) or float)
+        x = rng.normal(size=n)
+        image = self @ x
+        is_real = declared.kind != "c" and not np.iscomplexobj(image)
+        self._in_parts = is_real and complex_y
+        u = (
+            rng.normal(size=m) + 1j * rng.normal(size=m)
+            if complex_y or not is_real
+            else rng.normal(size=m)
+        )
+        try:
+            back = self.adjoint_times(u)
+        except NotImplementedError as error:
+            raise TypeError(f"A has no adjoint. {_REMEDY}") from error
+        self.dtype, self.image_dtype = back.dtype, u.dtype
+        self.unit = 1 / checks.binary_scale(np.abs(image) * (m / n) ** 0.5)  # Over a column's norm.
+        if np.iscomplexobj(back):
+            x = x + 1j * rng.normal(size=n)
+            image = self @ x
+        # Both sides are of about this size for random vectors.
+        size = max(norm(image) * norm(u) / m**0.5, norm(back) * norm(x) / n**0.5)
+        mismatch = abs(np.vdot(u, image).real - np.vdot(back, x).real)
+        self.precision = 1e-6 if mismatch > 1e-10 * size else 0.0  # It may work in float32.
+        if mismatch > 1e-4 * size:
+            raise ValueError(
+                f"A's adjoint is wrong: <A x, u> and <x, A' u> differ by a relative "
+                f"{mismatch / size:.1e} for random x and u. {_REMEDY}"
+            )
+
+    def normalised(self) -> "Operator":
+        """This times `unit`."""
+        scaled = copy.copy(self)
+        scaled._factor = self.unit
+        return scaled
+
+    def __matmul__(self, x: Numbers) -> Numbers:
+        return self._apply("matvec", x, self.shape[0])
+
+    def adjoint_times(self, u: Numbers) -> Numbers:
+        return self._apply("rmatvec", u, self.shape[1])
+
+    def _apply(self, name: str, vector: Numbers, length: int) -> Numbers:
+        if self._in_parts and np.iscomplexobj(vector):
+            return self._apply(name, vector.real, length) + 1j * self._apply(
+                name, vector.imag, length
+            )
+        # Copies both ways, since an operator may work in place or reuse its output.
+        result = np.asarray(getattr(self._source, name)(vector.copy()))
+        if result.size != length:
+            raise ValueError(f"A.{name} returned {result.size} values, not {length}.")
+        result = np.multiply(
+            result.ravel(), self._factor, dtype=complex if result.dtype.kind == "c" else float
+        )
+        checks.require_finite(f"A.{name}(...)", result)
+        return result
+
+
+def adjoint_times(A: Any, u: Numbers) -> Numbers:
+    """A' u, for any kind of A."""
+    if isinstance(A, Operator):
+        return A.adjoint_times(u)
+    return (A.T @ u.conj()).conj()

@@ -1,0 +1,140 @@
+"""Chooses a solver for a batch of problems, and another for any that it cannot certify."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+import scipy.sparse
+from numpy.typing import NDArray
+
+from .._support import checks
+from .._support.native import core
+from .._support.status import InfeasibleError, Status
+from .._support.types import Floats, Numbers
+from ._certificate import Candidate, Errors
+from ._feasibility import raise_if_infeasible
+from ._first_order import FirstOrderSolver
+from ._operator import Operator
+from ._problem import Batch, dense_columns
+from ._result import Solution
+from ._scaling import equilibrate
+
+NAMES = ("auto", "native", "highs", "first-order")
+
+# Past this many problems, a solver is not kept from round to round: each holds a copy of A.
+_MOST_KEPT_SOLVERS = 4
+
+
+@dataclass(frozen=True)
+class Settings:
+    solver: str
+    tol: float | None
+    max_iter: int | None
+    threads: int
+    seed: int
+
+
+class _SingleSolver(Protocol):
+    def solve(self, weights: Floats) -> Solution: ...
+
+
+class Solvers:
+    def __init__(
+        self, batch: Batch, settings: Settings, tick: Callable[[], None] = lambda: None
+    ) -> None:
+        self._batch, self._settings, self._tick = batch, settings, tick
+        self._kept: dict[int, _SingleSolver] = {}
+        self._dictionary: core.Dictionary | None = None
+        A, name = batch.A, settings.solver
+        _require_suitable(batch, name)
+        if name == "native" or (
+            name == "auto" and isinstance(A, np.ndarray) and not batch.is_complex
+        ):
+            self._dictionary = _dictionary_of(A, not batch.noise_norms.any(), settings.threads)
+        if isinstance(A, np.ndarray) and not (self._dictionary and self._dictionary.is_finite):
+            checks.require_finite("A", A)
+        if self._dictionary and not self._dictionary.is_finite:  # Its squares overflow.
+            if name == "native":
+                raise ValueError("A's values are too large for solver='native'. Scale A down.")
+            self._dictionary = None
+
+    def solve(
+        self, which: NDArray[np.intp], weights: Floats, starts: Numbers | None
+    ) -> list[Solution]:
+        """`weights` has one row for all of `which`, or one for each; `starts` one for each."""
+        batch, settings = self._batch, self._settings
+        found: list[Solution | None] = [None] * which.size
+        if self._dictionary:
+            xs, duals, reports = self._dictionary.pursue(
+                batch.ys[which],
+                weights,
+                batch.noise_norms[which],
+                np.empty((which.size, 0)) if starts is None else starts,
+                batch.nonnegative,
+                settings.max_iter or 1000 + 50 * min(batch.A.shape),
+                settings.threads,
+            )
+            found = [
+                Solution.of(Candidate(Errors(*errors), x, dual), "native", int(steps), ran_out)
+                for x, dual, (*errors, steps, ran_out) in zip(
+                    xs, duals, reports.tolist(), strict=True
+                )
+            ]
+        return [
+            first
+            if first and first.certified
+            else self._second_opinion(k, weights[i % len(weights)], first)
+            for i, (k, first) in enumerate(zip(which.tolist(), found, strict=True))
+        ]
+
+    def _second_opinion(self, k: int, weights: Floats, first: Solution | None) -> Solution:
+        problem, settings = self._batch[k], self._settings
+        try:
+            if first and settings.max_iter and first.status is Status.ITERATION_LIMIT:
+                return first
+            if first and not first.errors.feasibility <= 1e-9:
+                raise_if_infeasible(problem, weights, equilibrate(problem.A)[0])
+            if first and settings.solver == "native":
+                return first
+            solver = self._kept.get(k) or self._single_solver(k)
+            if len(self._batch) <= _MOST_KEPT_SOLVERS:
+                self._kept[k] = solver
+            second = solver.solve(weights)
+        except InfeasibleError as error:
+            if not self._batch.is_single:
+                error.args = (f"For column {self._batch.first_column + k} of y, {error}",)
+            raise
+        return first if first and first.errors.worst < second.errors.worst else second
+
+    def _single_solver(self, k: int) -> _SingleSolver:
+        problem, settings = self._batch[k], self._settings
+        is_linear_programme = not (
+            self._batch.is_complex or problem.noise_norm or isinstance(problem.A, Operator)
+        )
+        if is_linear_programme and settings.solver != "first-order":
+            from ._highs import HighsSolver  # highspy is slow to import.
+
+            return HighsSolver(problem, settings.max_iter)
+        return FirstOrderSolver(problem, settings.tol, settings.max_iter, settings.seed, self._tick)
+
+
+def _dictionary_of(A: object, even_rows: bool, threads: int) -> "core.Dictionary":
+    dense = dense_columns(A, slice(None)) if scipy.sparse.issparse(A) else np.asarray(A)
+    transposed = dense.flags.f_contiguous
+    return core.Dictionary(
+        np.ascontiguousarray(dense.T if transposed else dense), transposed, even_rows, threads
+    )
+
+
+def _require_suitable(batch: Batch, name: str) -> None:
+    if name not in ("native", "highs"):
+        return
+    obstacles = {
+        "a matrix-free A": isinstance(batch.A, Operator),
+        "a complex problem": batch.is_complex,
+        "a noisy problem, which is a cone programme": name == "highs" and batch.noise_norms.any(),
+    }
+    for obstacle, present in obstacles.items():
+        if present:
+            raise ValueError(f"solver={name!r} cannot solve {obstacle}. Use solver='auto'.")
