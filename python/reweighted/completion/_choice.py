@@ -87,7 +87,7 @@ def _learned_or_exact(request: Request) -> Completion:
         rank = max(rank, 2 * learner.rank + 8)
     elif (
         learner.spectrum.runs_flat_into_noise
-        and learner.rank < fit.supported_rank < 6 * learner.rank
+        and learner.rank < request.problem.supported_rank() < 6 * learner.rank
     ):
         rank = max(rank, _rank_for_work(request, _AFFORDABLE_WORK))
     if exact := _try_exact(request, rank):
@@ -102,12 +102,12 @@ def _learned_or_exact(request: Request) -> Completion:
 def _rank_for_work(request: Request, work: float) -> int:
     """The determinable rank if that takes no more than this work, and otherwise 0."""
     rank = request.problem.determinable_rank()
-    return rank if rank * len(request.problem.observations) <= work else 0
+    return rank if rank * request.problem.count <= work else 0
 
 
 def _try_exact(request: Request, max_rank: int) -> Completion | None:
     problem = request.problem
-    count = len(problem.observations)
+    count = problem.count
     max_rank = min(max_rank, request.max_rank, problem.determinable_rank())
     while max_rank and _SPARE_ENTRIES * problem.degrees_of_freedom(max_rank) + 1 > count:
         max_rank -= 1
@@ -141,7 +141,7 @@ def _run_learned(request: Request, fit: LearnedFit, pause_below: float = 0.0) ->
 def _suits_table(request: Request) -> bool:
     problem = request.problem
     short, long = sorted(problem.used_shape)
-    density = len(problem.observations) / (short * long)
+    density = problem.count / (short * long)
     return (
         problem.weights is None
         and request.max_rank >= short

@@ -11,9 +11,11 @@ from .._support.progress import Progress
 from .._support.status import Status, warn, warn_if_unfinished
 from .._support.types import RandomState
 from ._choice import Request, fit_best, fit_exact, fit_learned, fit_table
+from ._coverage import Coverage
 from ._history import History
 from ._observations import with_weights
-from ._problem import Problem
+from ._posteriors import FactorPosterior
+from ._problem import Problem, checked_start
 from ._result import Callback, Completion
 
 _METHODS = {"auto": fit_best, "exact": fit_exact, "learned": fit_learned, "table": fit_table}
@@ -99,23 +101,29 @@ def complete(
             History(bar, callback, seen),
             noise_std,
             problem.checked_max_rank(max_rank),
-            None if warm_start is None else problem.checked_start("warm_start", warm_start),
+            None if warm_start is None else checked_start("warm_start", warm_start, problem.shape),
             None if tol is None else checks.number("tol", tol, positive=True, below=1),
             None if max_iter is None else checks.integer("max_iter", max_iter, at_least=1),
             checks.seed(random_state),
         )
         result = _METHODS[method](request)
-    result = replace(
-        result,
-        status=Status.STOPPED if request.history.stopped else result.status,
-        bounds=limits,
-        history=tuple(request.history.records),
-        reason=result.reason or f"method={method!r} was asked for.",
-    )
-    if result.method != "exact" or result.status is not Status.STALLED:
-        _warn_of_undetermined_cells(problem, result)
-    warn_if_unfinished("complete", result.status, result.message)
-    return result
+    result = replace(result, reason=result.reason or f"method={method!r} was asked for.")
+    return finish(result, request.history, problem, limits)
+
+
+def finish(
+    result: Completion, history: History, coverage: Coverage, bounds: tuple[float, float] | None
+) -> Completion:
+    """Adds what no method knows of, and gives at most one warning of each kind."""
+    status = Status.STOPPED if history.stopped else result.status
+    if result.method != "exact" or status is not Status.STALLED:  # Or its message says it all.
+        faults = [coverage.describe_empty_lines(), coverage.describe_blocks()]
+        if isinstance(result._posterior, FactorPosterior) and status is Status.CONVERGED:
+            faults.append(coverage.describe_shortage(result.rank, result._posterior.noise_variance))
+        if any(faults):
+            warn(f"{' '.join(filter(None, faults))} Cells that are not determined get averages.")
+    warn_if_unfinished("complete", status, result.message)
+    return replace(result, status=status, bounds=bounds, history=tuple(history.records))
 
 
 def checked_bounds(bounds: object) -> tuple[float, float] | None:
@@ -140,18 +148,4 @@ def _require_compatible(method: str, noise_std: float | None, weighted: bool) ->
         raise ValueError(
             "method='table' has no separate noise, so it takes neither noise_std nor "
             "entry_weights. Use method='learned'."
-        )
-
-
-def _warn_of_undetermined_cells(problem: Problem, result: Completion) -> None:
-    faults = [problem.describe_empty_lines(), problem.describe_blocks()]
-    if result.method == "learned" and result.converged and problem.is_too_sparse_for(result):
-        faults.append(
-            f"The {len(problem.observations):,} entries are too few to show whether the rank is "
-            f"higher than the {result.rank} found."
-        )
-    if any(faults):
-        warn(
-            " ".join(filter(None, faults))
-            + " Those cells are not determined, and are filled with averages."
         )

@@ -14,9 +14,10 @@ import numpy as np
 from .._support.native import core
 from .._support.status import Status
 from .._support.types import Floats
+from ._coverage import Axis
 from ._history import History
 from ._posteriors import ExactPosterior
-from ._problem import Axis, Problem
+from ._problem import Problem
 from ._result import Completion, Parts, assemble
 
 _SMOOTHING_FACTOR = 0.7
@@ -156,7 +157,7 @@ class ExactFit:
 
     def _what_is_undetermined(self) -> str:
         problem, rank = self._problem, self.rank
-        count, (m, n) = len(problem.observations), problem.used_shape
+        count, (m, n) = problem.count, problem.used_shape
         faults = [problem.describe_empty_lines(), problem.describe_blocks()]
         for axis in (problem.rows, problem.cols):
             if (short := axis.used[axis.counts < rank]).size:
@@ -205,6 +206,6 @@ class ExactFit:
 
     def _only_short_lines_are_in_doubt(self) -> bool:
         problem = self._problem
-        ample = len(problem.observations) >= 1.5 * problem.degrees_of_freedom(self.rank)
+        ample = problem.count >= 1.5 * problem.degrees_of_freedom(self.rank)
         short = any(self._short_lines(axis).any() for axis in (problem.rows, problem.cols))
         return self.fits and ample and short and not problem.describe_blocks()

@@ -10,10 +10,11 @@ from .._support.native import core
 from .._support.status import Status
 from .._support.types import Floats
 from ._beliefs import CorePrior, Prior, Records, Totals, certain_beliefs
+from ._coverage import Coverage
 from ._history import History
 from ._learning import Learner, Rows
 from ._posteriors import FactorPosterior
-from ._problem import Axis, Problem
+from ._problem import Problem
 from ._result import Completion, assemble
 
 
@@ -25,6 +26,13 @@ class Units:
     spread: float
     mean_weight: float = 1.0
 
+    @classmethod
+    def of(cls, mean: float, variance: float, scale: float, mean_weight: float = 1.0) -> "Units":
+        """From the moments of the values over `scale`."""
+        return cls(
+            mean * scale, (math.sqrt(variance) if variance > 1e-28 else 1.0) * scale, mean_weight
+        )
+
     @property
     def of_noise(self) -> float:
         """The noise on an entry of weight 1, where its standardised variance is 1."""
@@ -35,16 +43,10 @@ class Source(Rows, Protocol):
     """Entries to learn from. The learner's rows are the caller's columns if `transposed`."""
 
     units: Units
-    axes: tuple[Axis, Axis]
     transposed: bool
 
     def solve(self, columns: Records, prior: CorePrior) -> Records:
         """Every row's belief."""
-
-
-def supported_rank(axes: tuple[Axis, Axis], determinable_rank: int) -> int:
-    nearly_every_line = min(np.quantile(axis.counts, 0.1) for axis in axes)
-    return int(min(0.9 * determinable_rank, nearly_every_line / 1.3))
 
 
 class LocalSource:
@@ -53,13 +55,8 @@ class LocalSource:
     def __init__(self, problem: Problem) -> None:
         self._threads = problem.threads
         self.transposed = problem.used_shape[0] < problem.used_shape[1]
-        self.axes = (
-            (problem.cols, problem.rows) if self.transposed else (problem.rows, problem.cols)
-        )
-        self.shape = self.axes[0].used.size, self.axes[1].used.size
-        self.count = len(problem.observations)
-        self.longest_line = max(int(axis.counts.max()) for axis in self.axes)
-        self.supported_rank = supported_rank(self.axes, problem.determinable_rank())
+        self.coverage: Coverage = problem
+        self.shape = max(problem.used_shape), min(problem.used_shape)
         self.units = _units_of(problem)
         weights = (
             np.zeros(0) if problem.weights is None else problem.weights / self.units.mean_weight
@@ -92,10 +89,9 @@ def _units_of(problem: Problem) -> Units:
     values, weights = problem.observations.values / problem.scale, problem.weights
     centre = float(np.average(values, weights=weights))
     values -= centre
-    spread = math.sqrt(np.average(np.square(values, out=values), weights=weights))
-    mean_weight = 1.0 if weights is None else float(weights.mean())
-    return Units(
-        centre * problem.scale, (spread if spread > 1e-14 else 1.0) * problem.scale, mean_weight
+    variance = float(np.average(np.square(values, out=values), weights=weights))
+    return Units.of(
+        centre, variance, problem.scale, 1.0 if weights is None else float(weights.mean())
     )
 
 
@@ -113,7 +109,7 @@ class LearnedFit:
         variance = None if noise_std is None else min(noise_std / source.units.of_noise, 1e6) ** 2
         self.learner = Learner(source, max_rank, variance, seed, threads)
         self.status = Status.STOPPED
-        self.supported_rank = source.supported_rank
+        self._axes = (source.coverage.rows, source.coverage.cols)[:: -1 if source.transposed else 1]
         if start is not None:
             self._start_from(start, min(max_rank, *source.shape))
 
@@ -148,7 +144,7 @@ class LearnedFit:
         beliefs = [
             axis.expand(records, prior.as_record())
             for axis, records, prior in zip(
-                source.axes, (rows, learner.columns), priors, strict=True
+                self._axes, (rows, learner.columns), priors, strict=True
             )
         ]
         if source.transposed:
@@ -189,12 +185,12 @@ class LearnedFit:
             row_prior, column_prior = (
                 prior.mapped(rescale) for prior in (old.row_prior, old.col_prior)[::order]
             )
-            records = (old.rows, old.cols)[::order][1][source.axes[1].used]
+            records = (old.rows, old.cols)[::order][1][self._axes[1].used]
             columns = core.transform_records(records, rescale, self._threads)
             noise = old.noise_variance * ratio**2
         else:
             sides = _balanced_sides(start, max_rank, source.units)[::order]
-            sides = [side[axis.used] for side, axis in zip(sides, source.axes, strict=True)]
+            sides = [side[axis.used] for side, axis in zip(sides, self._axes, strict=True)]
             row_prior, column_prior = (Prior.around(side) for side in sides)
             columns = certain_beliefs(sides[1][:, :-1], sides[1][:, -1], np.float32)
             noise = 0.1

@@ -19,6 +19,7 @@ from .._support.resources import require_memory
 from .._support.status import Status
 from .._support.types import Floats
 from ._beliefs import CorePrior, Prior, Records, Totals, certain_beliefs, change_of_basis, means_of
+from ._coverage import Coverage
 
 _FIRST_RANK = 20  # Its matrix of moments just fills 256 numbers.
 _FIRST_NOISE, _FIRST_SIGNAL = 0.5, 0.3  # Variances here are shares of the data's.
@@ -44,10 +45,8 @@ class Rows(Protocol):
     """The standardised entries."""
 
     shape: tuple[int, int]
-    count: int
+    coverage: Coverage
     weighted_squares: float
-    longest_line: int
-    supported_rank: int  # The most that the entries could determine, on nearly every line.
 
     def sweep(self, columns: Records, prior: CorePrior) -> tuple[Records, Totals]:
         """Solve every row, and return the columns' sums."""
@@ -185,7 +184,11 @@ class Learner:
             self._undo_trial()
             return False
         self._before_trial = None
-        rank = min(2 * self.rank + _SPARE_COMPONENTS * 2, self._max_rank, self._rows.supported_rank)
+        rank = min(
+            2 * self.rank + _SPARE_COMPONENTS * 2,
+            self._max_rank,
+            self._rows.coverage.supported_rank(),
+        )
         had_room = earlier is not None and self.rank < 0.7 * self._seeded_rank
         if (
             had_room
@@ -205,7 +208,7 @@ class Learner:
         noise = self.noise_variance
         if self._trial_noises:
             noise, self._since_seeding = max(self._trial_noises.pop(0), LEAST_NOISE), -1
-        if needs_double_precision(noise, self._rows.longest_line):
+        if _needs_double_precision(noise, self._rows.coverage.longest_line):
             self.columns = self.columns.astype(np.float64, copy=False)
         sums, rows = self._rows.sweep(self.columns, self.row_prior.in_noise_units(noise))
         column_prior = ridge, pull, _ = self.column_prior.in_noise_units(noise)
@@ -218,18 +221,20 @@ class Learner:
             noise * mean.size - np.vdot(ridge, columns.spread()) + (2 * pull - ridge @ mean) @ mean
         )
         error = max(self._rows.weighted_squares + columns.misfit + columns.lines * from_prior, 0.0)
-        estimate = float(error) / self._rows.count
+        estimate = float(error) / self._rows.coverage.count
         if self._noise_is_given:  # It is reached from above, as an estimate would be.
             estimate = min(estimate, 0.7 * self.noise_variance)
         self.noise_variance = max(estimate, self._least_noise)
         self.row_prior, self.column_prior = Prior.fitted_to(rows), Prior.fitted_to(columns)
         self.spectrum = Spectrum.of(rows, columns)
 
-        total = self._rows.count * math.log(self.noise_variance) + error / self.noise_variance
+        total = (
+            self._rows.coverage.count * math.log(self.noise_variance) + error / self.noise_variance
+        )
         for side, prior in ((rows, self.row_prior), (columns, self.column_prior)):
             total += side.lines * np.linalg.slogdet(prior.covariance / noise)[1]
             total += side.log_determinant
-        objective = float(total) / (2 * self._rows.count)
+        objective = float(total) / (2 * self._rows.coverage.count)
         self.gain, self.objective = self.objective - objective, objective
         self.sweeps += 1
         self._since_seeding += 1
@@ -264,7 +269,7 @@ class Learner:
         self._since_seeding = 0
 
 
-def needs_double_precision(noise_variance: float, longest_line: int) -> bool:
+def _needs_double_precision(noise_variance: float, longest_line: int) -> bool:
     return (
         noise_variance < _LEAST_SINGLE_PRECISION_NOISE
         or longest_line > _MOST_SINGLE_PRECISION_TERMS

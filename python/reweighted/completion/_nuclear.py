@@ -7,7 +7,7 @@ from .._support import checks
 from .._support.progress import Progress
 from .._support.status import Status, warn_if_unfinished
 from .._support.types import RandomState
-from ._problem import Problem
+from ._problem import Problem, checked_start
 from ._result import Callback, Completion
 from ._rounds import Rounds, levels_between
 
@@ -87,7 +87,7 @@ def nuclear(
             bar=bar,
         )
         if warm_start is not None:
-            rounds.start_from(problem.checked_start("warm_start", warm_start), max_rank)
+            rounds.start_from(checked_start("warm_start", warm_start, problem.shape), max_rank)
         problem.warn_of_empty_lines()
         result = _solve(rounds, lam, max_rank, tol, warm_start.lam if warm_start else None)
     warn_if_unfinished("nuclear", result.status, result.message)

@@ -1,7 +1,7 @@
 """The observed entries of a matrix, and the one place that converts other forms to them."""
 
 import sys
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse
@@ -47,7 +47,7 @@ class Observations:
         duplicates: str = "mean",
     ) -> None:
         checks.choice("duplicates", duplicates, ("mean", "last", "raise"))
-        self._shape = _checked_shape(shape)
+        self._shape = checked_shape(shape)
         self._values = checks.real_array("values", values, 1).copy()
         self._rows = checks.positions("rows", rows, self._shape[0])
         self._cols = checks.positions("cols", cols, self._shape[1])
@@ -57,8 +57,11 @@ class Observations:
                 f"{self._rows.shape}, {self._cols.shape} and {self._values.shape}."
             )
         _require_countable("values", len(self), "entries")
-        if self._has_duplicates():
-            self._merge_duplicates(duplicates)
+        if has_repeats(self._rows, self._cols, self._shape[1]):
+            self._rows, self._cols, self._values, repeats = merge_repeats(
+                self._rows, self._cols, self._values, self._shape[1], duplicates
+            )
+            report_repeats(repeats, duplicates)
 
     @property
     def rows(self) -> Positions:
@@ -82,40 +85,58 @@ class Observations:
     def __repr__(self) -> str:
         return f"Observations({len(self):,} entries of a {self.shape[0]} x {self.shape[1]} matrix)"
 
-    def _cells(self) -> NDArray[np.int64]:
-        cells = self._rows.astype(np.int64)
-        cells *= self._shape[1]
-        cells += self._cols
-        return cells
 
-    def _has_duplicates(self) -> bool:
-        cells = self._cells()
-        if (cells[1:] > cells[:-1]).all():
-            return False
-        cells.sort()
-        return bool((cells[1:] == cells[:-1]).any())
+class Repeats(NamedTuple):
+    """How many cells were given more than once, and the first entry of any of them."""
 
-    def _merge_duplicates(self, rule: str) -> None:
-        _, first, cell_of, counts = np.unique(
-            self._cells(), return_index=True, return_inverse=True, return_counts=True
-        )
-        example = first[counts > 1].min()
-        fault = (
-            f"{np.count_nonzero(counts > 1):,} cell(s) were given more than once, "
-            f"the first at row {self._rows[example]}, column {self._cols[example]}"
-        )
-        if rule == "raise":
-            raise ValueError(f"{fault}. Remove the repeats, or pass duplicates='mean' or 'last'.")
-        if rule == "mean":
-            warn(f"{fault}. Their values were averaged; see Observations(duplicates=...).")
-            merged = np.bincount(cell_of, self._values / counts[cell_of]).astype(np.float64)
-        else:
-            last = first.copy()
-            np.maximum.at(last, cell_of, np.arange(len(self)))
-            merged = self._values[last]
-        order = np.argsort(first)
-        self._rows, self._cols = self._rows[first[order]], self._cols[first[order]]
-        self._values = merged[order]
+    cells: int
+    place: int
+    row: int
+    col: int
+
+
+def _cells(rows: Positions, cols: Positions, n_cols: int) -> NDArray[np.int64]:
+    cells = rows.astype(np.int64)
+    cells *= n_cols
+    cells += cols
+    return cells
+
+
+def has_repeats(rows: Positions, cols: Positions, n_cols: int) -> bool:
+    cells = _cells(rows, cols, n_cols)
+    if (cells[1:] > cells[:-1]).all():
+        return False
+    cells.sort()
+    return bool((cells[1:] == cells[:-1]).any())
+
+
+def merge_repeats(
+    rows: Positions, cols: Positions, values: Floats, n_cols: int, rule: str
+) -> tuple[Positions, Positions, Floats, Repeats]:
+    _, first, cell_of, counts = np.unique(
+        _cells(rows, cols, n_cols), return_index=True, return_inverse=True, return_counts=True
+    )
+    if rule == "last":
+        last = first.copy()
+        np.maximum.at(last, cell_of, np.arange(values.size))
+        merged = values[last]
+    else:
+        merged = np.bincount(cell_of, values / counts[cell_of]).astype(np.float64)
+    place = int(first[counts > 1].min())
+    repeats = Repeats(int(np.count_nonzero(counts > 1)), place, int(rows[place]), int(cols[place]))
+    order = np.argsort(first)
+    return rows[first[order]], cols[first[order]], merged[order], repeats
+
+
+def report_repeats(repeats: Repeats, rule: str) -> None:
+    fault = (
+        f"{repeats.cells:,} cell(s) were given more than once, "
+        f"the first at row {repeats.row}, column {repeats.col}"
+    )
+    if rule == "raise":
+        raise ValueError(f"{fault}. Remove the repeats, or pass duplicates='mean' or 'last'.")
+    if rule == "mean":
+        warn(f"{fault}. Their values were averaged; the option duplicates= has other rules.")
 
 
 def _require_countable(name: str, count: int, things: str) -> None:
@@ -126,7 +147,7 @@ def _require_countable(name: str, count: int, things: str) -> None:
         )
 
 
-def _checked_shape(shape: Any) -> tuple[int, int]:
+def checked_shape(shape: Any) -> tuple[int, int]:
     try:
         n_rows, n_cols = shape
     except (TypeError, ValueError):
@@ -137,7 +158,7 @@ def _checked_shape(shape: Any) -> tuple[int, int]:
     return n_rows, n_cols
 
 
-def _frame_values(frame: Any, name: str) -> Floats:
+def frame_values(frame: Any, name: str) -> Floats:
     table = np.empty(frame.shape)
     for j, (label, column) in enumerate(frame.items()):
         where = f"{name} column {label!r}"
@@ -178,7 +199,7 @@ def as_observations(observed: Any, name: str = "observed") -> Observations:
     else:
         pandas = sys.modules.get("pandas")
         if pandas and isinstance(observed, pandas.DataFrame):
-            observed = _frame_values(observed, name)
+            observed = frame_values(observed, name)
         observed = checks.real_array(name, observed, 2, finite=False)
         rows, cols, values = _dense_entries(observed, name)
     if values.size == 0:

@@ -1,6 +1,7 @@
 """What the matrix solvers return."""
 
 import math
+import os
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple, TypeAlias, overload
@@ -8,11 +9,12 @@ from typing import Any, Literal, NamedTuple, TypeAlias, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support import checks
+from .._support import checks, model_file
 from .._support.native import core
 from .._support.resources import require_memory, thread_count
 from .._support.status import Status, warn
 from .._support.types import Floats, Positions
+from . import _saving
 from ._beliefs import certain_beliefs, means_of
 from ._observations import Observations, as_observations
 from ._posteriors import (
@@ -219,6 +221,10 @@ class Completion:
             reason=self.reason,
             noise_std=self.noise_std,
         )
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the whole result for `reweighted.load`. A failure leaves an earlier file whole."""
+        model_file.write(path, "Completion", *_saving.flatten(self))
 
     def _regress_on_factors(self, seen: Observations, threads: int) -> Parts:
         """Ridge regression of each new row on the right singular vectors."""

@@ -48,7 +48,7 @@ class TableFit:
         before = math.inf
         for _ in range(max_steps):
             self._model, deviance = self._model.improved(self._standard, self._problem.threads)
-            objective = deviance / (2 * len(self._problem.observations))
+            objective = deviance / (2 * self._problem.count)
             gain, before = abs(before - objective), objective
             rank = min(self._used.size, self._max_rank)
             if history.record(

@@ -10,7 +10,7 @@ from .._support.progress import Progress
 from .._support.status import Status, warn_if_unfinished
 from .._support.types import Floats, RandomState
 from ._nuclear import descend_roughly
-from ._problem import Problem
+from ._problem import Problem, checked_start, require_same_shape
 from ._result import Callback, Completion
 from ._rounds import Rounds, levels_between
 from ._thresholding import checked_spectral_weights
@@ -141,10 +141,10 @@ def _preliminary_spectrum(
 ) -> Floats:
     problem = rounds.problem
     if isinstance(preliminary, Completion):
-        return problem.checked_start("preliminary", preliminary).singular_values
+        return checked_start("preliminary", preliminary, problem.shape).singular_values
     if preliminary is not None:
         matrix = checks.real_array("preliminary", preliminary, 2)
-        problem.require_same_shape("preliminary", matrix.shape)
+        require_same_shape("preliminary", matrix.shape, problem.shape)
         values = np.linalg.svd(matrix, compute_uv=False)
         return np.where(values > np.finfo(float).eps * max(matrix.shape) * values[0], values, 0.0)
     rank = schedule.preliminary_rank

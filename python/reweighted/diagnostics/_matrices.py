@@ -7,7 +7,7 @@ from .._support import checks
 from .._support.progress import Progress
 from .._support.types import Floats
 from ..completion._observations import as_observations
-from ..completion._problem import Problem
+from ..completion._problem import Problem, checked_start
 from ..completion._result import Completion
 from ..completion._rounds import Rounds
 
@@ -64,7 +64,7 @@ def error_bound(observed: object, completion: Completion) -> float | None:
 
 def _problem_and_weights(observed: object, completion: Completion) -> tuple[Problem, Floats]:
     problem = Problem(observed, None)
-    weights = problem.checked_start("completion", completion).spectral_weights
+    weights = checked_start("completion", completion, problem.shape).spectral_weights
     if weights is None:
         raise ValueError(f"completion must come from nuclear or wsst, not {completion.method}.")
     return problem, weights

@@ -8,7 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support import checks
+from .._support.executors import checked_executor, run_each
 from .._support.progress import Progress
+from .._support.resources import require_memory
 from .._support.types import Floats, Positions, RandomState
 from ..datasets import make_sparse
 
@@ -37,13 +39,27 @@ class PhaseTransition:
         return f"PhaseTransition(n={self.n}, {self.errors.shape[2]} trials, rates=\n{self.rates})"
 
 
+@dataclass(frozen=True)
+class _Experiment:
+    solver: Solver
+    make_problem: ProblemMaker
+    n: int
+    trials: int
+    seed: int
+
+
 def _gaussian_problem(m: int, n: int, s: int, rng: np.random.Generator) -> tuple[Any, Any, Any]:
     return make_sparse(m, n, s, random_state=rng)
 
 
-def _cell_errors(
-    solver: Solver, make_problem: ProblemMaker, m: int, n: int, s: int, trials: int, seed: int
-) -> Floats:
+def _cell_errors(experiment: _Experiment, m: int, s: int) -> Floats:
+    solver, make_problem, n, trials, seed = (
+        experiment.solver,
+        experiment.make_problem,
+        experiment.n,
+        experiment.trials,
+        experiment.seed,
+    )
     errors = np.empty(trials)
     for trial in range(trials):
         A, y, x = make_problem(m, n, s, np.random.default_rng([seed, m, s, trial]))
@@ -70,6 +86,7 @@ def phase_transition(
     trials: int = 50,
     tol: float = 1e-5,
     make_problem: ProblemMaker | None = None,
+    executor: Any = None,
     random_state: RandomState = 0,
     progress: bool | None = None,
 ) -> PhaseTransition:
@@ -93,6 +110,8 @@ def phase_transition(
     make_problem : callable, optional
         ``make_problem(m, n, s, rng)`` returns ``(A, y, x)``. By default A has N(0, 1/m) entries
         and x has s N(0, 1) non-zeros, as in the paper.
+    executor : concurrent.futures.Executor or distributed.Client, optional
+        Runs the cells, each on one thread, with the same answers as a serial run.
     random_state, progress
         As for the solvers.
 
@@ -113,10 +132,18 @@ def phase_transition(
     trials = checks.integer("trials", trials, at_least=1)
     tol = checks.number("tol", tol, positive=True)
     seed = checks.seed(random_state)
+    require_memory(8 * ms.size * ss.size * trials, "This grid", "Ask for fewer trials.")
     errors = np.full((ms.size, ss.size, trials), np.nan)
     cells = np.argwhere(ms[:, None] >= ss)
     with Progress(progress, "phase_transition", "cells", len(cells)) as bar:
-        for done, (i, j) in enumerate(cells, start=1):
-            errors[i, j] = _cell_errors(solver, make, int(ms[i]), n, int(ss[j]), trials, seed)
-            bar.update(done)
+        jobs = [(int(ms[i]), int(ss[j])) for i, j in cells]
+        outcomes = run_each(
+            checked_executor(executor),
+            _cell_errors,
+            _Experiment(solver, make, n, trials, seed),
+            jobs,
+        )
+        for done, outcome in enumerate(outcomes):
+            errors[tuple(cells[done])] = outcome
+            bar.update(done + 1)
     return PhaseTransition(n, ms, ss, errors, tol)

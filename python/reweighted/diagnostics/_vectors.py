@@ -69,7 +69,7 @@ def weight_constants(result: Recovery, support: ArrayLike) -> Floats:
     -------
     ndarray, one value a round
     """
-    _require_recovery(result)
+    require_single_recovery(result)
     inside = _support_mask(support, result.x.size)
     return np.array([_weight_constant(record.weights, inside) for record in result.history])
 
@@ -182,7 +182,7 @@ def exact_recovery(A: Any, result: Recovery) -> Verdict:
         m - k, where `sparsest` is True.
     message : str
     """
-    _require_recovery(result)
+    require_single_recovery(result)
     matrix = checked_matrix(A)
     if matrix.shape != (result.dual.size, result.x.size):
         raise ValueError(f"A has shape {matrix.shape}, which is not that of this result's problem.")
@@ -245,7 +245,7 @@ def _support_mask(support: ArrayLike, n: int) -> NDArray[np.bool_]:
     return given
 
 
-def _require_recovery(result: object) -> None:
+def require_single_recovery(result: object) -> None:
     if not isinstance(result, Recovery):
         raise TypeError(f"result must be a Recovery, not {type(result).__name__}.")
     if result.x.ndim != 1:

@@ -37,7 +37,7 @@ def gather(batch: Batch, tracks: list[Track], refit: bool) -> Recovery:
         count = sum(not last.certified for last in lasts)
         message = f"{count} of {len(lasts)} columns are not certified. In column {worst}, {message}"
     xs = [last.x for last in lasts]
-    if refit and batch.noise_norms.any():
+    if refit and batch.has_noise:
         xs = [
             closest_fit(batch[k], x != 0)[0] if batch.noise_norms[k] else x
             for k, x in enumerate(xs)

@@ -45,8 +45,8 @@ _NEGLIGIBLE = (1e-11, 1e-14, 0.0)
 class HighsSolver:
     """Keeps one model, so that each solve starts from the last one's basis."""
 
-    def __init__(self, problem: Problem, max_iter: int | None) -> None:
-        self._problem = problem
+    def __init__(self, problem: Problem, max_iter: int | None, tick: Callable[[], None]) -> None:
+        self._problem, self._tick = problem, tick
         self._max_iter = min(max_iter or 1000 + 100 * sum(problem.shape), checks.MOST_POSITIONS)
         self._signs = np.array([1.0] if problem.nonnegative else [1.0, -1.0])
         _require_fits(problem.A, self._signs.size)
@@ -128,7 +128,7 @@ class HighsSolver:
         both = np.tile(costs, self._signs.size)
         self._highs.changeColsCost(both.size, self._columns, both)
         self._highs.setOptionValue("simplex_iteration_limit", max(most_steps, 0))
-        _run_interruptibly(self._highs)
+        _run_interruptibly(self._highs, self._tick)
         return self._highs.getModelStatus()
 
     def _confirm_infeasible(self, weights: Floats) -> None:
@@ -180,7 +180,7 @@ class HighsSolver:
         return check(self._problem, self._row_scale, weights, x, dual)
 
 
-def _run_interruptibly(highs: Any) -> None:
+def _run_interruptibly(highs: Any, tick: Callable[[], None]) -> None:
     """Run on another thread. An exception inside a HiGHS callback, as from Ctrl-C, is a crash."""
     abandoned = threading.Event()
 
@@ -193,7 +193,7 @@ def _run_interruptibly(highs: Any) -> None:
         try:
             running = worker.submit(highs.run)
             while not wait([running], timeout=0.1).done:
-                pass
+                tick()
             running.result()
         finally:
             abandoned.set()

@@ -1,6 +1,6 @@
 """A checked sparse-recovery problem, in the caller's units."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -36,6 +36,7 @@ class Batch:
     noise_norms: Floats
     nonnegative: bool
     is_single: bool  # Whether y came as a vector.
+    has_noise: bool  # Anywhere in the caller's y.
     first_column: int = 0  # Of the caller's y, if this is part of a larger batch.
 
     def __len__(self) -> int:
@@ -43,6 +44,11 @@ class Batch:
 
     def __getitem__(self, k: int) -> Problem:
         return Problem(self.A, self.ys[k], float(self.noise_norms[k]), self.nonnegative)
+
+    def part(self, columns: slice) -> "Batch":
+        """Without A."""
+        ys, norms = self.ys[columns], self.noise_norms[columns]
+        return replace(self, A=None, ys=ys, noise_norms=norms, first_column=columns.start)
 
     def as_given(self) -> Problem:
         noise_norms: Any = self.noise_norms
@@ -118,13 +124,8 @@ def checked_batch(
             f"{matrix.shape[0]} rows: there must be one for each."
         )
     ys = checks.read_only(np.array(measurements.T, dtype=dtype, order="C", ndmin=2))
-    batch = Batch(
-        matrix,
-        ys,
-        _noise_norms(noise_norm, len(ys)),
-        checks.flag("nonnegative", nonnegative),
-        given.ndim == 1,
-    )
+    norms, nonnegative = _noise_norms(noise_norm, len(ys)), checks.flag("nonnegative", nonnegative)
+    batch = Batch(matrix, ys, norms, nonnegative, given.ndim == 1, bool(norms.any()))
     if batch.nonnegative and batch.x_dtype.kind == "c":
         raise ValueError(
             "nonnegative=True needs real A and y. For a real x from complex measurements, stack "

@@ -1,20 +1,22 @@
 """The public sparse solvers."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, TypeAlias
 
 from numpy.typing import ArrayLike
 
 from .._support import checks
+from .._support.executors import checked_executor, run_each, worker_count
 from .._support.progress import Progress
 from .._support.resources import thread_count
 from .._support.status import warn_if_unfinished
-from .._support.types import RandomState
+from .._support.types import Floats, RandomState
 from ._gathering import gather, round_of
 from ._operator import Operator
-from ._problem import checked_batch
+from ._problem import Batch, checked_batch
 from ._result import Recovery, RecoveryState
-from ._reweighting import Schedule, Track, reweight
+from ._reweighting import Plan, Schedule, Track, reweight
 from ._schedules import Annealed, NonSeparable
 from ._solvers import NAMES, Settings, Solvers
 
@@ -35,6 +37,7 @@ def basis_pursuit(
     tol: float | None = None,
     max_iter: int | None = None,
     n_threads: int | None = None,
+    executor: Any = None,
     random_state: RandomState = 0,
     callback: Callback | None = None,
     progress: bool | None = None,
@@ -55,6 +58,7 @@ def basis_pursuit(
         tol=tol,
         max_iter=max_iter,
         n_threads=n_threads,
+        executor=executor,
         random_state=random_state,
         callback=callback,
         progress=progress,
@@ -75,6 +79,7 @@ def recover(
     tol: float | None = None,
     max_iter: int | None = None,
     n_threads: int | None = None,
+    executor: Any = None,
     random_state: RandomState = 0,
     callback: Callback | None = None,
     progress: bool | None = None,
@@ -117,7 +122,10 @@ def recover(
     max_iter : int, optional
         The most steps in a round.
     n_threads : int, optional
-        For the native method. By default, as many as this process may use.
+        By default, as many as this process may use. They serve the native method, and the columns
+        of y when A is sparse.
+    executor : concurrent.futures.Executor or distributed.Client, optional
+        Solves groups of columns of y, each on one thread. It cannot be used with a callback.
     random_state : int, Generator or None
         Seeds the first-order method's probes of A.
     callback : callable, optional
@@ -155,7 +163,22 @@ def recover(
         raise ValueError("schedule: NonSeparable needs a stored A. For an operator, use Annealed.")
     base_weights = batch.checked_weights(weights)
 
-    with Progress(progress, "recover", "rounds", max_rounds) as bar:
+    plan = Plan(batch.A, settings, schedule, max_rounds)
+    if checked_executor(executor) is None:
+        tracks = _solve_here(plan, batch, base_weights, callback, progress)
+    elif callback is None:
+        tracks = _solve_elsewhere(plan, batch, base_weights, executor, progress)
+    else:
+        raise ValueError("callback cannot follow a solve on an executor: pass only one of them.")
+    result = gather(batch, tracks, refit)
+    warn_if_unfinished("basis pursuit", result.status, result.message)
+    return result
+
+
+def _solve_here(
+    plan: Plan, batch: Batch, weights: Floats, callback: Callback | None, progress: bool | None
+) -> list[Track]:
+    with Progress(progress, "recover", "rounds", plan.max_rounds) as bar:
 
         def after_round(tracks: list[Track]) -> bool:
             rounds = max(len(track.records) for track in tracks)
@@ -165,8 +188,25 @@ def recover(
             last = round_of(batch, tracks, rounds - 1)
             return bool(callback(RecoveryState(last.round, last.x, last.weights, batch.as_given())))
 
-        solvers = Solvers(batch, settings, bar.refresh)
-        tracks = reweight(batch, solvers, base_weights, schedule, max_rounds, after_round)
-    result = gather(batch, tracks, refit)
-    warn_if_unfinished("basis pursuit", result.status, result.message)
-    return result
+        solvers = Solvers(batch, plan.settings, bar.refresh)
+        return reweight(batch, solvers, weights, plan.schedule, plan.max_rounds, after_round)
+
+
+def _solve_part(plan: Plan, part: Batch, weights: Floats) -> list[Track]:
+    return _solve_here(plan, replace(part, A=plan.A), weights, None, False)
+
+
+def _solve_elsewhere(
+    plan: Plan, batch: Batch, weights: Floats, executor: Any, progress: bool | None
+) -> list[Track]:
+    """The parts travel without A, which is in the plan that they share."""
+    length = -(-len(batch) // (2 * worker_count(executor)))
+    parts = [slice(first, first + length) for first in range(0, len(batch), length)]
+    jobs = [(batch.part(part), weights if len(weights) == 1 else weights[part]) for part in parts]
+    plan = replace(plan, settings=replace(plan.settings, threads=1))
+    tracks: list[Track] = []
+    with Progress(progress, "recover", "columns", len(batch)) as bar:
+        for solved in run_each(executor, _solve_part, plan, jobs):
+            tracks += solved
+            bar.update(len(tracks))
+    return tracks

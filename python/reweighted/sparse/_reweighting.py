@@ -11,11 +11,21 @@ from .._support import checks
 from .._support.status import Status
 from .._support.types import Floats
 from ._certificate import TOLERANCE, norm, weighted_norm
-from ._problem import Batch, checked_weights
+from ._problem import Batch, Problem, checked_weights
 from ._result import RecoveryRound, RecoveryState, Solution
-from ._solvers import Solvers
+from ._solvers import Settings, Solvers
 
 Schedule: TypeAlias = Callable[[RecoveryState], ArrayLike]
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """What is the same for every column."""
+
+    A: Any
+    settings: Settings
+    schedule: Schedule
+    max_rounds: int
 
 
 @dataclass
@@ -79,7 +89,7 @@ def reweight(
     return tracks
 
 
-def _advance(track: Track, problem: Any, schedule: Schedule) -> bool:
+def _advance(track: Track, problem: Problem, schedule: Schedule) -> bool:
     """Sets the next round's weights, or returns False if the answer has settled."""
     last = track.records[-1]
     repeated = last.change <= (TOLERANCE if last.certified else 1e-5)

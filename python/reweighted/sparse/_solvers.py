@@ -1,6 +1,7 @@
 """Chooses a solver for a batch of problems, and another for any that it cannot certify."""
 
 from collections.abc import Callable
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -22,9 +23,6 @@ from ._scaling import equilibrate
 
 NAMES = ("auto", "native", "highs", "first-order")
 
-# Past this many problems, a solver is not kept from round to round: each holds a copy of A.
-_MOST_KEPT_SOLVERS = 4
-
 
 @dataclass(frozen=True)
 class Settings:
@@ -43,7 +41,8 @@ class Solvers:
     def __init__(
         self, batch: Batch, settings: Settings, tick: Callable[[], None] = lambda: None
     ) -> None:
-        self._batch, self._settings, self._tick = batch, settings, tick
+        self._batch, self._settings, self._show_progress = batch, settings, tick
+        self._abandoned = False
         self._kept: dict[int, _SingleSolver] = {}
         self._dictionary: core.Dictionary | None = None
         A, name = batch.A, settings.solver
@@ -51,7 +50,7 @@ class Solvers:
         if name == "native" or (
             name == "auto" and isinstance(A, np.ndarray) and not batch.is_complex
         ):
-            self._dictionary = _dictionary_of(A, not batch.noise_norms.any(), settings.threads)
+            self._dictionary = _dictionary_of(A, not batch.has_noise, settings.threads)
         if isinstance(A, np.ndarray) and not (self._dictionary and self._dictionary.is_finite):
             checks.require_finite("A", A)
         if self._dictionary and not self._dictionary.is_finite:  # Its squares overflow.
@@ -81,12 +80,29 @@ class Solvers:
                     xs, duals, reports.tolist(), strict=True
                 )
             ]
-        return [
-            first
-            if first and first.certified
-            else self._second_opinion(k, weights[i % len(weights)], first)
-            for i, (k, first) in enumerate(zip(which.tolist(), found, strict=True))
-        ]
+
+        def settle(i: int) -> Solution:
+            first = found[i]
+            if first and first.certified:
+                return first
+            return self._second_opinion(int(which[i]), weights[i % len(weights)], first)
+
+        # A dense A's products are threaded already, and an operator may not be thread-safe.
+        if min(which.size, settings.threads) == 1 or not scipy.sparse.issparse(batch.A):
+            return [settle(i) for i in range(which.size)]
+        with ThreadPoolExecutor(settings.threads) as pool:
+            try:
+                return list(pool.map(settle, range(which.size)))
+            except BaseException:
+                self._abandoned = True
+                pool.shutdown(cancel_futures=True)
+                raise
+
+    def _tick(self) -> None:
+        if self._abandoned:
+            raise CancelledError
+        if self._batch.is_single:
+            self._show_progress()
 
     def _second_opinion(self, k: int, weights: Floats, first: Solution | None) -> Solution:
         problem, settings = self._batch[k], self._settings
@@ -98,8 +114,8 @@ class Solvers:
             if first and settings.solver == "native":
                 return first
             solver = self._kept.get(k) or self._single_solver(k)
-            if len(self._batch) <= _MOST_KEPT_SOLVERS:
-                self._kept[k] = solver
+            if self._batch.is_single or isinstance(problem.A, Operator):
+                self._kept[k] = solver  # Any other would hold a copy of A for each column.
             second = solver.solve(weights)
         except InfeasibleError as error:
             if not self._batch.is_single:
@@ -115,7 +131,7 @@ class Solvers:
         if is_linear_programme and settings.solver != "first-order":
             from ._highs import HighsSolver  # highspy is slow to import.
 
-            return HighsSolver(problem, settings.max_iter)
+            return HighsSolver(problem, settings.max_iter, self._tick)
         return FirstOrderSolver(problem, settings.tol, settings.max_iter, settings.seed, self._tick)
 
 
@@ -133,7 +149,7 @@ def _require_suitable(batch: Batch, name: str) -> None:
     obstacles = {
         "a matrix-free A": isinstance(batch.A, Operator),
         "a complex problem": batch.is_complex,
-        "a noisy problem, which is a cone programme": name == "highs" and batch.noise_norms.any(),
+        "a noisy problem, which is a cone programme": name == "highs" and batch.has_noise,
     }
     for obstacle, present in obstacles.items():
         if present:

@@ -1,0 +1,1 @@
+"""The workers and the client behind `reweighted.distributed`."""

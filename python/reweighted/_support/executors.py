@@ -1,0 +1,55 @@
+"""Spreads independent tasks over the caller's executor, a Dask client included."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, TypeVar
+
+_Result = TypeVar("_Result")
+
+
+def checked_executor(executor: Any) -> Any:
+    if executor is not None and not callable(getattr(executor, "submit", None)):
+        raise TypeError(
+            "executor must be a concurrent.futures executor or a Dask Client, "
+            f"not {type(executor).__name__}."
+        )
+    return executor
+
+
+def _dask_client(executor: Any) -> Any:
+    client = getattr(executor, "_client", executor)  # Client.get_executor() wraps one.
+    return client if hasattr(client, "scatter") else None
+
+
+def worker_count(executor: Any) -> int:
+    if client := _dask_client(executor):
+        return sum(client.nthreads().values()) or 1
+    return getattr(executor, "_max_workers", None) or os.cpu_count() or 1
+
+
+def _on_one_thread(task: Callable[..., _Result], *arguments: Any) -> _Result:
+    """The executor already fills the cores. OpenMP's limit is the calling thread's own."""
+    from threadpoolctl import threadpool_limits
+
+    with threadpool_limits(1, user_api="openmp"):
+        return task(*arguments)
+
+
+def run_each(
+    executor: Any, task: Callable[..., _Result], shared: Any, jobs: Iterable[tuple[Any, ...]]
+) -> Iterator[_Result]:
+    """Yields ``task(shared, *job)`` in order. Dask gets `shared` once for each worker."""
+    if executor is None:
+        yield from (task(shared, *job) for job in jobs)
+        return
+    options = {}
+    if client := _dask_client(executor):
+        (shared,) = client.scatter([shared], broadcast=True, hash=False)
+        executor, options = client, {"pure": False}
+    futures = [executor.submit(_on_one_thread, task, shared, *job, **options) for job in jobs]
+    try:
+        yield from (future.result() for future in futures)
+    finally:
+        for future in futures:
+            if not future.done():
+                future.cancel()

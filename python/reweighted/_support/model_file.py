@@ -1,0 +1,120 @@
+"""The container that models are saved in: an uncompressed ZIP of one JSON file and NumPy arrays.
+
+docs/file-format.md is the specification.
+"""
+
+import json
+import math
+import os
+import secrets
+import shutil
+import zipfile
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .resources import require_memory
+
+VERSION = 1
+_HEADER = "reweighted.json"
+_DTYPES = ("<f8", "<f4", "<i8", "|b1")
+
+
+class NewerVersionError(ValueError):
+    pass
+
+
+@dataclass(frozen=True)
+class Contents:
+    kind: str
+    fields: dict[str, Any]
+    arrays: dict[str, NDArray[Any]]
+
+    def array(
+        self, name: str, *shape: int | None, kind: str = "f", finite: bool = True
+    ) -> NDArray[Any]:
+        """None in `shape` allows any length."""
+        array = self.arrays[name]
+        fits = array.ndim == len(shape) and all(
+            want in (None, have) for want, have in zip(shape, array.shape, strict=True)
+        )
+        if not fits or array.dtype.kind != kind or (finite and not np.isfinite(array).all()):
+            raise ValueError(f"its array {name!r} has the wrong shape, type or values")
+        return array
+
+
+def checked_path(path: object) -> Path:
+    if not isinstance(path, str | os.PathLike):
+        raise TypeError(f"path must be a file name, not {type(path).__name__}.")
+    return Path(path).expanduser()
+
+
+def write(path: object, kind: str, fields: dict[str, Any], arrays: dict[str, NDArray[Any]]) -> None:
+    """Writes beside the target and then renames, so that a failure leaves the old file whole."""
+    target = checked_path(path).resolve()
+    if not target.parent.is_dir():
+        raise FileNotFoundError(f"path: the folder {str(target.parent)!r} does not exist.")
+    header = json.dumps({"version": VERSION, "kind": kind, "fields": fields}, allow_nan=False)
+    temporary = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.tmp")
+    try:
+        with temporary.open("xb") as stream:
+            with zipfile.ZipFile(stream, "w") as archive:
+                archive.writestr(zipfile.ZipInfo(_HEADER), header)
+                for name, array in arrays.items():
+                    portable = np.asarray(array, array.dtype.newbyteorder("<"), order="C")
+                    with archive.open(
+                        zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True
+                    ) as member:
+                        np.lib.format.write_array(member, portable, (1, 0), allow_pickle=False)
+            stream.flush()
+            os.fsync(stream.fileno())
+        if target.exists():
+            shutil.copymode(target, temporary)
+        os.replace(temporary, target)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def is_ours(stream: IO[bytes]) -> bool:
+    """Whether it starts as a model file does, even if it is then cut short."""
+    start = stream.read(30 + len(_HEADER))
+    return b"PK\x03\x04".startswith(start[:4]) and _HEADER.encode().startswith(start[30:])
+
+
+def read(stream: IO[bytes]) -> Contents:
+    """No size that the file claims is believed until it is known to fit in the file."""
+    size = stream.seek(0, os.SEEK_END)
+    require_memory(1.2 * size, "This model file", "Load it on a larger machine.")
+    with zipfile.ZipFile(stream) as archive:
+        members = archive.infolist()
+        if any(member.compress_type != zipfile.ZIP_STORED for member in members):
+            raise ValueError("it is compressed")
+        if sum(max(member.file_size, member.compress_size) for member in members) > size:
+            raise ValueError("it claims to hold more than it does")
+        header = json.loads(archive.read(_HEADER))
+        if header["version"] > VERSION:
+            raise NewerVersionError(header["version"])
+        if header["version"] != VERSION:
+            raise ValueError("its version is unknown")
+        arrays = {
+            member.filename.removesuffix(".npy"): _read_array(archive, member)
+            for member in members
+            if member.filename != _HEADER
+        }
+    return Contents(header["kind"], header["fields"], arrays)
+
+
+def _read_array(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> NDArray[Any]:
+    with archive.open(member) as stream:
+        np.lib.format.read_magic(stream)
+        shape, fortran_order, dtype = np.lib.format.read_array_header_1_0(stream)
+        if dtype.str not in _DTYPES or fortran_order:
+            raise ValueError(f"{member.filename} holds {dtype}, which the format does not allow")
+        if math.prod(shape) * dtype.itemsize != member.file_size - stream.tell():
+            raise ValueError(f"{member.filename} claims to hold more, or less, than it does")
+        return np.frombuffer(stream.read(), dtype).reshape(
+            shape
+        )  # Reading to the end checks the CRC.

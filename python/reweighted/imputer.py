@@ -1,0 +1,220 @@
+"""A scikit-learn transformer that fills the gaps in a table."""
+
+import sys
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ._support import checks
+from ._support.extras import import_extra
+from ._support.status import warn
+from ._support.types import Floats, RandomState
+from .completion._complete import checked_bounds, complete
+from .completion._covariance import ColumnScales
+from .completion._observations import frame_values
+
+import_extra("sklearn", "tables")
+
+from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin  # noqa: E402
+from sklearn.utils.validation import check_is_fitted, validate_data  # noqa: E402
+
+__all__ = ["Imputer"]
+
+_NUMBERS_AS_OBJECTS = ("integer", "floating", "mixed-integer-float", "decimal")
+
+
+class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: ignore[misc]
+    """Fill the gaps in a table with `complete`. Fit once, then fill new rows.
+
+    Columns are standardised inside, so their units do not matter. Observed cells come back bit
+    for bit. A DataFrame comes back as one, with its text, date and category columns untouched;
+    an integer column with gaps becomes floating point. A row with no value gets the average row,
+    and a column that had no value in `fit` gets 0.
+
+    Parameters
+    ----------
+    max_rank : int, optional
+    bounds : (low, high) or dict, optional
+        Fills are clipped to these. Each end is None, a number, or one number for each column. A
+        dict maps the names or positions of some columns to their own (low, high).
+    method : {"auto", "exact", "learned", "table"}
+    n_threads, random_state, progress
+        As for `complete`.
+
+    Attributes
+    ----------
+    completion_ : Completion
+        The model of the standardised numeric columns.
+    n_features_in_ : int
+    feature_names_in_ : ndarray
+        If the columns had names.
+    """
+
+    def __init__(
+        self,
+        *,
+        max_rank: int | None = None,
+        bounds: Any = None,
+        method: str = "auto",
+        n_threads: int | None = None,
+        random_state: RandomState = 0,
+        progress: bool | None = None,
+    ) -> None:
+        self.max_rank = max_rank
+        self.bounds = bounds
+        self.method = method
+        self.n_threads = n_threads
+        self.random_state = random_state
+        self.progress = progress
+
+    def fit(self, X: Any, y: object = None) -> "Imputer":
+        """Learn from the observed cells of X. `y` is ignored."""
+        X, table = self._read(X, reset=True)
+        self._limits = self._checked_limits(X)
+        self._used = ~np.isnan(table).all(axis=0)
+        if not self._used.any():
+            raise ValueError("X has no observed entry: every numeric cell is a gap.")
+        self._scales = ColumnScales.of(table[:, self._used])
+        standard = self._scales.standardise(table[:, self._used])
+        filled_rows = ~np.isnan(standard).all(axis=1)
+        self._warn_of_empty(~filled_rows, ~self._used)
+        standard = standard[filled_rows]
+        # The table method would treat a wide table's rows as its variables, and new rows are not.
+        is_wide = self.method == "auto" and len(standard) < standard.shape[1]
+        self.completion_ = complete(
+            standard,
+            max_rank=self.max_rank,
+            method="learned" if is_wide else self.method,
+            n_threads=self.n_threads,
+            random_state=self.random_state,
+            progress=self.progress,
+        )
+        return self
+
+    def fit_transform(self, X: Any, y: object = None) -> Any:
+        """`fit`, then `transform`."""
+        self.fit(X)
+        return self._fill(*self._read(X, reset=False), return_std=False)
+
+    def transform(self, X: Any, *, return_std: bool = False) -> Any:
+        """A copy of X with its gaps filled, with no refitting.
+
+        With `return_std`, also a table of the same shape with each fill's standard error, 0 for
+        observed cells and NaN for columns that are not numeric or were never observed.
+        """
+        check_is_fitted(self, "completion_")
+        X, table = self._read(X, reset=False)
+        self._warn_of_empty(np.isnan(table[:, self._used]).all(axis=1), np.zeros(0, bool))
+        return self._fill(X, table, checks.flag("return_std", return_std))
+
+    def _read(self, X: Any, *, reset: bool) -> tuple[Any, Floats]:
+        """X as it will come back, and its numeric columns."""
+        if _is_frame(X):
+            validate_data(self, X, reset=reset, skip_check_array=True)
+            checks.require_shape("X", X.shape, 2)
+            if reset:
+                self._numeric = np.flatnonzero([_is_numeric(column) for _, column in X.items()])
+            table = frame_values(X.iloc[:, self._numeric], "X")
+        else:
+            if np.ma.is_masked(X):
+                X = checks.numeric("X", X)
+            X = validate_data(
+                self, X, reset=reset, dtype=(np.float64, np.float32), ensure_all_finite=False
+            )
+            if reset:
+                self._numeric = np.arange(X.shape[1])
+            table = X[:, self._numeric].astype(np.float64, copy=False)
+        if (infinite := np.argwhere(np.isinf(table))).size:
+            row, col = infinite[0]
+            where = checks.position_text("X", (row, self._numeric[col]))
+            raise ValueError(f"{where} is {table[row, col]}: use NaN for a gap, not infinity.")
+        return X, table
+
+    def _fill(self, X: Any, table: Floats, return_std: bool) -> Any:
+        gaps = np.isnan(table)
+        fills, errors = np.zeros(table.shape), np.where(gaps, np.nan, 0.0)
+        rows = np.flatnonzero(gaps[:, self._used].any(axis=1))
+        if rows.size:
+            standard = self._scales.standardise(table[rows][:, self._used])
+            # One full row is added, since a matrix with no entry at all would be refused.
+            standard = np.vstack([standard, np.zeros(standard.shape[1])])
+            folded = self.completion_.fold_in(standard, n_threads=self.n_threads)
+            i, j = np.nonzero(np.isnan(standard))
+            where = rows[i], np.flatnonzero(self._used)[j]
+            fills[where] = self._scales.centre[j] + self._scales.spread[j] * folded.predict(i, j)
+            if return_std:
+                errors[where] = self._scales.spread[j] * folded.predict(i, j, return_std=True)[1]
+        np.clip(fills, *self._limits, out=fills)
+        filled = _with_fills(X, self._numeric, gaps, np.where(gaps, fills, table))
+        if not return_std:
+            return filled
+        every_column = np.full(X.shape, np.nan)
+        every_column[:, self._numeric] = errors
+        if _is_frame(X):
+            return filled, sys.modules["pandas"].DataFrame(every_column, X.index, X.columns)
+        return filled, every_column
+
+    def _checked_limits(self, X: Any) -> tuple[Floats, Floats]:
+        count = X.shape[1]
+        pairs: list[Any] = [None] * count
+        if isinstance(self.bounds, Mapping):
+            names = list(getattr(X, "columns", ()))
+            for key, pair in self.bounds.items():
+                if key not in names and key not in range(count):
+                    raise ValueError(f"bounds names the column {key!r}, which X does not have.")
+                pairs[names.index(key) if key in names else key] = pair
+        elif self.bounds is not None:
+            try:
+                low, high = (np.broadcast_to(np.array(end, object), count) for end in self.bounds)
+            except (TypeError, ValueError):
+                raise ValueError(
+                    f"bounds must be a dict, or (low, high) with 1 or {count} values in each."
+                ) from None
+            pairs = list(zip(low, high, strict=True))
+        limits = np.array([checked_bounds(pair) or (-np.inf, np.inf) for pair in pairs])
+        return limits[self._numeric, 0], limits[self._numeric, 1]
+
+    def _warn_of_empty(self, rows: Any, columns: Any) -> None:
+        faults = []
+        if rows.any():
+            faults.append(f"{rows.sum():,} row(s), first row {rows.argmax()}, filled with averages")
+        if columns.any():
+            first = self._numeric[columns.argmax()]
+            faults.append(f"{columns.sum():,} column(s), first column {first}, filled with 0")
+        if faults:
+            warn(f"X has no entry in {'; and in '.join(faults)}.")
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags
+
+
+def _is_frame(X: object) -> bool:
+    return "pandas" in sys.modules and isinstance(X, sys.modules["pandas"].DataFrame)
+
+
+def _is_numeric(column: Any) -> bool:
+    if column.dtype == object:
+        return sys.modules["pandas"].api.types.infer_dtype(column) in _NUMBERS_AS_OBJECTS
+    return column.dtype.kind in "biufc"
+
+
+def _with_fills(X: Any, numeric: Any, gaps: Any, table: Floats) -> Any:
+    """A copy of X in which only the gaps are written to."""
+    result = X.copy()
+    for place in np.flatnonzero(gaps.any(axis=0)):
+        j, holes = numeric[place], gaps[:, place]
+        if not _is_frame(X):
+            result[holes, j] = table[holes, place]
+            continue
+        column = result.iloc[:, j].copy()
+        if column.dtype.kind in "biu":  # Whole numbers past 2^53 would not survive as floats.
+            is_exact = np.abs(table[~holes, place]).max(initial=0) < 2**53
+            column = column.astype("Float64" if is_exact else object)
+        dtype = getattr(column.dtype, "numpy_dtype", column.dtype)
+        column.iloc[np.flatnonzero(holes)] = table[holes, place].astype(dtype)
+        result.isetitem(j, column.array)
+    return result

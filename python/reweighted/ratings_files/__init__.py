@@ -1,0 +1,1 @@
+"""Ratings files. The public name is `reweighted.read_ratings`."""

@@ -1,0 +1,45 @@
+"""Reads saved models."""
+
+import os
+
+from ._support import model_file
+from ._support.resources import TooLargeError
+from .completion import _saving
+from .completion._result import Completion, CompletionRound
+from .recommender import Recommender
+
+__all__ = ["load"]
+
+
+def load(path: str | os.PathLike[str]) -> Completion | Recommender:
+    """Read a file written by `Completion.save` or `Recommender.save`. Nothing is unpickled.
+
+    Raises
+    ------
+    ValueError
+        If the file is not a model, is truncated or damaged, or comes from a newer release.
+    """
+    name = repr(str(file := model_file.checked_path(path)))
+    with file.open("rb") as stream:
+        if not model_file.is_ours(stream):
+            raise ValueError(f"{name} is not a reweighted model file.")
+        try:
+            return _restore(model_file.read(stream))
+        except model_file.NewerVersionError as error:
+            raise ValueError(
+                f"{name} is in a newer format, version {error}, than the {model_file.VERSION} "
+                "that this release reads. Upgrade reweighted."
+            ) from None
+        except (TooLargeError, MemoryError):
+            raise
+        except Exception as error:  # zipfile, json and NumPy each report damage in many ways.
+            raise ValueError(f"{name} is a truncated or damaged model file: {error}.") from error
+
+
+def _restore(saved: model_file.Contents) -> Completion | Recommender:
+    if saved.kind not in ("Completion", "Recommender"):
+        raise ValueError("its kind of model is unknown")
+    arguments = _saving.unflatten(saved)
+    arguments["history"] = tuple(CompletionRound(*record) for record in arguments["history"])
+    fitted = Completion(**arguments)
+    return fitted if saved.kind == "Completion" else Recommender._restore(fitted, saved)

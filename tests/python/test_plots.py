@@ -1,0 +1,56 @@
+import matplotlib as mpl
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+
+import reweighted as rw
+from planted import low_rank_problem, sparse_problem
+from reweighted import plots
+
+mpl.use("agg")
+
+A, Y, X = sparse_problem(s=13)
+RECOVERY = rw.recover(A, Y)
+OBSERVED, TRUTH = low_rank_problem(noise=0.1)
+COMPLETION = rw.complete(OBSERVED)
+AWKWARD = r"_cost in $ and $\nonsense{ <b>"
+
+
+@pytest.mark.parametrize(
+    ("draw", "expected"),
+    [
+        (lambda **k: plots.spectrum(COMPLETION, **k), COMPLETION.singular_values),
+        (lambda **k: plots.signal(RECOVERY, truth=X, **k), RECOVERY.x[RECOVERY.x != 0]),
+        (lambda **k: plots.convergence(COMPLETION, **k), [r.step for r in COMPLETION.history]),
+        (
+            lambda **k: plots.convergence(RECOVERY, truth=0 * X + 1, **k),
+            [np.std(r.x - 1, mean=0) for r in RECOVERY.history],
+        ),
+        (
+            lambda **k: plots.weight_constants(RECOVERY, X != 0, **k),
+            rw.diagnostics.weight_constants(RECOVERY, X != 0),
+        ),
+    ],
+)
+def test_lines_show_the_values_and_labels_stay_text(draw, expected):
+    ax = Figure().subplots()
+    assert draw(label=AWKWARD, ax=ax) is ax
+    np.testing.assert_allclose(ax.get_lines()[0].get_ydata(), expected)
+    assert ax.get_legend().get_texts()[0].get_text() == AWKWARD
+    ax.figure.draw_without_rendering()
+
+
+def test_the_error_map():
+    axes = plots.completion(OBSERVED, COMPLETION, truth=TRUTH, title=AWKWARD)
+    np.testing.assert_allclose(
+        axes[2].images[0].get_array(), np.abs(COMPLETION.to_dense() - TRUTH), atol=1e-12
+    )
+    axes[0].figure.draw_without_rendering()
+
+
+def test_the_donoho_tanner_curve_passes_through_its_known_point():
+    grid = rw.diagnostics.phase_transition(rw.basis_pursuit, 100, [50, 20], [5, 10], trials=2)
+    ax = plots.phase_diagram(grid, ax=Figure().subplots())
+    s, m = ax.get_lines()[0].get_data()
+    assert np.interp(50, m[::-1], s[::-1]) == pytest.approx(50 * 0.386, abs=0.05)
+    np.testing.assert_array_equal(ax.collections[0].get_array(), grid.rates[::-1])

@@ -1,0 +1,122 @@
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import reweighted as rw
+
+EXPECTED = [[1, 2, 2], [10, 10, 30], [4.5, 0.0, -3.0]]
+CLEAN = "1,10,4.5\n2,10,0\n2,30,-3\n"
+HEADER = "userId,movieId,rating\n"
+
+
+@pytest.fixture(scope="module")
+def read(tmp_path_factory):
+    path = tmp_path_factory.mktemp("ratings") / "file"
+
+    def read(content, **options):
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return [column.tolist() for column in rw.read_ratings(path, **options)]
+
+    return read
+
+
+SAME_RATINGS = {
+    **{
+        repr(sep): CLEAN.replace(",", sep)
+        for sep in (",", "\t", ";", "::", "|", " ", "  ", ", ", " \t")
+    },
+    **{
+        name: (HEADER + CLEAN).encode(name)
+        for name in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32")
+    },
+    "timestamps": CLEAN.replace("\n", ",881250949\n").replace(",", "::"),
+    "mixed line ends": "1,10,4.5\r\n2,10,0\r2,30,-3",
+    "blank lines": "\n\n1,10,4.5\n\n  \n,,\n2,10,0\n2,30,-3\n\n\n",
+    "title": "Ratings export\n\n" + CLEAN,
+    "title and header": "Ratings, exported on 3 May, 2024\n" + HEADER + CLEAN,
+    "padded title": "My ratings,,\n" + HEADER + CLEAN,
+    "title with spaces": "Ratings for 2024\n" + (HEADER + CLEAN).replace(",", " "),
+    "separator hint": "sep=;\n" + (HEADER + CLEAN).replace(",", ";"),
+    "unknown names": "wer,was,wie\n" + CLEAN,
+    "decimal commas": CLEAN.replace(",", ";").replace(".", ","),
+    "quoted": '"1","10","4,5"\n"2","10","0"\n"2","30","-3"\n',
+    "trailing separators": HEADER + CLEAN.replace("\n", ",\n"),
+    "reordered": "rating,when,item,user\n4.5,May,10,1\n0,,10,2\n-3,June,30,2\n",
+    "row index": "," + HEADER + "0,1,10,4.5\n1,2,10,0\n2,2,30,-3\n",
+    "reviews": 'user,item,rating,text\n1,10,4.5,"Good,\nreally"\n2,10,0,\n2,30,-3,5" tall\n',
+}
+
+
+@pytest.mark.parametrize("name", SAME_RATINGS)
+def test_files_as_people_save_them(read, name):
+    assert read(SAME_RATINGS[name]) == EXPECTED
+
+
+@pytest.mark.parametrize(
+    "ids",
+    [["007", "7"], ["NA", "null"], ["1.0", "1"], ["Zoë", "a b"], ["9" * 20, "1"], ["+1", "1"]],
+)
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+def test_ids_come_back_as_typed(read, ids, encoding):
+    assert read(f"{ids[0]},5,1\n{ids[1]},6,2\n".encode(encoding))[:2] == [ids, [5, 6]]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (HEADER + "\n1,10,4\n\n2,10,good\n", "line 5: the rating 'good'"),
+        ("1,10,bad\n" + CLEAN, "line 1: the rating 'bad'"),
+        ("1,10\n" + CLEAN, "line 1: it has no rating"),
+        (HEADER + "ann,dune,?\nbob,dune,3\n", "line 2: the rating"),
+        (CLEAN + "3,10\n", "line 4: it has no rating"),
+        (CLEAN + ",10,3\n", "line 4: it has no user"),
+        (CLEAN + "3,10,nan\n", "line 4"),
+        (CLEAN + "3,10,1e999\n", "line 4"),
+        (CLEAN + HEADER + CLEAN, "line 4"),
+        (HEADER + CLEAN + "3,10,4,5\n", "line 5: it has more than"),
+        (CLEAN + "3,10,4,1,2,3\n", "line 4: it has more than"),
+        (CLEAN + '3,"10,4\n4,10,4\n', "line 4: a quotation"),
+        (CLEAN + '3,"10,4\n4,10",4\n', "line 4: a quotation"),
+        ('1,2,3,"a\n4,5,6,"b"\n7,8,9,c\n', "line 1: a quotation"),
+        ("é,1,1\n".encode() + "é,1,1\n".encode("cp1252"), "line 2.*encoding="),
+        (b"\x1f\x8b\x08\x00", "archive"),
+        ("", "no ratings"),
+        (HEADER, "no ratings"),
+    ],
+)
+def test_a_bad_line_is_named(read, content, message):
+    with pytest.raises(ValueError, match=message):
+        read(content)
+
+
+@pytest.mark.parametrize(
+    ("content", "option", "ratings"),
+    [
+        ("1;2;1,234\n", {"decimal": ","}, [1.234]),
+        ("1,2,4,5\n1,3,3,0\n", {"columns": (0, 1, 2)}, [4, 3]),
+        ("who,what,how\nann,dune,3\n", {"header": True}, [3]),
+        ("a,b,c,score\n1,2,3,4\n", {"columns": ("a", "b", "score")}, [4]),
+        ("Export\nann,dune,3\n", {"skip_lines": 1}, [3]),
+        ("1~2~3\n", {"sep": "~"}, [3]),
+        ("1 2 3\n1 3 4 and a remark\n", {"columns": [0, 1, 2]}, [3, 4]),
+    ],
+)
+def test_an_ambiguous_file_names_the_option_that_settles_it(read, content, option, ratings):
+    with pytest.raises(ValueError, match=rf"line \d.*{next(iter(option))}="):
+        read(content)
+    assert read(content, **option)[2] == ratings
+
+
+@settings(max_examples=300)
+@given(
+    st.lists(
+        st.sampled_from([*'12,,;\t\n\n\r" .:a\0é-', "::", "user", "rating", "1,2,3\n"]), max_size=25
+    )
+)
+def test_any_text_is_read_or_refused_by_line(read, pieces):
+    try:
+        users, items, ratings = read("".join(pieces))
+    except ValueError as error:
+        assert ", line " in str(error)
+    else:
+        assert len(users) == len(items) == len(ratings) > 0

@@ -1,0 +1,136 @@
+import dataclasses
+import io
+import json
+import pickle
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import reweighted as rw
+from planted import low_rank_problem
+
+FILES = Path(__file__).parent / "files"
+SAVED = (FILES / "version-1-recommender.rw").read_bytes()
+EXACT, NOISY = (low_rank_problem((60, 12), 2, 0.8, noise)[0] for noise in (0, 0.1))
+MODELS = {
+    "exact": lambda: rw.complete(EXACT),
+    "learned": lambda: rw.complete(NOISY, method="learned", bounds=(None, 2)),
+    "table": lambda: rw.complete(NOISY, method="table"),
+    "wide table": lambda: rw.complete(NOISY.T, method="table"),
+    "nuclear": lambda: rw.nuclear(NOISY, 1, max_rank=2),
+    "rank zero": lambda: rw.wsst(NOISY, 1e3),
+    "folded": lambda: rw.complete(NOISY, method="learned").fold_in(NOISY[:1]),
+}
+
+
+def as_plain(value):
+    return dataclasses.asdict(value) | {"status": value.status.value}
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_a_completion_comes_back_whole(name, tmp_path):
+    model = MODELS[name]()
+    model.save(tmp_path / "model")
+    loaded = rw.load(str(tmp_path / "model"))
+    np.testing.assert_equal(as_plain(loaded), as_plain(model))
+    new = np.ones((1, model.shape[1]))
+    np.testing.assert_array_equal(loaded.fold_in(new).to_dense(), model.fold_in(new).to_dense())
+
+
+def test_a_recommender_comes_back_whole(tmp_path):
+    model = rw.load(FILES / "version-1-recommender.rw")
+    model.fold_in([2**70, "é\0\n"], ["007", "007"], [1, 5]).save(tmp_path / "model")
+    loaded = rw.load(tmp_path / "model")
+    assert loaded.users_.tolist() == model.users_.tolist()
+    np.testing.assert_equal(
+        *(m.recommend(m.users_, 3, return_scores=True) for m in (loaded, model))
+    )
+
+
+@pytest.mark.parametrize("kind", ["exact", "learned", "table", "wide-table", "nuclear"])
+def test_version_1_completions_still_open(kind):
+    expected = json.loads((FILES / "version-1-answers.json").read_text())[kind]
+    model = rw.load(FILES / f"version-1-{kind}.rw")
+    found = [model.predict(1, 2), model.fold_in([np.arange(model.shape[1])]).predict(0, 2)]
+    if kind != "nuclear":
+        found.append(model.predict(1, 2, return_std=True)[1])
+    assert found == pytest.approx(expected, rel=1e-4)
+
+
+def test_a_version_1_recommender_still_opens():
+    expected = json.loads((FILES / "version-1-answers.json").read_text())["recommender"]
+    model = rw.load(FILES / "version-1-recommender.rw")
+    assert model.predict(model.users_[:3], "007") == pytest.approx(expected["predictions"])
+    assert model.recommend(model.users_[0]).tolist() == expected["recommended"]
+
+
+def test_other_ids_cannot_be_saved(tmp_path):
+    model = rw.Recommender().fit([(1, 2)], ["a"], [3])
+    with pytest.raises(TypeError, match=r"a user id is \(1, 2\)"):
+        model.save(tmp_path / "model")
+
+
+def test_a_failed_save_leaves_the_earlier_file(tmp_path, monkeypatch):
+    (tmp_path / "model").write_bytes(SAVED)
+
+    def full_disk(*_, **__):
+        raise OSError("full")
+
+    monkeypatch.setattr(np.lib.format, "write_array", full_disk)
+    with pytest.raises(OSError, match="full"):
+        MODELS["nuclear"]().save(tmp_path / "model")
+    assert [file.read_bytes() for file in tmp_path.iterdir()] == [SAVED]
+
+
+def rewritten(name, change):
+    out = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(SAVED)) as old, zipfile.ZipFile(out, "w") as new:
+        for member in old.namelist():
+            new.writestr(member, change(old.read(member)) if member == name else old.read(member))
+    return out.getvalue()
+
+
+def array_file(descr, shape):
+    out = io.BytesIO()
+    np.lib.format.write_array_header_1_0(
+        out, {"descr": descr, "fortran_order": False, "shape": shape}
+    )
+    return out.getvalue() + bytes(8)
+
+
+BAD_FILES = {
+    "not a reweighted": pickle.dumps([1]),
+    "truncated": SAVED[:-40],
+    "truncated or": b"",
+    "newer format, version 2": rewritten(
+        "reweighted.json", lambda text: text.replace(b'"version": 1', b'"version": 2')
+    ),
+    "claims to hold more": rewritten("left.npy", lambda _: array_file("<f8", (10**12,))),
+    "holds object": rewritten("left.npy", lambda _: array_file("|O", (1,))),
+    "wrong shape": rewritten("right.npy", lambda _: array_file("<f8", (1,))),
+}
+
+
+@pytest.mark.parametrize("message", BAD_FILES)
+def test_a_bad_file_says_which_way(message, tmp_path):
+    (tmp_path / "model").write_bytes(BAD_FILES[message])
+    with pytest.raises(ValueError, match=message):
+        rw.load(tmp_path / "model")
+
+
+@settings(max_examples=200)
+@given(st.integers(0, len(SAVED) - 1), st.integers(1, 255))
+def test_a_damaged_byte_is_caught_or_harmless(tmp_path_factory, place, flip):
+    path = tmp_path_factory.getbasetemp() / "damaged"
+    path.write_bytes(SAVED[:place] + bytes([SAVED[place] ^ flip]) + SAVED[place + 1 :])
+    try:
+        model = rw.load(path)
+    except ValueError as error:
+        assert "model file" in str(error)
+    else:
+        model.save(path)
+        assert path.read_bytes() == SAVED
