@@ -5,6 +5,7 @@ option(RW_PYTHON "Build the Python modules" ON)
 option(RW_OPENMP "Use OpenMP where the compiler has it" ON)
 option(RW_TESTS "Build the C++ tests" OFF)
 option(RW_MICROBENCHMARKS "Build the microbenchmarks (needs Google Benchmark)" OFF)
+option(RW_SANITIZE "Build with AddressSanitizer and UBSan, and Eigen's own checks" OFF)
 option(RW_UNITY "Compile each build of the core as one file, which parses Eigen once" ON)
 
 set(CMAKE_CXX_STANDARD 17)
@@ -20,6 +21,11 @@ endif()
 
 include(cmake/InstructionSets.cmake)
 include(CheckCXXSymbolExists)
+
+if(RW_SANITIZE)
+  add_compile_options(-O1 -g1 -UNDEBUG -fsanitize=address,undefined -fno-sanitize-recover=all)
+  add_link_options(-fsanitize=address,undefined)
+endif()
 
 find_package(Eigen3 3.4 CONFIG REQUIRED PATH_SUFFIXES cmeel.prefix/share/eigen3/cmake)
 if(RW_OPENMP)

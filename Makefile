@@ -1,5 +1,7 @@
 # Every target makes its own environment under build/. They need Python 3.10+ and a C++17 compiler.
 PYTHON ?= python3
+FUZZ_SECONDS ?= 60
+SANITIZED_ISA ?= $(if $(filter x86_64,$(shell uname -m)),avx2,baseline)
 JOBS ?= $(shell getconf _NPROCESSORS_ONLN)
 export CMAKE_BUILD_PARALLEL_LEVEL ?= $(JOBS)
 
@@ -10,13 +12,13 @@ TEST := $(CURDIR)/build/env-test
 SITE = $(shell $(TEST)/bin/python -c "import sysconfig; print(sysconfig.get_path('platlib'))")
 HEADERS = $(shell $(TEST)/bin/python -c "import sysconfig; print(sysconfig.get_path('include'))")
 
-.PHONY: demo test lint tidy format microbench clean
+.PHONY: demo test lint tidy format sanitize fuzz wheel bench paper microbench clean
 .SECONDARY:
 
 build/env-%/ready: pyproject.toml
 	$(PYTHON) -m venv $(@D)
 	$(@D)/bin/python -m pip install --quiet "pip>=25.1"
-	$(@D)/bin/python -m pip install --quiet --group $*
+	$(@D)/bin/python -m pip install --quiet --prefer-binary --group $*
 	touch $@
 
 build/env-%/installed: build/env-%/ready $(PACKAGE)
@@ -60,6 +62,40 @@ format: build/env-test/ready
 	$(TEST)/bin/ruff format .
 	$(TEST)/bin/ruff check --fix .
 	$(TEST)/bin/clang-format -i $(CXX_FILES)
+
+# Python itself is not instrumented, so the runtimes are preloaded and its leaks are ignored.
+SANITIZED = $(CURDIR)/build/sanitize/package
+sanitize: build/env-test/installed
+	PATH="$(TEST)/bin:$$PATH" python -m pip install --quiet --no-build-isolation --no-deps . \
+	  --upgrade --target $(SANITIZED) -Cbuild-dir=build/sanitize/core -Cinstall.strip=false \
+	  -Ccmake.define.RW_SANITIZE=ON -Ccmake.define.RW_UNITY=OFF -Ccmake.define.RW_TESTS=ON \
+	  -Ccmake.define.RW_INSTRUCTION_SETS=$(SANITIZED_ISA) \
+	  -Ccmake.define.CATCH2_INCLUDE="$(CURDIR)/build/catch2/catch2/install/include"
+	$(TEST)/bin/ctest --test-dir build/sanitize/core --output-on-failure
+	LD_PRELOAD="$$($(CXX) -print-file-name=libasan.so) $$($(CXX) -print-file-name=libstdc++.so)" \
+	  ASAN_OPTIONS=detect_leaks=0 PYTHONPATH=$(SANITIZED) $(TEST)/bin/python -m pytest -q -s \
+	  $(addprefix tests/python/,completion sparse test_inputs.py test_native_module.py)
+
+fuzz: build/env-test/installed
+	$(TEST)/bin/python tests/fuzz.py --seconds $(FUZZ_SECONDS)
+
+# `build` makes the sdist, and then the wheel from that sdist.
+wheel: build/env-wheel/ready
+	rm -rf dist build/unrepaired
+	build/env-wheel/bin/python -m build --outdir build/unrepaired
+	PATH="$(CURDIR)/build/env-wheel/bin:$$PATH" auditwheel repair -w dist build/unrepaired/*.whl
+	cp build/unrepaired/*.tar.gz dist
+	clean=$$(mktemp -d) && trap 'rm -rf "$$clean"' EXIT && cp tests/smoke.py "$$clean" && \
+	  $(PYTHON) -m venv "$$clean/env" && "$$clean/env/bin/python" -m pip install --quiet dist/*.whl && \
+	  cd "$$clean" && env/bin/python smoke.py
+
+RUN_OPTIONS = $(if $(DATA),--data "$(DATA)") $(if $(filter-out 0,$(QUICK)),--quick) $(ONLY)
+
+bench: build/env-bench/installed
+	build/env-bench/bin/python bench/run_targets.py $(RUN_OPTIONS)
+
+paper: build/env-paper/installed
+	build/env-paper/bin/python bench/run_paper.py $(RUN_OPTIONS)
 
 # Needs Google Benchmark: on Debian, the package libbenchmark-dev.
 microbench: build/env-test/ready

@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 from problems import DataFolder
 
 # Repeats stop once they have taken this long, so a peer that needs minutes runs once.
-_SECONDS_FOR_REPEATS = 8.0
+_SECONDS_FOR_REPEATS = 3.0
 
 
 @dataclass(frozen=True)
@@ -52,13 +52,12 @@ class Bench:
     def time(self, work: Callable[[], Any], repeats: int = 5, threads: int | None = None) -> Run:
         """The median time, with every thread pool held to the same size."""
         with threadpool_limits(threads or self.threads):
-            time.sleep(0.2)  # Lets the last call's BLAS threads stop spinning.
+            time.sleep(0.1)  # Lets the last call's BLAS threads stop spinning.
             before = reset_peak_memory()
             answer, seconds = _timed(work)
             extra = memory("VmHWM") - before if before else None
             times = [seconds]
-            budget = _SECONDS_FOR_REPEATS / (4 if self.quick else 1)
-            while len(times) < repeats and sum(times) < budget:
+            while len(times) < repeats and sum(times) < _SECONDS_FOR_REPEATS:
                 times.append(_timed(work)[1])
         return Run(answer, statistics.median(times), extra)
 

@@ -4,7 +4,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
+from scipy.fft import dct, idct
 from scipy.io import loadmat
+from scipy.sparse.linalg import LinearOperator
 
 import reweighted as rw
 
@@ -53,6 +55,72 @@ def gaussian_low_rank(side: int, rank: int, seed: int = 0) -> np.ndarray:
     return normal((side, rank)) @ normal((rank, side))
 
 
+def ill_conditioned(
+    side: int, rank: int, condition: float, oversampling: float, seed: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """(observed, truth), redrawn until every row and column has `rank` entries."""
+    rng = np.random.default_rng(seed)
+    left = np.linalg.qr(rng.standard_normal((side, rank)))[0]
+    right = np.linalg.qr(rng.standard_normal((side, rank)))[0]
+    truth = left * np.geomspace(condition, 1, rank) @ right.T
+    share, fewest = oversampling * rank * (2 * side - rank) / truth.size, 0
+    while fewest < rank:
+        observed = reveal(truth, share, int(rng.integers(2**31)))
+        fewest = min(np.isfinite(observed).sum(axis).min() for axis in (0, 1))
+    return observed, truth
+
+
+def long_tailed_ratings(m: int, n: int, draws: int, seed: int = 0) -> Triplets:
+    """Offsets, ten components of falling strength and noise of 0.8, on unevenly drawn cells."""
+    rng = np.random.default_rng(seed)
+    activity, popularity = rng.lognormal(0, 1.0, m), rng.lognormal(0, 1.3, n)
+    cells = n * rng.choice(m, draws, p=activity / activity.sum())
+    cells += rng.choice(n, draws, p=popularity / popularity.sum())
+    cells.sort()
+    cells = cells[np.r_[True, cells[1:] != cells[:-1]]]
+    rows, cols = (cells // n).astype(np.int32), (cells % n).astype(np.int32)
+    values = rng.normal(3.5, 0.4, m)[rows] + rng.normal(0, 0.4, n)[cols]
+    for k in range(1, 11):
+        values += rng.normal(0, 0.3 / k**0.5, m)[rows] * rng.standard_normal(n)[cols]
+    values += rng.normal(0, 0.8, rows.size)
+    return Triplets(rows, cols, values, (m, n))
+
+
+def spikes(rng: np.random.Generator, n: int, s: int) -> np.ndarray:
+    heights, x = rng.standard_normal(s), np.zeros(n)
+    x[rng.choice(n, s, replace=False)] = heights
+    return x
+
+
+def gaussian_sensing(
+    m: int, n: int, s: int, seed: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    rng = np.random.default_rng(seed)
+    A = rng.standard_normal((m, n)) / m**0.5
+    x = spikes(rng, n, s)
+    return A, A @ x, x
+
+
+def cosine_sensing(
+    m: int, n: int, s: int, seed: int = 0
+) -> tuple[LinearOperator, np.ndarray, np.ndarray]:
+    """Random rows of the orthonormal DCT, as an operator."""
+    rng = np.random.default_rng(seed)
+    kept = np.sort(rng.choice(n, m, replace=False))
+    A = LinearOperator(
+        (m, n),
+        matvec=lambda x: dct(np.ravel(x), norm="ortho")[kept],
+        rmatvec=lambda u: idct(np.bincount(kept, np.ravel(u), n), norm="ortho"),
+        dtype=float,
+    )
+    x = spikes(rng, n, s)
+    return A, A @ x, x
+
+
+def rmse(found: np.ndarray, truth: np.ndarray) -> float:
+    return float(np.sqrt(np.mean((found - truth) ** 2)))
+
+
 def reveal(truth: np.ndarray, share: float = 0.3, seed: int = 0) -> np.ndarray:
     """A uniform sample of the cells, with NaN in the others."""
     rng = np.random.default_rng(1000 + seed)
@@ -87,8 +155,16 @@ class DataFolder:
         with Image.open(self.file(f"images/{name}.png")) as picture:
             return np.array(picture.convert("L"), dtype=float)
 
+    def mice(self) -> np.ndarray:
+        file = self.file("mice-protein/Data_Cortex_Nuclear.csv")
+        return np.genfromtxt(file, delimiter=",", skip_header=1)[:, 1:78]
+
     def movielens(self, size: str) -> Triplets:
         """Users by films."""
+        if size == "10m":
+            users, films, stars = rw.read_ratings(self.file("movielens-10m/ratings.dat"))
+            rows, cols = (np.unique(ids, return_inverse=True)[1] for ids in (users, films))
+            return Triplets(rows, cols, stars, (rows.max() + 1, cols.max() + 1))
         if size == "1m":
             stars = loadmat(self.file("movielens-1m/movielens1M.mat"))["X"].T
             return Triplets.of(np.where(stars > 0, stars.astype(float), np.nan))

@@ -4,6 +4,8 @@
 #include <vector>
 
 #include "completion/fixed_point.hpp"
+#include "completion/learned.hpp"
+#include "completion/table.hpp"
 #include "linalg/dense_products.hpp"
 #include "support/parallel.hpp"
 #include "support/simd.hpp"
@@ -158,11 +160,59 @@ void thresholding_step(benchmark::State& state) {
           [&] { iteration.plain_step(penalty, Thresholder::Passes::one, 1e-10); });
 }
 
-void on_threads(benchmark::internal::Benchmark* kernel, const std::vector<std::int64_t>& threads) {
-  kernel->ArgNames({"threads", "width"})->ArgsProduct({threads, {16, 64, 192}})->UseRealTime();
+// Each entry reads two records and adds them to two others.
+void learned_sweep(benchmark::State& state) {
+  const Entries entries = random_entries();
+  Positions rows(entries.size());
+  for (Index e = 0; e < rows.size(); ++e) rows[e] = static_cast<Position>(e / kEntriesPerRow);
+  const RowBlocks blocks(kSide, kSide, rows, entries.by_row.others, entries.values, Vector(), 0, 1);
+  const RecordLayout layout(state.range(1));
+  const Records<float> columns = Records<float>::Zero(kSide, layout.width);
+  const LinePrior prior{Matrix::Identity(layout.rank + 1, layout.rank + 1),
+                        Vector::Zero(layout.rank + 1), 1};
+  measure(state, "GB", 2 * 4 * layout.width * entries.size(),
+          [&] { sweep_rows<float>(blocks, columns, prior); });
 }
-void threaded(benchmark::internal::Benchmark* kernel) { on_threads(kernel, {1, 2}); }
-void serial(benchmark::internal::Benchmark* kernel) { on_threads(kernel, {1}); }
+
+// In single precision, whose limit is twice limit_fma.
+void batched_solve(benchmark::State& state) {
+  const RecordLayout layout(state.range(1));
+  const Records<float> sums = Records<float>::Zero(kSide, layout.width);
+  const LinePrior prior{Matrix::Identity(layout.rank + 1, layout.rank + 1),
+                        Vector::Zero(layout.rank + 1), 1};
+  measure(state, "GFLOP", 2 * kSide * (layout.rank + 1) * packed(layout.size),
+          [&] { solve_columns<float>(sums, prior); });
+}
+
+template <TableOutput Output>
+void table_pass(benchmark::State& state) {
+  const Index cols = state.range(1);
+  Matrix table = random_matrix(4 * kSide, cols);
+  table = (table.array() < -0.4).select(std::nan(""), table);
+  const Index gaps = cols * 3 / 10;
+  const TableModel model{Vector::Zero(cols), Matrix::Identity(cols, cols)};
+  measure(state, "GFLOP",
+          table.rows() * (Output == TableOutput::sums ? gaps * gaps * gaps + 3 * cols * cols
+                                                      : gaps * gaps * gaps / 3 + 2 * cols * cols),
+          [&] { pass_over_table(table, model, Output); });
+}
+
+void correlate_columns(benchmark::State& state) {
+  const Matrix a = random_matrix(state.range(1), 4 * state.range(1));
+  const Vector u = Vector::Ones(a.rows());
+  measure(state, "GB", 8 * a.size(), [&] { combine_rows(a, u); });
+}
+
+template <std::int64_t... Widths>
+void with_widths(benchmark::internal::Benchmark* kernel) {
+  kernel->ArgNames({"threads", "width"})->ArgsProduct({{1, 2}, {Widths...}})->UseRealTime();
+}
+
+void serial(benchmark::internal::Benchmark* kernel) {
+  kernel->ArgNames({"threads", "width"})->ArgsProduct({{1}, {16, 64, 192}})->UseRealTime();
+}
+
+constexpr auto threaded = with_widths<16, 64, 192>;
 
 BENCHMARK(limit_fma)->ArgName("threads")->Arg(1)->Arg(2)->UseRealTime();
 BENCHMARK(limit_read)
@@ -180,6 +230,11 @@ BENCHMARK(masked_sample)->Apply(threaded);
 BENCHMARK(masked_times)->Apply(threaded);
 BENCHMARK(masked_transpose_times)->Apply(threaded);
 BENCHMARK(thresholding_step)->Apply(threaded);
+BENCHMARK(learned_sweep)->Apply(with_widths<10, 20>);
+BENCHMARK(batched_solve)->Apply(with_widths<10, 20>);
+BENCHMARK(table_pass<TableOutput::sums>)->Apply(with_widths<16, 80>);
+BENCHMARK(table_pass<TableOutput::fills>)->Apply(with_widths<16, 80>);
+BENCHMARK(correlate_columns)->Apply(with_widths<128, 500>);
 
 }  // namespace
 }  // namespace rw

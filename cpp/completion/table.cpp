@@ -112,7 +112,8 @@ class ChunkSolver {
         batch.element(packed(size, a))[lane] = right_sides(i, members[a]);
       }
     }
-    const Batch::Lanes log_determinants = batch.run(size);
+    const Batch::Lanes log_determinants =
+        shared_->output == TableOutput::fills ? batch.run_without_inverse(size) : batch.run(size);
     for (Index lane = 0; lane < lanes; ++lane) {
       const Index i = order_[first + lane];
       const Position* const members = &members_(i, 0);

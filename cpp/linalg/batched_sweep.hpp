@@ -27,7 +27,29 @@ class BatchedSweep {
   void set(Index index, const Packet& value) { simd::store(element(index), value); }
 
   // Returns log det A.
-  Lanes run(Index size) {
+  Lanes run(Index size) { return eliminate<true>(size); }
+
+  // The same, in a third of the work, but A is left as scratch.
+  Lanes run_without_inverse(Index size) {
+    const Lanes log_determinant = eliminate<false>(size);
+    for (Index i = size - 1; i > 0; --i) {
+      const Packet known = simd::pnegate(get(packed(size, i)));
+      for (Index k = 0; k < i; ++k) {
+        set(packed(size, k), simd::pmadd(known, get(packed(i, k)), get(packed(size, k))));
+      }
+    }
+    return log_determinant;
+  }
+
+ private:
+  using Storage = Eigen::Array<Scalar, Eigen::Dynamic, 1>;
+
+  // A logarithm costs as much as a small update, and this many pivots multiply without overflow.
+  static constexpr Index kPivotsPerLogarithm = sizeof(Scalar) == 8 ? 4 : 1;
+
+  // Without `Whole`, only the rows below each pivot are updated: an L D L' factorisation.
+  template <bool Whole>
+  Lanes eliminate(Index size) {
     Scalar* const column = work_.data();
     Scalar* const floors = column + (size + 1) * kLanes;
     // A pivot that rounding has cancelled is held positive, which acts as a tiny ridge.
@@ -36,35 +58,37 @@ class BatchedSweep {
       simd::store(floors + k * kLanes, simd::pmul(tiny, get(packed(k, k))));
     }
     Lanes log_determinant = Lanes::Zero();
+    Lanes product = Lanes::Ones();
     for (Index k = 0; k < size; ++k) {
-      const auto at = [k](Index i) { return i < k ? packed(k, i) : packed(i, k); };
-      for (Index i = 0; i <= size; ++i) simd::store(column + i * kLanes, get(at(i)));
+      const Index top = Whole ? 0 : k + 1;
+      const auto for_each_in_column = [&](const auto& visit) {
+        for (Index i = top, at = packed(k); i < k; ++i, ++at) visit(column + i * kLanes, at);
+        for (Index i = k, at = packed(k, k); i <= size; at += ++i) visit(column + i * kLanes, at);
+      };
+      for_each_in_column([&](Scalar* copy, Index at) { simd::store(copy, get(at)); });
       const Packet pivot = simd::pmax(get(packed(k, k)), simd::load<Packet>(floors + k * kLanes));
       const Packet inverse = simd::pdiv(simd::broadcast<Packet>(1), pivot);
-      subtract_outer_product(column, inverse, size + 1);
-      for (Index i = 0; i <= size; ++i) {
-        set(at(i), simd::pmul(simd::load<Packet>(column + i * kLanes), inverse));
-      }
+      // Four rows at a time, so that each load of the column serves four updates.
+      Index row = top;
+      for (; (size + 1 - row) % 4 != 0; ++row) update_rows<1>(column, inverse, top, row);
+      for (; row <= size; row += 4) update_rows<4>(column, inverse, top, row);
+      for_each_in_column([&](const Scalar* copy, Index at) {
+        set(at, simd::pmul(simd::load<Packet>(copy), inverse));
+      });
       set(packed(k, k), simd::pnegate(inverse));
-      Lanes pivots;
-      simd::store(pivots.data(), pivot);
-      log_determinant += pivots.log();
+      simd::store(product.data(), simd::pmul(simd::load<Packet>(product.data()), pivot));
+      if ((size - 1 - k) % kPivotsPerLogarithm == 0) {
+        log_determinant += product.log();
+        product.setOnes();
+      }
     }
     return log_determinant;
   }
 
- private:
-  using Storage = Eigen::Array<Scalar, Eigen::Dynamic, 1>;
-
-  // Four rows at a time, so that each load of the column serves four updates.
-  void subtract_outer_product(const Scalar* column, const Packet& scale, Index rows) {
-    const Index odd = rows % 4;
-    for (Index i = 0; i < odd; ++i) update_rows<1>(column, scale, i);
-    for (Index i = odd; i < rows; i += 4) update_rows<4>(column, scale, i);
-  }
-
+  // Takes scale * column column' from `Count` rows, from position `left` to the diagonal.
   template <int Count>
-  EIGEN_ALWAYS_INLINE void update_rows(const Scalar* column, const Packet& scale, Index first) {
+  EIGEN_ALWAYS_INLINE void update_rows(const Scalar* column, const Packet& scale, Index left,
+                                       Index first) {
     Packet factors[Count];
     Scalar* rows[Count];
     for (int r = 0; r < Count; ++r) {
@@ -76,7 +100,7 @@ class BatchedSweep {
       Scalar* const target = rows[r] + j * kLanes;
       simd::store(target, simd::pmadd(factors[r], value, simd::load<Packet>(target)));
     };
-    for (Index j = 0; j <= first; ++j) {
+    for (Index j = left; j <= first; ++j) {
       const auto value = simd::load<Packet>(column + j * kLanes);
       for (int r = 0; r < Count; ++r) update(r, j, value);
     }

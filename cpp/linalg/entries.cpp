@@ -71,7 +71,8 @@ Index count_blocks(const PositionsIn& rows, const PositionsIn& cols, Index n_row
 }
 
 Positions count_positions(const PositionsIn& positions, Index length) {
-  require(length >= 0 && positions.size() < kMostPositions, "a count does not fit in 31 bits");
+  require(length >= 0 && std::max(length, positions.size()) < kMostPositions,
+          "a count does not fit in 31 bits");
   require_within(positions, length);
   Positions counts = Positions::Zero(length);
   for (const Position position : positions) ++counts[position];

@@ -74,7 +74,7 @@ Status solve_noisy(const ScaledProblem& problem, const Vector& start, ActiveSet&
     } else {
       lam = low > 0 ? std::sqrt(low * high) : lam * kLevelFactor;
     }
-    if (!(lam > low && lam < high)) break;
+    if (lam <= low || lam >= high) break;
   }
   return Status::stalled;
 }

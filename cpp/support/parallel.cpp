@@ -19,6 +19,37 @@ constexpr std::chrono::milliseconds kPollInterval{100};
 constexpr double kLeastFlopsPerPart = 1e5;  // Less than this does not repay waking a thread.
 constexpr double kMostFlopsPerPart = 3e8;   // More would delay an interrupt.
 
+using Clock = std::chrono::steady_clock;
+
+// When another process holds a core, every parallel loop waits for the thread that lost it, and
+// two threads run several times slower than one. This keeps account of the time that threads save.
+// When that runs out, loops run on the calling thread for a while, in the same parts.
+class Contention {
+ public:
+  [[nodiscard]] bool is_high(Clock::time_point now) const { return now < serial_until_; }
+
+  void record(Clock::time_point start, Clock::duration serial_time) {
+    const auto now = Clock::now();
+    saved_ = std::min(saved_ + serial_time - (now - start), kMostSaved);
+    if (saved_ == kMostSaved) pause_ = kShortestPause;
+    if (saved_ > -kTolerated) return;
+    serial_until_ = now + pause_;
+    pause_ = std::min(2 * pause_, kLongestPause);
+    saved_ = Clock::duration::zero();
+  }
+
+ private:
+  static constexpr Clock::duration kMostSaved = std::chrono::milliseconds(20);
+  static constexpr Clock::duration kTolerated = std::chrono::milliseconds(2);
+  static constexpr Clock::duration kShortestPause = std::chrono::milliseconds(20);
+  static constexpr Clock::duration kLongestPause = std::chrono::milliseconds(160);
+
+  Clock::duration saved_ = Clock::duration::zero();
+  Clock::duration pause_ = kShortestPause;
+  Clock::time_point serial_until_;
+};
+
+thread_local Contention contention;
 thread_local Runtime* current_runtime = nullptr;
 thread_local bool inside_parallel_loop = false;
 
@@ -72,13 +103,13 @@ void parallel_for(Index count, const std::function<void(Index)>& body) {
   std::atomic<Index> next{0};
   std::atomic<bool> failed{false};
   std::exception_ptr failure;
-#ifdef _OPENMP
-#pragma omp parallel num_threads(threads)
-#endif
-  {
+  std::atomic<Clock::rep> quickest{Clock::duration::max().count()};  // Any thread's time an index.
+  const auto take_turns = [&] {
+    const auto start = Clock::now();
+    Index done = 0;
     inside_parallel_loop = true;
     try {
-      for (Index i = next++; i < count && !failed; i = next++) {
+      for (Index i = next++; i < count && !failed; i = next++, ++done) {
         Runtime::check_interrupt();
         body(i);
       }
@@ -86,6 +117,17 @@ void parallel_for(Index count, const std::function<void(Index)>& body) {
       if (!failed.exchange(true)) failure = std::current_exception();
     }
     inside_parallel_loop = false;
+    if (done > 0) quickest = std::min<Clock::rep>(quickest, (Clock::now() - start).count() / done);
+  };
+  const auto start = Clock::now();
+  if (contention.is_high(start)) {
+    take_turns();
+  } else {
+#ifdef _OPENMP
+#pragma omp parallel num_threads(threads)
+#endif
+    take_turns();
+    if (!failure) contention.record(start, count * Clock::duration(quickest));
   }
   if (failure) std::rethrow_exception(failure);
 }

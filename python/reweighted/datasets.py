@@ -3,7 +3,7 @@
 import numpy as np
 
 from ._support import checks
-from ._support.resources import require_memory
+from ._support.memory import require_memory
 from ._support.types import Floats, RandomState
 from .completion._observations import Observations
 

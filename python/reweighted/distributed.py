@@ -7,7 +7,7 @@ from typing import Any
 from ._support import checks
 from ._support.extras import import_extra
 from ._support.progress import Progress
-from ._support.resources import thread_count
+from ._support.threads import thread_count
 from ._support.types import RandomState
 from .completion import _learning
 from .completion._complete import checked_bounds, finish

@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ._support import checks
+from ._support.memory import require_memory
 from ._support.progress import Progress
-from ._support.resources import require_memory, thread_count
+from ._support.threads import thread_count
 from ._support.types import Floats, RandomState
 from .completion._complete import complete
 

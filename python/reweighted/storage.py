@@ -3,7 +3,7 @@
 import os
 
 from ._support import model_file
-from ._support.resources import TooLargeError
+from ._support.memory import TooLargeError
 from .completion import _saving
 from .completion._result import Completion, CompletionRound
 from .recommender import Recommender

@@ -112,6 +112,15 @@ def test_low_rank_tables_in_any_units(shape, noise):
     assert relative_error(filled, truth) < noise + 1e-8
 
 
+def test_a_column_that_was_constant_in_fit_moves_no_fill():
+    table = np.column_stack([with_gaps(WINE), np.full(len(WINE), 0.1)])
+    imputer = rw.Imputer().fit(table)
+    changed = np.column_stack([table[:, :-1], np.full(len(WINE), 7)])
+    np.testing.assert_array_equal(
+        imputer.transform(changed)[:, :-1], imputer.transform(table)[:, :-1]
+    )
+
+
 def test_in_a_grid_search():
     pipeline = make_pipeline(rw.Imputer(), RidgeClassifier())
     search = GridSearchCV(pipeline, {"imputer__max_rank": [2, None]}, cv=2, error_score="raise")

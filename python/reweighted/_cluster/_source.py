@@ -13,7 +13,7 @@ import scipy.sparse
 from scipy.sparse.csgraph import connected_components
 
 from .._support import checks
-from .._support.resources import require_memory
+from .._support.memory import require_memory
 from ..completion._beliefs import CorePrior, Records, Totals
 from ..completion._coverage import Coverage
 from ..completion._learned import Units

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from .memory import require_memory
 from .types import Floats, Numbers, Positions, RandomState
 
 MOST_POSITIONS = 2**31 - 2
@@ -146,6 +147,8 @@ def double_array(name: str, value: object, ndim: int, *, finite: bool = True) ->
     """Non-empty, in float64 or complex128. It may be the caller's own: never write to it."""
     array = numeric(name, value)
     require_shape(name, array.shape, ndim)
+    if array.dtype not in (float, complex) or not array.flags.forc:
+        require_memory(8 * array.size, f"{name}, of shape {array.shape},", "Pass a sparse form.")
     array = array.astype(
         complex if array.dtype.kind == "c" else float, copy=not array.flags.aligned
     )

@@ -2,7 +2,7 @@ import platform
 from importlib.metadata import PackageNotFoundError, version
 
 from .native import INSTRUCTION_SET, OVERRIDE, core, runnable_instruction_sets
-from .resources import thread_count
+from .threads import thread_count
 
 __version__ = "0.1.0"
 

@@ -16,7 +16,7 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .resources import require_memory
+from .memory import require_memory
 
 VERSION = 1
 _HEADER = "reweighted.json"

@@ -42,18 +42,17 @@ class ColumnScales:
         size[size == 0] = size.max() or 1.0
         fenced /= size
         spread = fenced.std(axis=0, where=seen)
-        return cls(
-            fenced.mean(axis=0, where=seen) * size,
-            np.where(spread > 1e-14, spread, 1e-14) * size,
-            low,
-            high,
-        )
+        centre, varies = fenced.mean(axis=0, where=seen) * size, spread > 1e-14
+        # A constant column has taught nothing, so a new value in it must move nothing.
+        low, high = np.where(varies, low, centre), np.where(varies, high, centre)
+        return cls(centre, np.maximum(np.maximum(spread, 1e-14) * size, 1e-300), low, high)
 
-    def standardise(self, table: Floats) -> Floats:
-        standard = np.clip(table, self.low, self.high, order="C")
+    def standardise(self, table: Floats, *, fence: bool = True) -> Floats:
+        standard = np.clip(table, self.low, self.high, order="C") if fence else table.copy()
         standard -= self.centre
-        standard /= self.spread
-        return standard
+        with np.errstate(over="ignore"):
+            standard /= self.spread
+        return np.clip(standard, -1e100, 1e100, out=standard)
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,8 +14,8 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from .._support.memory import require_memory
 from .._support.native import core
-from .._support.resources import require_memory
 from .._support.status import Status
 from .._support.types import Floats
 from ._beliefs import CorePrior, Prior, Records, Totals, certain_beliefs, change_of_basis, means_of

@@ -8,7 +8,7 @@ import scipy.sparse
 from numpy.typing import ArrayLike, NDArray
 
 from .._support import checks
-from .._support.resources import TooLargeError
+from .._support.memory import TooLargeError, require_memory
 from .._support.status import warn
 from .._support.types import Floats, Positions
 
@@ -185,8 +185,10 @@ def _sparse_entries(matrix: Any, name: str) -> tuple[Any, Any, Any]:
 
 
 def _dense_entries(table: Floats, name: str) -> tuple[Any, Any, Any]:
+    require_memory(10 * table.size, f"{name}, of shape {table.shape},", "Pass Observations.")
     checks.reject(name, table, np.isinf(table), "values must be finite, with NaN for a gap")
     seen = ~np.isnan(table)
+    require_memory(48 * np.count_nonzero(seen), f"Listing the entries of {name}", "Use fewer.")
     rows, cols = np.nonzero(seen)
     return rows, cols, table[seen]
 

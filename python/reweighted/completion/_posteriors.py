@@ -126,7 +126,7 @@ class TablePosterior:
     def fill(self, table: Floats, threads: int) -> Parts:
         """`table` holds the used columns, with NaN in its gaps."""
         fills, known = self.model.fills_and_variances(self.scales.standardise(table), threads)
-        unfenced = (table - self.scales.centre) / self.scales.spread
+        unfenced = self.scales.standardise(table, fence=False)
         left = np.where(np.isnan(table), fills, unfenced) - self.model.mean
         centres = self._centres_and_spreads()[0]
         variances = np.ones((len(table), centres.size), np.float32)

@@ -5,9 +5,10 @@ import functools
 import numpy as np
 
 from .._support import checks
+from .._support.memory import require_memory
 from .._support.native import core
-from .._support.resources import require_memory, thread_count
 from .._support.status import warn
+from .._support.threads import thread_count
 from .._support.types import Floats, Positions
 from ._coverage import Coverage
 from ._observations import as_observations

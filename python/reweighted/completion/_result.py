@@ -10,9 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support import checks, model_file
+from .._support.memory import require_memory
 from .._support.native import core
-from .._support.resources import require_memory, thread_count
 from .._support.status import Status, warn
+from .._support.threads import thread_count
 from .._support.types import Floats, Positions
 from . import _saving
 from ._beliefs import certain_beliefs, means_of

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .._support.resources import require_memory
+from .._support.memory import require_memory
 from .._support.status import Status
 from ._covariance import ColumnScales, Gaussian
 from ._history import History

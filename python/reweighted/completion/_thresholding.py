@@ -2,8 +2,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support import checks
+from .._support.memory import require_memory
 from .._support.native import core
-from .._support.resources import require_memory, thread_count
+from .._support.threads import thread_count
 from .._support.types import Floats
 
 

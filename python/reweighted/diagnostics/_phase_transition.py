@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from .._support import checks
 from .._support.executors import checked_executor, run_each
+from .._support.memory import require_memory
 from .._support.progress import Progress
-from .._support.resources import require_memory
 from .._support.types import Floats, Positions, RandomState
 from ..datasets import make_sparse
 

@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 
 from .._support import checks
 from .._support.extras import import_extra
+from .._support.memory import require_memory
 from .._support.model_file import checked_path
-from .._support.resources import require_memory
 from .._support.types import Floats
 from ._layout import WHITESPACE, Layout, find_layout
 from ._text import BadLineError, normalised

@@ -14,7 +14,7 @@ import numpy as np
 import scipy.sparse
 
 from .._support import checks
-from .._support.resources import TooLargeError, require_memory
+from .._support.memory import TooLargeError, require_memory
 from .._support.types import Floats
 from ._certificate import Candidate, check
 from ._feasibility import closest_fit, raise_if_infeasible

@@ -8,7 +8,7 @@ import scipy.sparse
 from numpy.typing import ArrayLike
 
 from .._support import checks
-from .._support.resources import require_memory
+from .._support.memory import require_memory
 from .._support.types import Floats, Numbers
 from ._operator import Operator, is_operator
 

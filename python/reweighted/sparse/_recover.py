@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from .._support import checks
 from .._support.executors import checked_executor, run_each, worker_count
 from .._support.progress import Progress
-from .._support.resources import thread_count
 from .._support.status import warn_if_unfinished
+from .._support.threads import thread_count
 from .._support.types import Floats, RandomState
 from ._gathering import gather, round_of
 from ._operator import Operator

@@ -12,7 +12,7 @@ _MOST_SWEEPS = 20
 
 def _line_sums(matrix: Any, scale: Floats) -> Floats:
     sums = matrix @ scale
-    return np.where(sums > 0, sums, 1.0)
+    return np.where(sums > 1e-250, sums, 1.0)
 
 
 def equilibrate(A: Any, *, scale_rows: bool = True) -> tuple[Floats, Floats]:

@@ -8,7 +8,7 @@ import scipy.linalg
 import scipy.sparse
 
 from .._support import checks
-from .._support.resources import require_memory
+from .._support.memory import require_memory
 from .._support.types import Floats, Numbers
 from ._problem import dense_columns
 from ._result import RecoveryState

@@ -1,0 +1,1 @@
+"""One module for each half of the paper's experiments."""

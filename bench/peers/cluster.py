@@ -1,0 +1,105 @@
+"""D: `distributed.complete` on two one-thread workers, against a local two-thread fit."""
+
+import itertools
+import statistics
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from typing import Any
+from unittest import mock
+
+import reweighted as rw
+from measuring import Bench, Row, Run
+from problems import Triplets, long_tailed_ratings, rmse
+from reweighted.completion._history import History
+
+
+def _with_sweeps(
+    bench: Bench, fit: Callable[[], Any], clock: Callable[[], float]
+) -> tuple[Run, float]:
+    """Also how far the clock moves in each of the early, full-rank sweeps.
+
+    A callback would do, except that making its state costs a further pass over the entries.
+    """
+    readings, record = [], History.record
+
+    def reading(*arguments: Any, **fields: Any) -> bool:
+        readings.append(clock())
+        return record(*arguments, **fields)
+
+    with mock.patch.object(History, "record", reading):
+        run = bench.time(fit, 1, threads=2)
+    return run, statistics.median(b - a for a, b in itertools.pairwise(readings[:5]))
+
+
+def _loopback_bytes() -> float:
+    import psutil
+
+    return psutil.net_io_counters(pernic=True)["lo"].bytes_sent
+
+
+def d(bench: Bench) -> Iterator[Row]:
+    import dask.dataframe as dd
+    import pandas as pd
+    from distributed import Client
+
+    data = long_tailed_ratings(71567, 10681, 2_000_000 if bench.quick else 12_000_000)
+    train, test = data.split(0.9)
+    local, local_sweep = _with_sweeps(
+        bench, lambda: rw.complete(train.observations(), method="learned"), time.perf_counter
+    )
+    loopback = {"host": "127.0.0.1", "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        Client(n_workers=2, threads_per_worker=1, dashboard_address=None, **loopback),
+    ):
+
+        def remotely(part: Triplets, clock: Callable[[], float]) -> tuple[Run, float]:
+            frame = pd.DataFrame({"row": part.rows, "col": part.cols, "value": part.values})
+            dd.from_pandas(frame, npartitions=8).to_parquet(
+                folder, overwrite=True, compute_kwargs={"scheduler": "sync"}
+            )
+            return _with_sweeps(
+                bench, lambda: rw.distributed.complete(dd.read_parquet(folder), data.shape), clock
+            )
+
+        quarter, moved = remotely(train.split(0.25)[0], _loopback_bytes)
+        remote, sweep = remotely(train, time.perf_counter)
+    errors = [
+        rmse(run.answer.predict(test.rows, test.cols), test.values) for run in (remote, local)
+    ]
+    problem = f"Dask, {train.values.size / 1e6:.1f} million ratings"
+    yield bench.row(
+        "D",
+        problem,
+        remote,
+        f"RMSE {errors[0]:.4f}",
+        abs(errors[0] - errors[1]) <= 0.002,
+        ("local", local, f"{errors[1]:.4f}"),
+        2,
+    )
+    met = None if bench.quick else sweep <= 1.5 * local_sweep
+    yield Row(
+        "D",
+        "one sweep of the same",
+        2,
+        f"{moved / 1e6:.0f} MB moved",
+        met,
+        sweep,
+        None,
+        "local",
+        local_sweep,
+    )
+    few, many = ((run.extra_bytes or 0) / 1e6 for run in (quarter, remote))
+    yield Row(
+        "D",
+        "the client's peak memory",
+        2,
+        f"{few:.0f} MB for a quarter of the entries",
+        many <= 1.2 * few,
+        None,
+        many,
+    )
+
+
+TARGETS = {"D": d}
