@@ -58,15 +58,16 @@ tidy: build/env-test/ready
 	  -DRW_MODULE=_core -DRW_COMPILER='""' -isystem $(SITE)/cmeel.prefix/include/eigen3 \
 	  -isystem $(SITE)/pybind11/include -isystem $(HEADERS)
 
-format: build/env-test/ready
+format: build/env-test/installed
+	$(TEST)/bin/python docs/write_reference.py
 	$(TEST)/bin/ruff format .
 	$(TEST)/bin/ruff check --fix .
 	$(TEST)/bin/clang-format -i $(CXX_FILES)
 
 # Python itself is not instrumented, so the runtimes are preloaded and its leaks are ignored.
 SANITIZED = $(CURDIR)/build/sanitize/package
-sanitize: build/env-test/installed
-	PATH="$(TEST)/bin:$$PATH" python -m pip install --quiet --no-build-isolation --no-deps . \
+sanitize: build/env-test/ready build/catch2/ready
+	PATH="$(TEST)/bin:$$PATH" python -m pip install --quiet --no-build-isolation . \
 	  --upgrade --target $(SANITIZED) -Cbuild-dir=build/sanitize/core -Cinstall.strip=false \
 	  -Ccmake.define.RW_SANITIZE=ON -Ccmake.define.RW_UNITY=OFF -Ccmake.define.RW_TESTS=ON \
 	  -Ccmake.define.RW_INSTRUCTION_SETS=$(SANITIZED_ISA) \

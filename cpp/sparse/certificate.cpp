@@ -35,8 +35,9 @@ OptimalityErrors measure_errors(const Dictionary& matrix, const SparseProblem& p
   const Vector correlations = matrix.transpose_times(u);
   if (!correlations.allFinite()) return errors;
   errors.bound = 0;
+  const Vector& sizes = matrix.row_norms();
   const Vector reach =
-      matrix.row_scale() * u.cwiseQuotient(matrix.row_scale()).cwiseAbs().maxCoeff();
+      (u.cwiseAbs().cwiseProduct(sizes).maxCoeff() / sizes.array()).min(u.cwiseAbs().maxCoeff());
   for (Index j = 0; j < x.size(); ++j) {
     const double weight = problem.weights[j];
     const double excess =

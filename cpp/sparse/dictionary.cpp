@@ -20,6 +20,7 @@ Dictionary::Dictionary(const MatrixIn& stored, bool transposed, bool even_rows)
   Vector row_squares;
   Vector squares = measure_columns(row_squares);
   finite_ = squares.allFinite() && row_squares.allFinite();
+  row_norms_ = row_squares.cwiseSqrt().cwiseMax(1e-160);
   const auto in_use = row_squares.array() > 0;
   const double least = in_use.select(row_squares, kInfinity).minCoeff();
   if (finite_ && even_rows && row_squares.maxCoeff() > kUnevenRows * least) {

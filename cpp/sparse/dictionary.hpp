@@ -24,6 +24,7 @@ class Dictionary {
   [[nodiscard]] const Vector& col_scale() const { return col_scale_; }
 
   // Of the caller's matrix.
+  [[nodiscard]] const Vector& row_norms() const { return row_norms_; }  // Never quite zero.
   [[nodiscard]] double at(Index i, Index j) const {
     return transposed_ ? stored_(j, i) : stored_(i, j);
   }
@@ -44,7 +45,7 @@ class Dictionary {
   Eigen::Map<const Matrix, 0, Eigen::OuterStride<>> stored_;
   bool transposed_;
   bool finite_ = true;
-  Vector row_scale_, col_scale_;
+  Vector row_scale_, col_scale_, row_norms_;
 };
 
 }  // namespace rw

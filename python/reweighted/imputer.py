@@ -137,8 +137,9 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: i
         rows = np.flatnonzero(gaps[:, self._used].any(axis=1))
         if rows.size:
             standard = self._scales.standardise(table[rows][:, self._used])
-            # One full row is added, since a matrix with no entry at all would be refused.
-            standard = np.vstack([standard, np.zeros(standard.shape[1])])
+            # A fitted row is added, since a matrix with no entry at all would be refused.
+            known_row = self.completion_.predict(0, np.arange(standard.shape[1]))
+            standard = np.vstack([standard, known_row])
             folded = self.completion_.fold_in(standard, n_threads=self.n_threads)
             i, j = np.nonzero(np.isnan(standard))
             where = rows[i], np.flatnonzero(self._used)[j]

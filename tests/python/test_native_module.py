@@ -123,5 +123,5 @@ def test_a_spoiled_argument_is_refused_or_harmless(name, seed):
 def test_counts_past_31_bits_are_refused():
     with pytest.raises(ValueError, match="31 bits"):
         core.Entries(2**32 + M, N, ROWS, COLS, VALUES, 1.0, 1)
-    with pytest.raises(TypeError):
-        core.count_positions(np.array([2**32]), M)
+    with pytest.raises(ValueError, match="31 bits"):
+        core.count_positions(ROWS, 2**32 + M)

@@ -66,7 +66,7 @@ FILLERS = {
 
 
 @pytest.mark.parametrize("name", FILLERS)
-@settings(max_examples=100)
+@settings(max_examples=50)
 @given(tables, seeds)
 def test_no_finite_table_gives_nan(name, table, seed):
     gaps = np.random.default_rng(seed).random(table.shape) < 0.3

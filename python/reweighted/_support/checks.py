@@ -55,6 +55,8 @@ def choice(name: str, value: object, options: Sequence[str]) -> str:
 
 
 def optional_function(name: str, value: _Function | None) -> _Function | None:
+    if isinstance(value, type):
+        raise TypeError(f"{name} must be a function, not a class: pass {value.__name__}(...).")
     if value is not None and not callable(value):
         raise TypeError(f"{name} must be a function or None, not {type(value).__name__}.")
     return value

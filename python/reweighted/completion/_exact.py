@@ -36,6 +36,7 @@ _STALL_STEPS, _STALL_PROGRESS = 15, 0.75
 
 # Misfits that rounding alone explains, in double and in single precision.
 _DOUBLE_ROUNDING, _SINGLE_ROUNDING = 1e-10, 2e-7
+_SHARE_OF_VARIATION = 1e-4
 
 TOL, MAX_STEPS = 1e-12, 200
 
@@ -49,7 +50,10 @@ class ExactFit:
         self._engine = core.SecondOrder(problem.entries, seed, problem.threads)
         values = problem.observations.values / problem.scale
         single = bool((values.astype(np.float32) == values).all())
-        self._rounding = _SINGLE_ROUNDING if single else _DOUBLE_ROUNDING
+        # Beside a huge offset, even the whole signal would pass for rounding error.
+        variation = float(values.std() / (np.abs(values).max() or 1.0))
+        self._most_misfit = _SHARE_OF_VARIATION * variation if variation > 1e-15 else math.inf
+        self._rounding = min(_SINGLE_ROUNDING if single else _DOUBLE_ROUNDING, self._most_misfit)
         self._gaps_tried: dict[int, float] = {}
         self._held_steps: int | None = None
         self._smoothing = math.inf
@@ -65,7 +69,9 @@ class ExactFit:
         return self._status is Status.CONVERGED
 
     def run(self, history: History, tol: float, max_steps: int) -> None:
-        self._status = self._iterate(history, tol, max_steps)
+        self._status = self._iterate(
+            history, min(tol, self._most_misfit) if tol <= TOL else tol, max_steps
+        )
         if self.fits:
             self.undetermined = self._what_is_undetermined()
 
@@ -182,6 +188,8 @@ class ExactFit:
             message += f" But some cells are not determined. {self.undetermined}"
         elif status is Status.STALLED:
             message += " They are noisy, or too few for their rank: leave noise_std unset."
+            faults = problem.describe_empty_lines(), problem.describe_blocks()
+            message = " ".join(filter(None, (message, *faults)))
         elif status is Status.ITERATION_LIMIT:
             message += " Raise max_iter, or leave noise_std unset if they may be noisy."
         left, values, right = (part[..., : self.rank] for part in self._engine.factors())

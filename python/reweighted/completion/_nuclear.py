@@ -88,7 +88,7 @@ def nuclear(
         )
         if warm_start is not None:
             rounds.start_from(checked_start("warm_start", warm_start, problem.shape), max_rank)
-        problem.warn_of_empty_lines()
+        problem.warn_of_undetermined_cells()
         result = _solve(rounds, lam, max_rank, tol, warm_start.lam if warm_start else None)
     warn_if_unfinished("nuclear", result.status, result.message)
     return result
@@ -142,7 +142,7 @@ def nuclear_path(
             lams = np.geomspace(*_PATH_RANGE, _PATH_LENGTH) * (rounds.residual_norm(1e-9) or 1.0)
         levels = checks.real_array("lams", lams, 1)
         checks.reject("lams", levels, levels <= 0, "every lambda must be positive")
-        problem.warn_of_empty_lines()
+        problem.warn_of_undetermined_cells()
         earlier = None
         for i in np.argsort(-levels, kind="stable").tolist():
             rounds.begin()

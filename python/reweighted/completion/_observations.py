@@ -188,7 +188,7 @@ def _dense_entries(table: Floats, name: str) -> tuple[Any, Any, Any]:
     require_memory(10 * table.size, f"{name}, of shape {table.shape},", "Pass Observations.")
     checks.reject(name, table, np.isinf(table), "values must be finite, with NaN for a gap")
     seen = ~np.isnan(table)
-    require_memory(48 * np.count_nonzero(seen), f"Listing the entries of {name}", "Use fewer.")
+    require_memory(48 * int(np.count_nonzero(seen)), f"Listing the entries of {name}", "Use fewer.")
     rows, cols = np.nonzero(seen)
     return rows, cols, table[seen]
 

@@ -81,9 +81,9 @@ class Problem(Coverage):
         left, values, right = core.svd_of_product(left, right, self.threads)
         return left[:, :max_rank] * values[:max_rank], np.ascontiguousarray(right[:, :max_rank])
 
-    def warn_of_empty_lines(self) -> None:
-        if fault := self.describe_empty_lines():
-            warn(f"{fault} Nothing determines those cells, and they are filled with 0.")
+    def warn_of_undetermined_cells(self) -> None:
+        if faults := " ".join(filter(None, (self.describe_empty_lines(), self.describe_blocks()))):
+            warn(f"{faults} Those cells are not determined. An empty line is filled with 0.")
 
 
 def checked_start(name: str, start: object, shape: tuple[int, int]) -> Completion:

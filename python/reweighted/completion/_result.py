@@ -187,7 +187,8 @@ class Completion:
         Parameters
         ----------
         observed : as for `complete`
-            The new rows, with this model's columns. A row with no entry gets the average row.
+            The new rows, with this model's columns. They need at least one entry in all; a row
+            with none gets the average row.
         n_threads : int, optional
 
         Returns
@@ -247,12 +248,7 @@ class Completion:
         rows = means_of(solve_new_rows(seen, columns, prior, self.mean, scale, threads), self.rank)
         posterior = None
         if isinstance(old := self._posterior, ExactPosterior):
-            short = np.bincount(seen.rows, minlength=seen.shape[0]) < self.rank
-            if short.any():
-                warn(
-                    f"{short.sum():,} new row(s), first row {short.argmax()}, have fewer than "
-                    f"{self.rank} entries, so they are not determined."
-                )
+            short = self._doubtful_new_rows(seen, rows[:, :-2] * scale, threads)
             posterior = replace(old, doubtful_rows=short | old.doubtful_rows.all())
         offsets = scale * rows[:, -1].astype(float) if self.row_offsets.any() else None
         return Parts(
@@ -264,6 +260,22 @@ class Completion:
             self.col_offsets,
             posterior,
         )
+
+    def _doubtful_new_rows(self, seen: Observations, factors: Any, threads: int) -> Any:
+        """Those that an exact model does not fit, or that have too few entries to pin down."""
+        fitted = core.sample_cells(
+            factors, np.ones(self.rank), self.right, seen.rows, seen.cols, threads
+        )
+        misfit, size, count = (
+            np.bincount(seen.rows, terms, seen.shape[0])
+            for terms in (np.abs(fitted - seen.values), np.abs(seen.values), None)
+        )
+        if (doubtful := (count < self.rank) | (misfit > 1e-5 * size)).any():
+            warn(
+                f"{doubtful.sum():,} new row(s), first row {doubtful.argmax()}, are in doubt: "
+                f"they have fewer than {self.rank} entries, or do not fit this exact model."
+            )
+        return doubtful
 
     def _cells(
         self, rows: ArrayLike, cols: ArrayLike

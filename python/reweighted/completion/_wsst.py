@@ -122,7 +122,7 @@ def wsst(
         else:
             weights = checked_spectral_weights(spectral_weights, problem.full_rank)
         weights[schedule.max_rank :] = np.inf
-        problem.warn_of_empty_lines()
+        problem.warn_of_undetermined_cells()
         status = _continue_and_reweight(rounds, schedule, weights)
     result = rounds.result(status, _describe(rounds, schedule, status))
     warn_if_unfinished("wsst", result.status, result.message)

@@ -82,9 +82,10 @@ def check(
     if isinstance(A, Operator):
         terms = np.abs(correlations).max()
     else:
-        terms = abs(A[:, suspects]).T @ (
-            np.ones(y.size) * row_scale * np.abs(dual / row_scale).max()
-        )
+        # An entry of u may be off by a rounding of the largest, with the rows evened or as given.
+        sizes = abs(A[:, suspects]).T
+        evened_reach = np.ones(y.size) * row_scale * np.abs(dual / row_scale).max()
+        terms = sizes @ np.minimum(evened_reach, np.abs(dual).max())
     bound = np.max(excess[suspects] / np.maximum(weights[suspects], _RESOLUTION * terms), initial=0)
 
     products = y.conj() * dual

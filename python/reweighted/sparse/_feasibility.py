@@ -1,7 +1,5 @@
 """Decides whether a problem has no solution, and explains it if so."""
 
-from dataclasses import replace
-
 import numpy as np
 import scipy.sparse
 
@@ -16,18 +14,26 @@ _MOST_DENSE_CELLS = 10**7
 _MOST_STEPS = 2000
 
 
-def closest_fit(problem: Problem, allowed: np.ndarray) -> tuple[Numbers, bool]:
-    """An x on the allowed columns with the least ||A x - y||, and whether that least is sure."""
-    A, size_of_y = problem.A, norm(problem.y) or 1.0
-    y = problem.y / size_of_y
+def closest_fit(
+    problem: Problem, allowed: np.ndarray, row_scale: Floats | float = 1.0
+) -> tuple[Numbers, bool]:
+    """An x on the allowed columns with the least scaled residual, and whether that is sure."""
+    A, y = problem.A, row_scale * problem.y
+    y = y / (size_of_y := norm(y) or 1.0)
+    if isinstance(row_scale, np.ndarray) and not isinstance(A, Operator):
+        A = scipy.sparse.diags_array(row_scale) @ A
     x = np.zeros(A.shape[1], A.dtype if isinstance(A, Operator) else y.dtype)
-    sizes = np.full(x.size, 1 / A.unit) if isinstance(A, Operator) else abs(A).sum(axis=0)
+    sizes = (
+        np.ones(x.size) / A.col_scale(row_scale) if isinstance(A, Operator) else abs(A).sum(axis=0)
+    )
     free = np.flatnonzero(allowed & (sizes > 0))
     if free.size == 0:
         return x, True
     sure = True
     if isinstance(A, Operator):
-        fit, sure = _fit_by_products(Columns(A.normalised(), free, x.dtype), y, problem.nonnegative)
+        fit, sure = _fit_by_products(
+            Columns(A.scaled(row_scale, 1 / sizes), free, x.dtype), y, problem.nonnegative
+        )
     elif scipy.sparse.issparse(A) and y.size * free.size > _MOST_DENSE_CELLS:
         even = A @ scipy.sparse.diags_array(1 / np.where(sizes > 0, sizes, 1))
         fit, sure = _fit_by_products(Columns(even.tocsc(), free, x.dtype), y, problem.nonnegative)
@@ -65,16 +71,14 @@ def _fit_by_products(columns: Columns, y: Numbers, nonnegative: bool) -> tuple[N
 
 def raise_if_infeasible(problem: Problem, weights: Floats, row_scale: Floats | float = 1.0) -> None:
     """`row_scale` evens out the rows of an exact problem, so that a tiny one also counts."""
-    even, allowed = problem, np.isfinite(weights)
-    if problem.noise_norm == 0 and isinstance(row_scale, np.ndarray):
-        even = replace(
-            problem, A=scipy.sparse.diags_array(row_scale) @ problem.A, y=row_scale * problem.y
-        )
-    x, sure = closest_fit(even, allowed)
-    least = norm(even.A @ x - even.y)
-    if not sure or least <= problem.noise_norm + TOLERANCE * norm(even.y):
+    allowed = np.isfinite(weights)
+    if problem.noise_norm or not isinstance(row_scale, np.ndarray):
+        row_scale = 1.0
+    x, sure = closest_fit(problem, allowed, row_scale)
+    least = norm(row_scale * (problem.A @ x - problem.y))
+    if not sure or least <= problem.noise_norm + TOLERANCE * norm(row_scale * problem.y):
         return
-    if even is not problem:
+    if isinstance(row_scale, np.ndarray):
         least = norm(problem.A @ closest_fit(problem, allowed)[0] - problem.y)
     limits = ["x >= 0"] if problem.nonnegative else []
     if pinned := np.count_nonzero(~allowed):

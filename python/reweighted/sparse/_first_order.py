@@ -40,12 +40,16 @@ class FirstOrderSolver:
         A = problem.A
         self._rows: Floats | float = 1.0
         self._cols: Floats | float = 1.0
+        self._even_rows: Floats | float = 1.0
         if isinstance(A, Operator):
             self._tol = tol or (10 * A.precision or None)
-            self._cols = A.unit
-            A = A.normalised()
+            self._even_rows = A.row_scale
+            self._rows = 1.0 if problem.noise_norm else A.row_scale
+            self._cols = A.col_scale(self._rows)
+            A = A.scaled(self._rows, self._cols)
         else:
             self._rows, self._cols = equilibrate(A, scale_rows=problem.noise_norm == 0)
+            self._even_rows = equilibrate(A)[0] if problem.noise_norm else self._rows
             A = scipy.sparse.diags_array(self._rows) @ A @ scipy.sparse.diags_array(self._cols)
             A = A.tocsc() if scipy.sparse.issparse(A) else np.asfortranarray(A, problem.y.dtype)
         self._y_unit = norm(self._rows * problem.y) or 1.0
@@ -147,9 +151,9 @@ class FirstOrderSolver:
 
     def _checked(self, x: Numbers, u: Numbers) -> Candidate:
         x, u = x * self._cols * self._y_unit, u * self._rows * self._unit
-        found = check(self._problem, self._rows, self._weights, x, u)
+        found = check(self._problem, self._even_rows, self._weights, x, u)
         if TOLERANCE < found.errors.bound < 1 and self._weights.min() > 0:
             # Shrinking u makes its lower bound rigorous, and moves the error into the gap.
             shrunk = found.dual / (1 + found.errors.bound)
-            found = check(self._problem, self._rows, self._weights, x, shrunk)
+            found = check(self._problem, self._even_rows, self._weights, x, shrunk)
         return found

@@ -1,15 +1,22 @@
 """A matrix-free A: checked once, then used only through its two products."""
 
 import copy
+import functools
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from scipy.linalg import norm
 
 from .._support import checks
-from .._support.types import Numbers
+from .._support.types import Floats, Numbers
 
 _REMEDY = "Give it an rmatvec that applies the conjugate transpose."
+
+# Ratios between the sizes of two lines: one that a few probes could not give by chance, and one
+# worth correcting.
+_SURELY_UNEVEN, _UNEVEN = 1e4, 30.0
+_MORE_PROBES = 12
 
 
 def is_operator(A: object) -> bool:
@@ -29,7 +36,8 @@ class Operator:
         if not hasattr(source, "rmatvec"):
             raise TypeError(f"A has no adjoint. {_REMEDY}")
         m, n = self.shape
-        self._in_parts, self._factor = False, 1.0
+        self._in_parts = False
+        self._factors: dict[str, Floats | float] = {"matvec": 1.0, "rmatvec": 1.0}
         declared = np.dtype(getattr(source, "dtype", None) or float)
         x = rng.normal(size=n)
         image = self @ x
@@ -45,10 +53,7 @@ class Operator:
         except NotImplementedError as error:
             raise TypeError(f"A has no adjoint. {_REMEDY}") from error
         self.dtype, self.image_dtype = back.dtype, u.dtype
-        self.unit = 1 / checks.binary_scale(np.abs(image) * (m / n) ** 0.5)  # Over a column's norm.
-        if np.iscomplexobj(back):
-            x = x + 1j * rng.normal(size=n)
-            image = self @ x
+        self._seed = int(rng.integers(2**62))
         # Both sides are of about this size for random vectors.
         size = max(norm(image) * norm(u) / m**0.5, norm(back) * norm(x) / n**0.5)
         mismatch = abs(np.vdot(u, image).real - np.vdot(back, x).real)
@@ -59,11 +64,41 @@ class Operator:
                 f"{mismatch / size:.1e} for random x and u. {_REMEDY}"
             )
 
-    def normalised(self) -> "Operator":
-        """This times `unit`."""
+    def scaled(self, rows: Floats | float, cols: Floats | float) -> "Operator":
+        """diag(rows) A diag(cols), of an operator that is not yet scaled."""
         scaled = copy.copy(self)
-        scaled._factor = self.unit
+        scaled._factors = {"matvec": rows, "rmatvec": cols}
         return scaled
+
+    @functools.cached_property
+    def row_scale(self) -> Floats | float:
+        """Evens out the rows, by their sizes under random vectors."""
+        return self._evening(self.__matmul__, self.shape[1], self.dtype)
+
+    def col_scale(self, row_scale: Floats | float) -> Floats | float:
+        return self._evening(
+            self.scaled(row_scale, 1.0).adjoint_times, self.shape[0], self.image_dtype
+        )
+
+    def _evening(
+        self, apply: Callable[[Numbers], Numbers], length: int, dtype: Any
+    ) -> Floats | float:
+        """One over the norm of each line, or one number for them all if they are alike."""
+        rng = np.random.default_rng(self._seed)
+        first, second = rng.normal(size=(2, length)).astype(dtype)
+        images = apply(first), apply(second)
+        sizes = np.hypot(*np.abs(images)) / 2**0.5
+        # A line that is zero but for rounding shows itself by not being linear.
+        real = sizes > 100 * np.abs(apply(first + second) - images[0] - images[1])
+        if not real.any():
+            return 1.0
+        if sizes[real].max() > _SURELY_UNEVEN * sizes[real].min():
+            probes = (rng.normal(size=length).astype(dtype) for _ in range(_MORE_PROBES))
+            sizes = functools.reduce(np.hypot, (np.abs(apply(probe)) for probe in probes))
+            sizes /= _MORE_PROBES**0.5
+            if sizes[real].max() > _UNEVEN * sizes[real].min():
+                return 1 / np.where(real, sizes, sizes.max())
+        return 1 / checks.binary_scale(np.median(sizes[real], keepdims=True))
 
     def __matmul__(self, x: Numbers) -> Numbers:
         return self._apply("matvec", x, self.shape[0])
@@ -77,11 +112,17 @@ class Operator:
                 name, vector.imag, length
             )
         # Copies both ways, since an operator may work in place or reuse its output.
-        result = np.asarray(getattr(self._source, name)(vector.copy()))
+        result = np.asarray(
+            getattr(self._source, name)(
+                vector * self._factors["rmatvec" if name == "matvec" else "matvec"]
+            )
+        )
         if result.size != length:
             raise ValueError(f"A.{name} returned {result.size} values, not {length}.")
         result = np.multiply(
-            result.ravel(), self._factor, dtype=complex if result.dtype.kind == "c" else float
+            result.ravel(),
+            self._factors[name],
+            dtype=complex if result.dtype.kind == "c" else float,
         )
         checks.require_finite(f"A.{name}(...)", result)
         return result

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from concurrent.futures import CancelledError, ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
@@ -13,11 +13,11 @@ from .._support import checks
 from .._support.native import core
 from .._support.status import InfeasibleError, Status
 from .._support.types import Floats, Numbers
-from ._certificate import Candidate, Errors
+from ._certificate import Candidate, Errors, check
 from ._feasibility import raise_if_infeasible
 from ._first_order import FirstOrderSolver
 from ._operator import Operator
-from ._problem import Batch, dense_columns
+from ._problem import Batch, Problem, dense_columns
 from ._result import Solution
 from ._scaling import equilibrate
 
@@ -37,12 +37,26 @@ class _SingleSolver(Protocol):
     def solve(self, weights: Floats) -> Solution: ...
 
 
+@dataclass
+class _Tick:
+    """Called between a solver's steps, on whichever thread it runs."""
+
+    show_progress: Callable[[], None] | None
+    abandoned: bool = False
+
+    def __call__(self) -> None:
+        if self.abandoned:
+            raise CancelledError
+        if self.show_progress:
+            self.show_progress()
+
+
 class Solvers:
     def __init__(
         self, batch: Batch, settings: Settings, tick: Callable[[], None] = lambda: None
     ) -> None:
-        self._batch, self._settings, self._show_progress = batch, settings, tick
-        self._abandoned = False
+        self._batch, self._settings = batch, settings
+        self._tick = _Tick(tick if batch.is_single else None)
         self._kept: dict[int, _SingleSolver] = {}
         self._dictionary: core.Dictionary | None = None
         A, name = batch.A, settings.solver
@@ -94,15 +108,9 @@ class Solvers:
             try:
                 return list(pool.map(settle, range(which.size)))
             except BaseException:
-                self._abandoned = True
+                self._tick.abandoned = True
                 pool.shutdown(cancel_futures=True)
                 raise
-
-    def _tick(self) -> None:
-        if self._abandoned:
-            raise CancelledError
-        if self._batch.is_single:
-            self._show_progress()
 
     def _second_opinion(self, k: int, weights: Floats, first: Solution | None) -> Solution:
         problem, settings = self._batch[k], self._settings
@@ -113,18 +121,33 @@ class Solvers:
                 raise_if_infeasible(problem, weights, equilibrate(problem.A)[0])
             if first and settings.solver == "native":
                 return first
-            solver = self._kept.get(k) or self._single_solver(k)
+            solver = self._kept.get(k) or self._single_solver(problem)
             if self._batch.is_single or isinstance(problem.A, Operator):
                 self._kept[k] = solver  # Any other would hold a copy of A for each column.
             second = solver.solve(weights)
+            if _is_only_infeasible(second) and not (problem.noise_norm or settings.max_iter):
+                second = self._mended(problem, weights, second)
         except InfeasibleError as error:
             if not self._batch.is_single:
                 error.args = (f"For column {self._batch.first_column + k} of y, {error}",)
             raise
         return first if first and first.errors.worst < second.errors.worst else second
 
-    def _single_solver(self, k: int) -> _SingleSolver:
-        problem, settings = self._batch[k], self._settings
+    def _mended(self, problem: Problem, weights: Floats, found: Solution) -> Solution:
+        """Solves again for the residual, which may be too small beside y for one solve to see."""
+        rest = replace(problem, y=problem.y - problem.A @ found.x)
+        try:
+            x = found.x + self._single_solver(rest).solve(weights).x
+        except InfeasibleError:
+            return found
+        rows = problem.A.row_scale if isinstance(problem.A, Operator) else equilibrate(problem.A)[0]
+        mended = check(problem, rows, weights, x, found.dual)
+        if mended.errors.worst >= found.errors.worst:
+            return found
+        return Solution.of(mended, found.solver, found.iterations, False)
+
+    def _single_solver(self, problem: Problem) -> _SingleSolver:
+        settings = self._settings
         is_linear_programme = not (
             self._batch.is_complex or problem.noise_norm or isinstance(problem.A, Operator)
         )
@@ -133,6 +156,14 @@ class Solvers:
 
             return HighsSolver(problem, settings.max_iter, self._tick)
         return FirstOrderSolver(problem, settings.tol, settings.max_iter, settings.seed, self._tick)
+
+
+def _is_only_infeasible(found: Solution) -> bool:
+    errors = found.errors
+    return (
+        found.status is not Status.CONVERGED
+        and max(errors.bound, errors.gap) < errors.feasibility / 1e3
+    )
 
 
 def _dictionary_of(A: object, even_rows: bool, threads: int) -> "core.Dictionary":

@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pytest
 
@@ -90,10 +92,28 @@ def test_one_entry_fills_the_rest(method):
     np.testing.assert_allclose(result.to_dense(), 4, atol=1e-6)
 
 
-def test_separate_blocks_warn():
+@pytest.mark.parametrize("offset", [1e7, 1e11])
+def test_a_huge_offset_does_not_pass_for_an_exact_matrix(offset):
+    observed, truth = low_rank_problem()
+    result = rw.complete(np.round(observed) + offset)
+    assert result.method == "learned"
+    assert np.std(result.to_dense() - offset - truth) < 0.3
+
+
+def test_an_exact_model_doubts_a_new_row_that_it_does_not_fit():
+    observed, _ = low_rank_problem()
+    with pytest.warns(UserWarning, match="1 new row.*first row 1"):
+        new = rw.complete(observed).fold_in([observed[0], np.arange(30)])
+    assert (new.predict([0, 1], 0, return_std=True)[1] > 0).tolist() == [False, True]
+
+
+@pytest.mark.parametrize(
+    "solve", [rw.complete, partial(rw.nuclear, lam=1), partial(rw.wsst, lam=1)]
+)
+def test_separate_blocks_warn(solve):
     blocks = np.where(np.kron(np.eye(2), np.ones((20, 15))), low_rank_problem(noise=0.1)[0], np.nan)
     with pytest.warns(UserWarning, match="2 blocks"):
-        assert np.isfinite(rw.complete(blocks).to_dense()).all()
+        assert np.isfinite(solve(blocks).to_dense()).all()
 
 
 def test_too_few_entries_warn():

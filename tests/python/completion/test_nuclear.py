@@ -25,6 +25,7 @@ def test_the_gap_brackets_the_optimum(tau, tol):
     assert optimum <= result.objective * (1 + 1e-13)
 
 
+@pytest.mark.filterwarnings("ignore:The entries form")
 @given(
     st.integers(1, 45), st.integers(1, 45), st.floats(-2, 1.5), st.sampled_from([0, 0.01]), seeds
 )

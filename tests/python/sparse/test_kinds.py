@@ -115,6 +115,21 @@ def test_a_large_operator_takes_few_products(scale):
     assert len(calls) < 120
 
 
+@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize("y", [[1e7, 1e-7], [1, 1]])
+def test_a_tiny_row_still_counts(form, y):
+    result = rw.basis_pursuit(FORMS[form](np.diag([1e7, 1e-7])), y)
+    assert result.certified
+    np.testing.assert_allclose(result.x * [1e7, 1e-7], y)
+
+
+def test_an_operators_row_scales_do_not_change_the_answer():
+    A, y, _ = sparse_problem(8, 16, 5)
+    scales = np.geomspace(1e-8, 1e8, 8)
+    result = rw.basis_pursuit(aslinearoperator(scales[:, None] * A), scales * y)
+    assert relative_error(result.x, rw.basis_pursuit(A, y).x) < 1e-6
+
+
 def test_a_pylops_operator():
     import pylops
 

@@ -67,6 +67,11 @@ def test_a_free_coefficient_stays_free_when_the_schedule_would_pin_it():
     assert result.weights.tolist() == [0, 1, np.inf]
 
 
+def test_a_schedule_class_in_place_of_a_schedule():
+    with pytest.raises(TypeError, match=r"pass Adaptive\("):
+        rw.recover(np.eye(2), [1, 2], schedule=rw.schedules.Adaptive)
+
+
 @pytest.mark.parametrize("bad", [np.ones(3), -np.ones(60), np.full(60, np.nan)])
 def test_a_bad_schedule_is_named(bad):
     with pytest.raises(ValueError, match=r"schedule\(state\)"):

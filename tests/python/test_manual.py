@@ -1,0 +1,68 @@
+"""Every example in the manual runs, and the manual and the tree keep their promises."""
+
+import ast
+import re
+import runpy
+import sys
+from pathlib import Path
+
+import matplotlib as mpl
+import matplotlib.pyplot as plt
+import pytest
+from skimage import data, io
+
+mpl.use("agg")
+
+ROOT = Path(__file__).parents[2]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+@pytest.fixture(autouse=True)
+def scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    yield
+    plt.close("all")
+
+
+@pytest.mark.filterwarnings("ignore::ResourceWarning")
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_examples_run_and_the_links_lead_somewhere(page):
+    text, names = page.read_text(encoding="utf-8"), {"__name__": "__main__"}
+    for block in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
+        exec(block, names)
+    for target in re.findall(r"\]\(([\w./-]+)[#)]", text):
+        assert (page.parent / target).exists(), target
+
+
+def test_the_reference_is_current():
+    writer = runpy.run_path(str(ROOT / "docs/write_reference.py"))
+    assert writer["render"]() == writer["PAGE"].read_text(encoding="utf-8"), "Run make format."
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(
+    ("command", "expected"),
+    [
+        ("fill_table.py", "alcohol"),
+        ("fill_table.py table.csv", "height"),
+        ("recommend.py", "For user 0"),
+        ("recommend.py table.csv", "RMSE"),
+        ("repair_photograph.py photograph.png", "Saved"),
+        ("fourier_imaging.py", "recover: relative error"),
+    ],
+)
+def test_the_example_scripts(command, expected, monkeypatch, capsys):
+    lines = "".join(f"{k % 7},{k % 5},{k % 3},{k if k % 4 else ''}\n" for k in range(35))
+    Path("table.csv").write_text("user,item,rating,height\n" + lines)
+    io.imsave("photograph.png", data.astronaut()[:60, :60])
+    monkeypatch.setattr(sys, "argv", command.split())
+    runpy.run_path(str(ROOT / "examples" / sys.argv[0]), run_name="__main__")
+    assert expected in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("layer", ["_support", "sparse", "completion"])
+def test_imports_point_down(layer):
+    for file in (ROOT / "python/reweighted" / layer).glob("*.py"):
+        for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.level > 1:
+                assert node.module.partition(".")[0] == "_support", file
