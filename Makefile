@@ -65,6 +65,7 @@ format: build/env-test/installed
 	$(TEST)/bin/clang-format -i $(CXX_FILES)
 
 # Python itself is not instrumented, so the runtimes are preloaded and its leaks are ignored.
+# Two slow tests that reach no further native code are left out.
 SANITIZED = $(CURDIR)/build/sanitize/package
 sanitize: build/env-test/ready build/catch2/ready
 	PATH="$(TEST)/bin:$$PATH" python -m pip install --quiet --no-build-isolation . \
@@ -75,6 +76,7 @@ sanitize: build/env-test/ready build/catch2/ready
 	$(TEST)/bin/ctest --test-dir build/sanitize/core --output-on-failure
 	LD_PRELOAD="$$($(CXX) -print-file-name=libasan.so) $$($(CXX) -print-file-name=libstdc++.so)" \
 	  ASAN_OPTIONS=detect_leaks=0 PYTHONPATH=$(SANITIZED) $(TEST)/bin/python -m pytest -q -s \
+	  -k "not step_for_step and not cone_optimum" \
 	  $(addprefix tests/python/,completion sparse test_inputs.py test_native_module.py)
 
 fuzz: build/env-test/installed

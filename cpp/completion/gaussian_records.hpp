@@ -17,11 +17,14 @@ using RecordsIn = Eigen::Ref<const Records<Scalar>>;
 
 struct RecordLayout {
   explicit RecordLayout(Index factor_rank)
-      : rank(factor_rank),
+      : rank(checked(factor_rank)),
         size(rank + 2),
         mean(round_up(packed(size), 16)),
-        width(mean + round_up(size, 16)) {
+        width(mean + round_up(size, 16)) {}
+
+  static Index checked(Index rank) {
     require(rank >= 0 && rank < 30'000, "the rank is out of range");
+    return rank;
   }
 
   Index rank;

@@ -20,16 +20,16 @@ OptimalityErrors measure_errors(const Dictionary& matrix, const SparseProblem& p
     objective += problem.weights[j] * std::abs(x[j]);
   }
   const Vector residual = problem.y - matrix.times(used, x);
-  const double size = problem.y.stableNorm();
+  const double size = safe_norm(problem.y);
   OptimalityErrors errors;
   if (problem.noise_norm > 0) {
-    errors.feasibility = ratio(residual.stableNorm() - problem.noise_norm,
+    errors.feasibility = ratio(safe_norm(residual) - problem.noise_norm,
                                std::max(problem.noise_norm, kResolution * size));
   } else {
     const Vector& even = matrix.row_scale();
-    errors.feasibility = std::max(ratio(residual.stableNorm(), size),
-                                  ratio(Vector(residual.cwiseProduct(even)).stableNorm(),
-                                        Vector(problem.y.cwiseProduct(even)).stableNorm()));
+    errors.feasibility = std::max(
+        ratio(safe_norm(residual), size),
+        ratio(safe_norm(residual.cwiseProduct(even)), safe_norm(problem.y.cwiseProduct(even))));
   }
 
   const Vector correlations = matrix.transpose_times(u);
@@ -49,7 +49,7 @@ OptimalityErrors measure_errors(const Dictionary& matrix, const SparseProblem& p
     errors.bound = std::max(errors.bound, ratio(excess, std::max(weight, kResolution * terms)));
   }
 
-  const double lower_bound = problem.y.dot(u) - problem.noise_norm * u.stableNorm();
+  const double lower_bound = problem.y.dot(u) - problem.noise_norm * safe_norm(u);
   const double lost_to_rounding = kEpsilon * problem.y.cwiseAbs().dot(u.cwiseAbs());
   errors.gap = ratio(std::abs(objective - lower_bound) + lost_to_rounding, objective);
   return errors;

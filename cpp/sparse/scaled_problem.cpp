@@ -11,7 +11,7 @@ ScaledProblem::ScaledProblem(const Dictionary& matrix, const SparseProblem& prob
   require(problem.y.allFinite() && (problem.weights.array() >= 0).all() && problem.noise_norm >= 0,
           "y, the weights or the noise are out of range");
   y.head(rows()) = problem.y.cwiseProduct(matrix.row_scale());
-  y_unit = y.stableNorm();
+  y_unit = safe_norm(y);
   if (y_unit > 0) y /= y_unit;
   noise_norm = problem.noise_norm / y_unit;
   const Vector& scale = matrix.col_scale();
@@ -37,6 +37,11 @@ Vector ScaledProblem::caller_dual(const Vector& u) const {
 Vector ScaledProblem::correlate(const Vector& u) const {
   const Vector scaled = u.head(rows()).cwiseProduct(dictionary->row_scale());
   return dictionary->transpose_times(scaled).cwiseProduct(dictionary->col_scale());
+}
+
+double safe_norm(const Vector& vector) {
+  const double scale = vector.cwiseAbs().maxCoeff();
+  return scale == 0 ? 0 : scale * (vector / scale).norm();
 }
 
 Indices largest(const Vector& scores, Index count, double floor) {

@@ -16,9 +16,9 @@ from .._support.status import Status
 from .._support.types import Floats
 from ._coverage import Axis
 from ._history import History
-from ._posteriors import ExactPosterior
+from ._posteriors import ExactPosterior, Parts
 from ._problem import Problem
-from ._result import Completion, Parts, assemble
+from ._result import Completion, assemble
 
 _SMOOTHING_FACTOR = 0.7
 _LOOK_AHEAD = 8

@@ -3,7 +3,7 @@
 import math
 import os
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple, TypeAlias, overload
 
 import numpy as np
@@ -12,24 +12,16 @@ from numpy.typing import ArrayLike
 from .._support import checks, model_file
 from .._support.memory import require_memory
 from .._support.native import core
-from .._support.status import Status, warn
+from .._support.status import Status
 from .._support.threads import thread_count
 from .._support.types import Floats, Positions
 from . import _saving
-from ._beliefs import certain_beliefs, means_of
+from ._folding import parts_for_new_rows
 from ._observations import Observations, as_observations
 from ._posteriors import (
-    ExactPosterior,
-    FactorPosterior,
     Parts,
     Posterior,
-    TablePosterior,
-    solve_new_rows,
 )
-
-__all__ = ["Callback", "Completion", "CompletionRound", "CompletionState", "Parts", "assemble"]
-
-_NO_OFFSET_RIDGE = 1e30
 
 
 class CompletionRound(NamedTuple):
@@ -206,15 +198,8 @@ class Completion:
             f"Folding in {seen.shape[0]:,} rows",
             "Pass fewer at a time.",
         )
-        posterior = self._posterior
-        if isinstance(posterior, FactorPosterior) or (
-            isinstance(posterior, TablePosterior) and not posterior.transposed
-        ):
-            parts = posterior.fold_in(seen, threads)
-        else:
-            parts = self._regress_on_factors(seen, threads)
         return assemble(
-            parts,
+            parts_for_new_rows(self, seen, threads),
             threads,
             method=self.method,
             status=self.status,
@@ -227,55 +212,6 @@ class Completion:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the whole result for `reweighted.load`. A failure leaves an earlier file whole."""
         model_file.write(path, "Completion", *_saving.flatten(self))
-
-    def _regress_on_factors(self, seen: Observations, threads: int) -> Parts:
-        """Ridge regression of each new row on the right singular vectors."""
-        scale = checks.binary_scale(np.r_[self.singular_values, self.row_offsets])
-        sigma = self.singular_values / scale
-        known = np.column_stack([self.left * sigma, self.row_offsets / scale])
-        prior_mean = known.mean(axis=0)
-        if self.spectral_weights is not None and self.lam is not None:
-            # The condition that the fitted rows meet at the fixed point.
-            ridge = self.lam / scale * self.spectral_weights[: self.rank] / sigma + (self.tau or 0)
-            ridge, prior_mean = np.r_[np.maximum(ridge, 1e-13), _NO_OFFSET_RIDGE], 0 * prior_mean
-        elif self.method == "table":
-            noise = np.mean(sigma[self.rank // 2 :] ** 2) / self.shape[1] if self.rank else 1.0
-            ridge = np.maximum(noise / np.maximum(np.mean(known**2, axis=0), 1e-30), 1e-13)
-        else:
-            ridge = np.r_[1e-13 * np.minimum((sigma[:1] / sigma) ** 2, 1e2), _NO_OFFSET_RIDGE]
-        columns = certain_beliefs(self.right, self.col_offsets / scale)
-        prior = (np.diag(ridge), ridge * prior_mean, 0.0)
-        rows = means_of(solve_new_rows(seen, columns, prior, self.mean, scale, threads), self.rank)
-        posterior = None
-        if isinstance(old := self._posterior, ExactPosterior):
-            short = self._doubtful_new_rows(seen, rows[:, :-2] * scale, threads)
-            posterior = replace(old, doubtful_rows=short | old.doubtful_rows.all())
-        offsets = scale * rows[:, -1].astype(float) if self.row_offsets.any() else None
-        return Parts(
-            rows[:, :-2].astype(float),
-            self.right,
-            scale,
-            self.mean,
-            offsets,
-            self.col_offsets,
-            posterior,
-        )
-
-    def _doubtful_new_rows(self, seen: Observations, factors: Any, threads: int) -> Any:
-        """Those that an exact model does not fit, or that have too few entries to pin down."""
-        fitted = core.sample_cells(
-            factors, np.ones(self.rank), self.right, seen.rows, seen.cols, threads
-        )
-        misfit, size, count = (
-            np.bincount(seen.rows, terms, seen.shape[0])
-            for terms in (np.abs(fitted - seen.values), np.abs(seen.values), None)
-        )
-        if (doubtful := (count < self.rank) | (misfit > 1e-5 * size)).any():
-            warn(
-                f"{doubtful.sum():,} new row(s), first row {doubtful.argmax()}, are in doubt: "
-                f"they have fewer than {self.rank} entries, or do not fit this exact model."
-            )
-        return doubtful
 
     def _cells(
         self, rows: ArrayLike, cols: ArrayLike

@@ -1,0 +1,78 @@
+"""Fits new rows to a model's columns."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._support import checks
+from .._support.native import core
+from .._support.status import warn
+from ._beliefs import certain_beliefs, means_of
+from ._observations import Observations
+from ._posteriors import ExactPosterior, FactorPosterior, Parts, TablePosterior, solve_new_rows
+
+if TYPE_CHECKING:
+    from ._result import Completion
+
+_NO_OFFSET_RIDGE = 1e30
+
+
+def parts_for_new_rows(model: "Completion", seen: Observations, threads: int) -> Parts:
+    posterior = model._posterior
+    if isinstance(posterior, FactorPosterior) or (
+        isinstance(posterior, TablePosterior) and not posterior.transposed
+    ):
+        return posterior.fold_in(seen, threads)
+    return _regress_on_factors(model, seen, threads)
+
+
+def _regress_on_factors(model: "Completion", seen: Observations, threads: int) -> Parts:
+    """Ridge regression of each new row on the right singular vectors."""
+    scale = checks.binary_scale(np.r_[model.singular_values, model.row_offsets])
+    sigma = model.singular_values / scale
+    known = np.column_stack([model.left * sigma, model.row_offsets / scale])
+    prior_mean = known.mean(axis=0)
+    if model.spectral_weights is not None and model.lam is not None:
+        # The condition that the fitted rows meet at the fixed point.
+        ridge = model.lam / scale * model.spectral_weights[: model.rank] / sigma + (model.tau or 0)
+        ridge, prior_mean = np.r_[np.maximum(ridge, 1e-13), _NO_OFFSET_RIDGE], 0 * prior_mean
+    elif model.method == "table":
+        noise = np.mean(sigma[model.rank // 2 :] ** 2) / model.shape[1] if model.rank else 1.0
+        ridge = np.maximum(noise / np.maximum(np.mean(known**2, axis=0), 1e-30), 1e-13)
+    else:
+        ridge = np.r_[1e-13 * np.minimum((sigma[:1] / sigma) ** 2, 1e2), _NO_OFFSET_RIDGE]
+    columns = certain_beliefs(model.right, model.col_offsets / scale)
+    prior = (np.diag(ridge), ridge * prior_mean, 0.0)
+    rows = means_of(solve_new_rows(seen, columns, prior, model.mean, scale, threads), model.rank)
+    posterior = None
+    if isinstance(old := model._posterior, ExactPosterior):
+        short = _doubtful_rows(model, seen, rows[:, :-2] * scale, threads)
+        posterior = replace(old, doubtful_rows=short | old.doubtful_rows.all())
+    offsets = scale * rows[:, -1].astype(float) if model.row_offsets.any() else None
+    return Parts(
+        rows[:, :-2].astype(float),
+        model.right,
+        scale,
+        model.mean,
+        offsets,
+        model.col_offsets,
+        posterior,
+    )
+
+
+def _doubtful_rows(model: "Completion", seen: Observations, factors: Any, threads: int) -> Any:
+    """Those that an exact model does not fit, or that have too few entries to pin down."""
+    fitted = core.sample_cells(
+        factors, np.ones(model.rank), model.right, seen.rows, seen.cols, threads
+    )
+    misfit, size, count = (
+        np.bincount(seen.rows, terms, seen.shape[0])
+        for terms in (np.abs(fitted - seen.values), np.abs(seen.values), None)
+    )
+    if (doubtful := (count < model.rank) | (misfit > 1e-5 * size)).any():
+        warn(
+            f"{doubtful.sum():,} new row(s), first row {doubtful.argmax()}, are in doubt: "
+            f"they have fewer than {model.rank} entries, or do not fit this exact model."
+        )
+    return doubtful
