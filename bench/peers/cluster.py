@@ -54,17 +54,19 @@ def d(bench: Bench) -> Iterator[Row]:
         Client(n_workers=2, threads_per_worker=1, dashboard_address=None, **loopback),
     ):
 
-        def remotely(part: Triplets, clock: Callable[[], float]) -> tuple[Run, float]:
-            frame = pd.DataFrame({"row": part.rows, "col": part.cols, "value": part.values})
-            dd.from_pandas(frame, npartitions=8).to_parquet(
-                folder, overwrite=True, compute_kwargs={"scheduler": "sync"}
-            )
-            return _with_sweeps(
-                bench, lambda: rw.distributed.complete(dd.read_parquet(folder), data.shape), clock
-            )
+        def fit(**options: int) -> rw.Completion:
+            return rw.distributed.complete(dd.read_parquet(folder), data.shape, **options)
 
-        quarter, moved = remotely(train.split(0.25)[0], _loopback_bytes)
-        remote, sweep = remotely(train, time.perf_counter)
+        def store(part: Triplets) -> float:
+            """Returns the client's peak memory in a fit whose model is of one size for any part."""
+            frame = pd.DataFrame({"row": part.rows, "col": part.cols, "value": part.values})
+            dd.from_pandas(frame, npartitions=8).to_parquet(folder, overwrite=True, compute_kwargs={"scheduler": "sync"})
+            return (bench.time(lambda: fit(max_iter=1), 1).extra_bytes or 0) / 1e6
+
+        few = store(train.split(0.25)[0])
+        moved = _with_sweeps(bench, lambda: fit(max_iter=3), _loopback_bytes)[1]
+        many = store(train)
+        remote, sweep = _with_sweeps(bench, fit, time.perf_counter)
     errors = [
         rmse(run.answer.predict(test.rows, test.cols), test.values) for run in (remote, local)
     ]
@@ -90,7 +92,6 @@ def d(bench: Bench) -> Iterator[Row]:
         "local",
         local_sweep,
     )
-    few, many = ((run.extra_bytes or 0) / 1e6 for run in (quarter, remote))
     yield Row(
         "D",
         "the client's peak memory",

@@ -1,8 +1,10 @@
 """Sparse vectors from few measurements and low-rank matrices from few entries, by reweighting."""
 
+import importlib as _importlib
+import importlib.util as _importlib_util
 import typing as _typing
 
-from . import datasets, diagnostics, distributed, plots, schedules
+from . import schedules
 from ._support.config import __version__, show_config
 from ._support.status import ConvergenceWarning, InfeasibleError, Status
 from .completion._complete import complete
@@ -11,12 +13,8 @@ from .completion._observations import Observations
 from .completion._result import Completion
 from .completion._thresholding import soft_threshold
 from .completion._wsst import wsst
-from .inpainting import inpaint
-from .ratings_files._reading import read_ratings
-from .recommender import Recommender
 from .sparse._recover import basis_pursuit, recover
 from .sparse._result import Recovery
-from .storage import load
 
 __all__ = [
     "Completion",
@@ -45,14 +43,31 @@ __all__ = [
     "wsst",
 ]
 
-# Imputer derives from scikit-learn's classes, so it is imported only when it is asked for.
+# The layers over the two halves are imported when first used, which keeps start-up short.
+# Imputer is not in __all__, so that a star import does not need scikit-learn.
+_LAYERS = {
+    "Imputer": "imputer",
+    "Recommender": "recommender",
+    "inpaint": "inpainting",
+    "load": "storage",
+    "read_ratings": "ratings_files._reading",
+    **{name: name for name in ("datasets", "diagnostics", "distributed", "plots")},
+}
+
 if _typing.TYPE_CHECKING:
+    from . import datasets, diagnostics, distributed, plots
     from .imputer import Imputer as Imputer
+    from .inpainting import inpaint
+    from .ratings_files._reading import read_ratings
+    from .recommender import Recommender
+    from .storage import load
 else:
 
     def __getattr__(name: str) -> object:
-        if name != "Imputer":
+        if name not in _LAYERS:
             raise AttributeError(f"module 'reweighted' has no attribute {name!r}")
-        from .imputer import Imputer
+        module = _importlib.import_module(f".{_LAYERS[name]}", __name__)
+        return module if _LAYERS[name] == name else getattr(module, name)
 
-        return Imputer
+    def __dir__() -> list[str]:
+        return sorted([*__all__, *(["Imputer"] if _importlib_util.find_spec("sklearn") else [])])

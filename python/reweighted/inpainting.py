@@ -17,7 +17,6 @@ from .completion._complete import complete
 __all__ = ["inpaint"]
 
 _TILE_SIDE = 600  # Each tile learns its own patch models, which also bounds the memory.
-_LARGE_IMAGE = 10**6
 _MOST_CHANNELS = 16
 
 
@@ -145,7 +144,7 @@ def _fill_by_tiles(
         mixed = component(c)
         guess = smooth_fill(mixed)
         # The first component holds the detail. The others need less care.
-        strides = (3,) if c else (3, 2) if gaps.size > _LARGE_IMAGE else (2, 1)
+        strides = (3,) if c else (3, 2)
         for (rows, kept_rows), (cols, kept_cols) in _tiles(gaps.shape, PATCH_SIDE):
             tile, estimate = mixed[rows, cols], guess[rows, cols]
             if gaps[rows, cols].any():

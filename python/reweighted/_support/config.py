@@ -1,5 +1,4 @@
 import platform
-from importlib.metadata import PackageNotFoundError, version
 
 from .native import INSTRUCTION_SET, OVERRIDE, core, runnable_instruction_sets
 from .threads import thread_count
@@ -8,6 +7,8 @@ __version__ = "0.1.0"
 
 
 def _installed(package: str) -> str:
+    from importlib.metadata import PackageNotFoundError, version  # It is slow to import.
+
     try:
         return version(package)
     except PackageNotFoundError:
