@@ -12,7 +12,7 @@ TEST := $(CURDIR)/build/env-test
 SITE = $(shell $(TEST)/bin/python -c "import sysconfig; print(sysconfig.get_path('platlib'))")
 HEADERS = $(shell $(TEST)/bin/python -c "import sysconfig; print(sysconfig.get_path('include'))")
 
-.PHONY: demo test lint tidy format sanitize fuzz wheel bench paper microbench clean
+.PHONY: demo test suites lint tidy format sanitize fuzz wheel bench paper microbench clean
 .SECONDARY:
 
 build/env-%/ready: pyproject.toml
@@ -42,7 +42,11 @@ build/env-test/installed: build/env-test/ready build/catch2/ready $(PACKAGE) $(w
 	  -Ccmake.define.CATCH2_INCLUDE="$(CURDIR)/build/catch2/catch2/install/include"
 	touch $@
 
-test: build/env-test/installed lint tidy
+# clang-tidy is slow, so it runs beside the suites.
+test: lint
+	$(MAKE) --no-print-directory -j2 tidy suites
+
+suites: build/env-test/installed
 	$(TEST)/bin/ctest --test-dir build/test --output-on-failure
 	$(TEST)/bin/python -m pytest -q
 
