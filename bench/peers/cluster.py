@@ -60,7 +60,9 @@ def d(bench: Bench) -> Iterator[Row]:
         def store(part: Triplets) -> float:
             """Returns the client's peak memory in a fit whose model is of one size for any part."""
             frame = pd.DataFrame({"row": part.rows, "col": part.cols, "value": part.values})
-            dd.from_pandas(frame, npartitions=8).to_parquet(folder, overwrite=True, compute_kwargs={"scheduler": "sync"})
+            dd.from_pandas(frame, npartitions=8).to_parquet(
+                folder, overwrite=True, compute_kwargs={"scheduler": "sync"}
+            )
             return (bench.time(lambda: fit(max_iter=1), 1).extra_bytes or 0) / 1e6
 
         few = store(train.split(0.25)[0])

@@ -49,6 +49,7 @@ class Contention {
   Clock::time_point serial_until_;
 };
 
+// NOLINTNEXTLINE(bugprone-throwing-static-initialization): it only zeroes three durations.
 thread_local Contention contention;
 thread_local Runtime* current_runtime = nullptr;
 thread_local bool inside_parallel_loop = false;
