@@ -59,6 +59,8 @@ LONG_SOLVES = {
 
 @pytest.mark.parametrize("name", LONG_SOLVES)
 def test_ctrl_c_stops_a_solve_and_the_next_works(name):
+    # A background job starts with the signal ignored.
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
     timer = threading.Timer(0.7, os.kill, (os.getpid(), signal.SIGINT))
     timer.start()
     try:
@@ -66,6 +68,7 @@ def test_ctrl_c_stops_a_solve_and_the_next_works(name):
             LONG_SOLVES[name]()
     finally:
         timer.cancel()
+        signal.signal(signal.SIGINT, inherited)
     assert all(case.run(case.data).converged for case in SOLVERS.values())
 
 
