@@ -13,6 +13,9 @@ from hypothesis import strategies as st
 import reweighted as rw
 from planted import low_rank_problem
 
+# The rows folded in here are arbitrary, so an exact model rightly doubts them.
+pytestmark = pytest.mark.filterwarnings("ignore:.* are in doubt")
+
 FILES = Path(__file__).parent / "files"
 SAVED = (FILES / "version-1-recommender.rw").read_bytes()
 EXACT, NOISY = (low_rank_problem((60, 12), 2, 0.8, noise)[0] for noise in (0, 0.1))
