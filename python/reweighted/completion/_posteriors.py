@@ -96,8 +96,11 @@ class FactorPosterior:
 
     def fold_in(self, seen: Observations, threads: int) -> Parts:
         prior = self.row_prior.in_noise_units(self.noise_variance * self.mean_weight)
-        rows = solve_new_rows(seen, self.cols, prior, self.centre, self.spread, threads)
-        return replace(self, rows=rows).parts()
+        # Values far outside those fitted would overflow single precision.
+        is_wild = np.abs(seen.values - self.centre).max() > 1e6 * self.spread
+        cols = self.cols.astype(float) if is_wild else self.cols
+        rows = solve_new_rows(seen, cols, prior, self.centre, self.spread, threads)
+        return replace(self, rows=rows, cols=cols).parts()
 
 
 @dataclass(frozen=True, eq=False)
