@@ -1,6 +1,7 @@
 // Each kernel's rate on one and two threads, beside this machine's limits.
 #include <benchmark/benchmark.h>
 
+#include <Eigen/Eigenvalues>
 #include <vector>
 
 #include "completion/fixed_point.hpp"
@@ -134,6 +135,17 @@ void gram_svd(benchmark::State& state) {
           [&] { svd_by_gram(x.tall, svd); });
 }
 
+void eigenproblem(benchmark::State& state) {
+  const Matrix a = gram(Operands(state).tall);
+  measure(state, "GFLOP", 9 * a.rows() * a.size(), [&] { symmetric_eigenpairs(a); });
+}
+
+void eigenproblem_by_eigen(benchmark::State& state) {
+  const Eigen::MatrixXd a = gram(Operands(state).tall);
+  Eigen::SelfAdjointEigenSolver<Eigen::MatrixXd> solver;
+  measure(state, "GFLOP", 9 * a.rows() * a.size(), [&] { solver.compute(a); });
+}
+
 void masked_sample(benchmark::State& state) {
   Operands x(state);
   Vector cells;
@@ -226,6 +238,8 @@ BENCHMARK(cross_product_by_eigen)->Apply(serial);
 BENCHMARK(gram_matrix)->Apply(threaded);
 BENCHMARK(cholesky_qr)->Apply(threaded);
 BENCHMARK(gram_svd)->Apply(threaded);
+BENCHMARK(eigenproblem)->Apply(threaded);
+BENCHMARK(eigenproblem_by_eigen)->Apply(serial);
 BENCHMARK(masked_sample)->Apply(threaded);
 BENCHMARK(masked_times)->Apply(threaded);
 BENCHMARK(masked_transpose_times)->Apply(threaded);

@@ -170,6 +170,15 @@ Vector combine_rows(const MatrixIn& a, const VectorIn& v) {
   return std::move(sums[0]);
 }
 
+void subtract_outer_product(const VectorIn& column, const VectorIn& row, MatrixOut out) {
+  require(out.rows() == column.size() && out.cols() == row.size(),
+          "the shapes in a product do not match");
+  const Index parts = part_count(4 * static_cast<double>(out.size()));
+  parallel_ranges(out.rows(), parts, [&](Index begin, Index end, Index) {
+    for (Index i = begin; i < end; ++i) out.row(i) -= column[i] * row.transpose();
+  });
+}
+
 Matrix cross(const MatrixIn& a, const MatrixIn& b) { return sum_over_rows(a, b, false); }
 
 Matrix gram(const MatrixIn& a) {

@@ -19,6 +19,9 @@ void multiply_add(const MatrixIn& a, const MatrixIn& b, MatrixOut out);
 Vector times_vector(const MatrixIn& a, const VectorIn& v);
 Vector combine_rows(const MatrixIn& a, const VectorIn& v);
 
+// out -= column row'
+void subtract_outer_product(const VectorIn& column, const VectorIn& row, MatrixOut out);
+
 // a' b
 Matrix cross(const MatrixIn& a, const MatrixIn& b);
 

@@ -1,11 +1,12 @@
 #include "linalg/factorisations.hpp"
 
 #include <Eigen/Cholesky>
-#include <Eigen/Eigenvalues>
-#include <Eigen/QR>
-#include <Eigen/SVD>
+#include <algorithm>
+#include <numeric>
+#include <vector>
 
 #include "linalg/dense_products.hpp"
+#include "linalg/reflectors.hpp"
 
 namespace rw {
 namespace {
@@ -13,6 +14,8 @@ namespace {
 // Cholesky QR leaves the columns orthogonal to about eps times the squared condition number.
 constexpr double kSquaredConditionForOnePass = 1e3;
 constexpr double kSquaredConditionForCholesky = 1e12;
+
+constexpr Index kWidestCholesky = 512;  // In one piece, which cannot be interrupted.
 
 // One pass of Cholesky QR. Returns the squared condition number that it met, or infinity if it
 // gave up and left `tall` unchanged.
@@ -29,45 +32,74 @@ double cholesky_qr_pass(Matrix& tall, Matrix& scratch) {
   return condition;
 }
 
-template <class Solver>
-TallSvd square_svd(const Eigen::MatrixXd& square) {
-  const Solver svd(square, Eigen::ComputeFullU | Eigen::ComputeFullV);
-  return {svd.matrixU(), svd.singularValues(), svd.matrixV()};
+std::vector<Index> decreasing_order(const Vector& values) {
+  std::vector<Index> order(values.size());
+  std::iota(order.begin(), order.end(), 0);
+  std::stable_sort(order.begin(), order.end(),
+                   [&](Index i, Index j) { return values[i] > values[j]; });
+  return order;
 }
 
-bool factorises(const TallSvd& svd, const Matrix& square) {
-  const double allowed = 100 * kEpsilon * static_cast<double>(square.rows());
-  const Matrix image = multiply(square, svd.short_vectors);
-  const Matrix identity = Matrix::Identity(square.rows(), square.rows());
-  return (image - svd.long_vectors * svd.values.asDiagonal()).norm() <= allowed * square.norm() &&
-         (gram(svd.long_vectors) - identity).norm() <= allowed &&
-         (gram(svd.short_vectors) - identity).norm() <= allowed;
+// These rows of a padded basis, as columns.
+Matrix as_columns(const Matrix& basis, const std::vector<Index>& order) {
+  return basis.leftCols(basis.rows())(order, Eigen::all).transpose();
+}
+
+TallSvd square_svd(const Matrix& square) {
+  Band band;
+  Matrix left;
+  Matrix right;
+  bidiagonalise(square, band, left, right);
+  diagonalise_bidiagonal(band, left, right);
+  for (Index k = 0; k < left.rows(); ++k) {
+    if (band.diagonal[k] < 0) left.row(k) *= -1;
+  }
+  const Vector values = band.diagonal.cwiseAbs();
+  const std::vector<Index> order = decreasing_order(values);
+  return {as_columns(left, order), values(order), as_columns(right, order)};
 }
 
 }  // namespace
 
 Eigenpairs symmetric_eigenpairs(const MatrixIn& symmetric) {
   if (symmetric.size() == 0) return {};
-  const Eigen::SelfAdjointEigenSolver<Eigen::MatrixXd> solver{Eigen::MatrixXd(symmetric)};
-  if (solver.info() != Eigen::Success) throw std::runtime_error("an eigenproblem is not finite");
-  return {solver.eigenvalues().reverse(), solver.eigenvectors().rowwise().reverse()};
+  Band band;
+  Matrix basis;
+  tridiagonalise(symmetric, band, basis);
+  diagonalise_symmetric(band, basis);
+  const std::vector<Index> order = decreasing_order(band.diagonal);
+  return {band.diagonal(order), as_columns(basis, order)};
 }
 
 double largest_tridiagonal_eigenvalue(const VectorIn& diagonal, const VectorIn& off_diagonal) {
-  // Eigen's test for a negligible off-diagonal entry assumes entries of order one.
-  const double scale = diagonal.cwiseAbs().maxCoeff();
-  if (scale == 0) return 0;
-  Eigen::SelfAdjointEigenSolver<Eigen::MatrixXd> solver;
-  solver.computeFromTridiagonal(diagonal / scale, off_diagonal / scale, Eigen::EigenvaluesOnly);
-  return scale * solver.eigenvalues().maxCoeff();
+  Band band{diagonal, off_diagonal};
+  Matrix no_basis(diagonal.size(), 0);
+  diagonalise_symmetric(band, no_basis);
+  return band.diagonal.maxCoeff();
 }
 
+// NOLINTNEXTLINE(misc-no-recursion): each level halves the size.
 std::optional<Matrix> inverse_cholesky_factor(const MatrixIn& a) {
-  const Eigen::LLT<Eigen::MatrixXd> cholesky{Eigen::MatrixXd(a)};
-  if (cholesky.info() != Eigen::Success) return std::nullopt;
-  Eigen::MatrixXd inverse = Eigen::MatrixXd::Identity(a.rows(), a.rows());
-  cholesky.matrixL().solveInPlace(inverse);
-  return Matrix(inverse.transpose());
+  const Index n = a.rows();
+  if (n <= kWidestCholesky) {
+    const Eigen::LLT<Eigen::MatrixXd> cholesky{Eigen::MatrixXd(a)};
+    if (cholesky.info() != Eigen::Success) return std::nullopt;
+    Eigen::MatrixXd inverse = Eigen::MatrixXd::Identity(n, n);
+    cholesky.matrixL().solveInPlace(inverse);
+    return Matrix(inverse.transpose());
+  }
+  const Index half = n / 2;
+  const Index rest = n - half;
+  const auto upper = inverse_cholesky_factor(a.topLeftCorner(half, half));
+  if (!upper) return std::nullopt;
+  const Matrix coupling = cross(*upper, a.topRightCorner(half, rest));
+  const auto lower = inverse_cholesky_factor(a.bottomRightCorner(rest, rest) - gram(coupling));
+  if (!lower) return std::nullopt;
+  Matrix inverse = Matrix::Zero(n, n);
+  inverse.topLeftCorner(half, half) = *upper;
+  inverse.topRightCorner(half, rest) = -multiply(*upper, multiply(coupling, *lower));
+  inverse.bottomRightCorner(rest, rest) = *lower;
+  return inverse;
 }
 
 void orthonormalise(Matrix& tall, Matrix& scratch) {
@@ -78,10 +110,7 @@ void orthonormalise(Matrix& tall, Matrix& scratch) {
     if (condition < kSquaredConditionForOnePass) return;
     if (condition == kInfinity) break;
   }
-  const Eigen::HouseholderQR<Eigen::MatrixXd> qr{Eigen::MatrixXd(tall)};
-  Eigen::MatrixXd q = Eigen::MatrixXd::Identity(tall.rows(), tall.cols());
-  qr.householderQ().applyThisOnTheLeft(q);
-  tall = q;
+  tall = householder_basis(tall);
 }
 
 void svd_by_gram(const MatrixIn& tall, TallSvd& out) {
@@ -100,10 +129,7 @@ void stable_svd(const MatrixIn& tall, TallSvd& out) {
   }
   Matrix basis = tall;
   orthonormalise(basis, out.long_vectors);
-  const Matrix square = cross(basis, tall);
-  TallSvd small = square_svd<Eigen::BDCSVD<Eigen::MatrixXd>>(square);
-  // Eigen's divide and conquer can go wrong where it deflates; Jacobi's method cannot.
-  if (!factorises(small, square)) small = square_svd<Eigen::JacobiSVD<Eigen::MatrixXd>>(square);
+  TallSvd small = square_svd(cross(basis, tall));
   multiply(basis, small.long_vectors, out.long_vectors);
   out.values = std::move(small.values);
   out.short_vectors = std::move(small.short_vectors);

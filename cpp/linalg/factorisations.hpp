@@ -1,5 +1,7 @@
-// Dense factorisations of small or tall matrices. Eigen's are slow to compile, so they are
-// instantiated here alone.
+// Dense factorisations of small or tall matrices.
+//
+// They rest on this library's own reflections and rotations. Eigen's cannot be interrupted or
+// threaded, and bench/micro shows them to be slower at these widths.
 #pragma once
 
 #include <optional>

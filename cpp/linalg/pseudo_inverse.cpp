@@ -105,14 +105,14 @@ void PseudoInverse::append(const VectorIn& column, const VectorIn& coefficients,
                            const VectorIn& residual) {
   require(!is_full(), "there is no room for another column");
   const Vector row = residual / residual.squaredNorm();
-  subtract_outer_product(coefficients, row);
+  subtract_outer_product(coefficients, row, inverse_.topRows(size_));
   columns_.row(size_) = column;
   inverse_.row(size_++) = row;
 }
 
 void PseudoInverse::exchange(Index place, const VectorIn& column, const VectorIn& coefficients) {
   const Vector row = inverse_.row(place) / coefficients[place];
-  subtract_outer_product(coefficients, row);
+  subtract_outer_product(coefficients, row, inverse_.topRows(size_));
   columns_.row(place) = column;
   inverse_.row(place) = row;
 }
@@ -126,13 +126,6 @@ void PseudoInverse::remove(Index place) {
   const Index parts = part_count(4 * static_cast<double>(size_ * row.size()));
   parallel_ranges(size_, parts, [&](Index begin, Index end, Index) {
     for (Index i = begin; i < end; ++i) inverse_.row(i) -= inverse_.row(i).dot(unit) * unit;
-  });
-}
-
-void PseudoInverse::subtract_outer_product(const VectorIn& factors, const VectorIn& row) {
-  const Index parts = part_count(4 * static_cast<double>(size_ * row.size()));
-  parallel_ranges(size_, parts, [&](Index begin, Index end, Index) {
-    for (Index i = begin; i < end; ++i) inverse_.row(i) -= factors[i] * row.transpose();
   });
 }
 

@@ -43,7 +43,6 @@ class PseudoInverse {
 
  private:
   void append_block(const MatrixIn& candidates, Index first, std::vector<Index>& added);
-  void subtract_outer_product(const VectorIn& factors, const VectorIn& row);
 
   Matrix columns_, inverse_;
   Index size_ = 0;

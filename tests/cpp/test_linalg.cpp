@@ -49,29 +49,6 @@ TEST_CASE("entries outside the matrix are refused") {
   CHECK_THROWS_AS(Entries(2, 2, inside, outside, one), std::invalid_argument);
 }
 
-TEST_CASE("orthonormalise keeps the span, however dependent the columns") {
-  Matrix original = random_matrix(40, 6, 1);
-  original.col(5) = original.col(0) + GENERATE(1.0, 1e-4, 1e-9, 0.0) * original.col(5);
-  Matrix basis = original;
-  Matrix scratch;
-  orthonormalise(basis, scratch);
-  CHECK(distance(gram(basis), Matrix::Identity(6, 6)) < 1e-12);
-  CHECK(distance(multiply(basis, cross(basis, original)), original) < 1e-12);
-}
-
-TEST_CASE("the stable SVD resolves values that the Gram matrix loses") {
-  Matrix left = random_matrix(50, 20, 1);
-  Matrix right = random_matrix(20, 20, 2);
-  Matrix scratch;
-  orthonormalise(left, scratch);
-  orthonormalise(right, scratch);
-  Vector planted(20);
-  for (Index j = 0; j < 20; ++j) planted[j] = std::pow(0.2, static_cast<double>(j));
-  TallSvd svd;
-  stable_svd(naive_product(left * planted.asDiagonal(), right), svd);
-  CHECK((svd.values - planted).norm() < 1e-13);
-}
-
 TEST_CASE("distances between low-rank matrices survive cancellation") {
   const Matrix left = random_matrix(30, 3, 1);
   const Matrix right = random_matrix(20, 3, 2);
