@@ -18,7 +18,7 @@ PATCH_SIDE = 10
 _DIRECTIONS = 12
 _TRAINING_PATCHES = 3000
 _LEAST_GROUP = 400
-_PATCHES_AT_ONCE = 20_000
+_PATCHES_AT_ONCE = 4000
 _STEPS = 2
 _FIRST_RIDGE = 0.002
 
@@ -67,19 +67,20 @@ def refine(
         members = members[wanted.flat[members]]
         for some in np.array_split(members, 1 + members.size // _PATCHES_AT_ONCE):
             where = np.unravel_index(some, groups.shape)
-            table = _table(patches, levels, where) / spread
-            holes = np.flatnonzero(np.isnan(table))
+            table = _table(patches, levels, where)
+            table /= spread
             if gaps_are_few:  # Each fill's variance then comes at no extra cost.
                 fills, variances = model.fills_and_variances(table, threads)
-                trust = 1 / (variances.ravel()[holes] * (spread**2 + 1e-12))
+                trust = 1 / np.maximum(variances * (spread**2 + 1e-12), 1e-30)
             else:  # Calm, well-seen patches err less.
                 fills = model.fills(table, threads)
-                trust = (share_seen[where] ** 2 / (spread + 1e-6))[holes // pixels.size]
-            cells = np.add.outer(where[0] * channel.shape[1] + where[1], pixels).ravel()[holes]
+                trust = np.repeat(share_seen[where] ** 2 / (spread + 1e-6), pixels.size)
             fills *= spread
             fills += levels[where][:, None]
-            total += np.bincount(cells, fills.ravel()[holes] * trust, channel.size)
-            cover += np.bincount(cells, trust, channel.size)
+            fills *= trust.reshape(fills.shape)
+            cells = np.add.outer(where[0] * channel.shape[1] + where[1], pixels).ravel()
+            np.add.at(total, cells, fills.ravel())
+            np.add.at(cover, cells, trust.ravel())
     averaged = np.divide(total, cover, out=guess.flatten(), where=cover > 0).reshape(guess.shape)
     return np.where(gaps, averaged, channel)
 

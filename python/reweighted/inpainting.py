@@ -16,7 +16,7 @@ from .completion._complete import complete
 
 __all__ = ["inpaint"]
 
-_TILE_SIDE = 600  # Each tile learns its own patch models, which also bounds the memory.
+_TILE_SIDE = 2000  # It bounds the memory. Each tile learns its own patch models.
 _MOST_CHANNELS = 16
 
 
