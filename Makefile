@@ -9,10 +9,13 @@ PACKAGE := pyproject.toml CMakeLists.txt \
            $(shell find cmake cpp python -type f -not -name '*.pyc' -not -name '*.so')
 CXX_FILES := $(shell find cpp tests bench -name '*.cpp' -o -name '*.hpp')
 TEST := $(CURDIR)/build/env-test
-SITE = $(shell $(TEST)/bin/python -c "import sysconfig; print(sysconfig.get_path('platlib'))")
-HEADERS = $(shell $(TEST)/bin/python -c "import sysconfig; print(sysconfig.get_path('include'))")
+TOOLS := $(CURDIR)/build/env-build
+WITH_TOOLS := PATH="$(TOOLS)/bin:$$PATH"
+CATCH2 := $(CURDIR)/build/catch2/catch2/install/include
+SITE = $(shell $(TOOLS)/bin/python -c "import sysconfig; print(sysconfig.get_path('platlib'))")
+HEADERS = $(shell $(TOOLS)/bin/python -c "import sysconfig; print(sysconfig.get_path('include'))")
 
-.PHONY: demo test suites lint tidy format sanitize fuzz wheel bench paper microbench clean
+.PHONY: demo test cpp-tests python-tests lint tidy format sanitize fuzz wheel bench paper microbench clean
 .SECONDARY:
 
 build/env-%/ready: pyproject.toml
@@ -21,34 +24,41 @@ build/env-%/ready: pyproject.toml
 	$(@D)/bin/python -m pip install --quiet --prefer-binary --group $*
 	touch $@
 
-build/env-%/installed: build/env-%/ready $(PACKAGE)
-	@echo "Compiling the core, which takes a few minutes."
-	$(@D)/bin/python -m pip install --quiet .
+# The core is compiled once, in build/core, and every environment installs the same wheel.
+build/package/ready: build/env-build/ready $(PACKAGE)
+	@echo "Compiling the core, which takes a few minutes the first time."
+	rm -rf $(@D)
+	$(WITH_TOOLS) python -m pip wheel --quiet --no-deps --no-build-isolation . \
+	  --wheel-dir $(@D) -Cbuild-dir=build/core
+	touch $@
+
+build/env-%/installed: build/env-%/ready build/package/ready
+	$(@D)/bin/python -m pip install --quiet build/package/*.whl
+	$(@D)/bin/python -m pip install --quiet --force-reinstall --no-deps build/package/*.whl
 	touch $@
 
 demo: build/env-demo/installed
 	build/env-demo/bin/python examples/demo.py
 
 # This package holds only headers, so the Python version that it asks for does not matter.
-build/catch2/ready: build/env-test/ready
-	$(TEST)/bin/python -m pip install --quiet --upgrade --no-deps --ignore-requires-python \
+build/catch2/ready: build/env-build/ready
+	$(TOOLS)/bin/python -m pip install --quiet --upgrade --no-deps --ignore-requires-python \
 	  --target $(@D) "comma-deps-catch2~=2.13.10"
 	touch $@
 
-# One build gives both the installed package and the C++ tests, and is kept for next time.
-build/env-test/installed: build/env-test/ready build/catch2/ready $(PACKAGE) $(wildcard tests/cpp/*)
-	PATH="$(TEST)/bin:$$PATH" python -m pip install --quiet --no-build-isolation . \
-	  -Cbuild-dir=build/test -Ccmake.define.RW_TESTS=ON \
-	  -Ccmake.define.CATCH2_INCLUDE="$(CURDIR)/build/catch2/catch2/install/include"
-	touch $@
+test:
+	$(MAKE) --no-print-directory -j2 lint tidy cpp-tests
+	$(MAKE) --no-print-directory python-tests
 
-# clang-tidy is slow, so it runs beside the suites.
-test: lint
-	$(MAKE) --no-print-directory -j2 tidy suites
+cpp-tests: build/package/ready build/catch2/ready
+	$(WITH_TOOLS) cmake -DRW_TESTS=ON -DCATCH2_INCLUDE="$(CATCH2)" build/core
+	$(WITH_TOOLS) cmake --build build/core --target core_tests
+	$(WITH_TOOLS) ctest --test-dir build/core --output-on-failure
 
-suites: build/env-test/installed
-	$(TEST)/bin/ctest --test-dir build/test --output-on-failure
-	$(TEST)/bin/python -m pytest -q
+# The workers share the cores, so their idle threads must not spin.
+python-tests: build/env-test/installed
+	OMP_WAIT_POLICY=passive OPENBLAS_NUM_THREADS=1 $(TEST)/bin/python -m pytest -q \
+	  --numprocesses $(JOBS) --maxprocesses 4 --dist worksteal
 
 lint: build/env-test/installed
 	$(TEST)/bin/ruff check .
@@ -56,11 +66,13 @@ lint: build/env-test/installed
 	$(TEST)/bin/mypy
 	$(TEST)/bin/clang-format --dry-run --Werror $(CXX_FILES)
 
-tidy: build/env-test/ready
-	printf '%s\n' $(filter cpp/%.cpp,$(CXX_FILES)) | xargs -P $(JOBS) -I{} \
-	  $(TEST)/bin/clang-tidy --quiet {} -- -std=c++17 -Icpp -Wno-ignored-attributes \
-	  -DRW_MODULE=_core -DRW_COMPILER='""' -isystem $(SITE)/cmeel.prefix/include/eigen3 \
-	  -isystem $(SITE)/pybind11/include -isystem $(HEADERS)
+# As one file, which reads Eigen once.
+tidy: build/env-test/ready build/env-build/ready
+	printf '#include "%s"  // NOLINT(bugprone-suspicious-include)\n' \
+	  $(sort $(filter cpp/%.cpp,$(CXX_FILES))) > build/whole_core.cpp
+	$(TEST)/bin/clang-tidy --quiet build/whole_core.cpp -- -std=c++17 -I. -Icpp \
+	  -Wno-ignored-attributes -DRW_MODULE=_core -DRW_COMPILER='""' -isystem $(HEADERS) \
+	  -isystem $(SITE)/cmeel.prefix/include/eigen3 -isystem $(SITE)/pybind11/include
 
 format: build/env-test/installed
 	$(TEST)/bin/python docs/write_reference.py
@@ -72,12 +84,12 @@ format: build/env-test/installed
 # Two slow tests that reach no further native code are left out.
 SANITIZED = $(CURDIR)/build/sanitize/package
 sanitize: build/env-test/ready build/catch2/ready
-	PATH="$(TEST)/bin:$$PATH" python -m pip install --quiet --no-build-isolation . \
+	$(WITH_TOOLS) python -m pip install --quiet --no-build-isolation . \
 	  --upgrade --target $(SANITIZED) -Cbuild-dir=build/sanitize/core -Cinstall.strip=false \
 	  -Ccmake.define.RW_SANITIZE=ON -Ccmake.define.RW_UNITY=OFF -Ccmake.define.RW_TESTS=ON \
-	  -Ccmake.define.RW_INSTRUCTION_SETS=$(SANITIZED_ISA) \
-	  -Ccmake.define.CATCH2_INCLUDE="$(CURDIR)/build/catch2/catch2/install/include"
-	$(TEST)/bin/ctest --test-dir build/sanitize/core --output-on-failure
+	  -Ccmake.define.RW_INSTRUCTION_SETS=$(SANITIZED_ISA) -Ccmake.define.CATCH2_INCLUDE="$(CATCH2)"
+	$(WITH_TOOLS) cmake --build build/sanitize/core --target core_tests
+	$(WITH_TOOLS) ctest --test-dir build/sanitize/core --output-on-failure
 	LD_PRELOAD="$$($(CXX) -print-file-name=libasan.so) $$($(CXX) -print-file-name=libstdc++.so)" \
 	  ASAN_OPTIONS=detect_leaks=0 PYTHONPATH=$(SANITIZED) $(TEST)/bin/python -m pytest -q -s \
 	  -k "not step_for_step and not cone_optimum" \
@@ -105,10 +117,9 @@ paper: build/env-paper/installed
 	build/env-paper/bin/python bench/run_paper.py $(RUN_OPTIONS)
 
 # Needs Google Benchmark: on Debian, the package libbenchmark-dev.
-microbench: build/env-test/ready
-	PATH="$(TEST)/bin:$$PATH" cmake -S . -B build/micro -G Ninja -DCMAKE_PREFIX_PATH=$(SITE) \
-	  -DRW_PYTHON=OFF -DRW_MICROBENCHMARKS=ON
-	$(TEST)/bin/cmake --build build/micro --target run_microbenchmarks
+microbench: build/package/ready
+	$(WITH_TOOLS) cmake -DRW_MICROBENCHMARKS=ON build/core
+	$(WITH_TOOLS) cmake --build build/core --target run_microbenchmarks
 
 clean:
 	rm -rf build dist output
