@@ -22,8 +22,9 @@ class PseudoInverse {
   [[nodiscard]] Vector combine(const VectorIn& coefficients) const;  // B c
   [[nodiscard]] Vector correlate(const VectorIn& vector) const;      // B' v
   [[nodiscard]] Vector fit(const VectorIn& vector) const;            // P v: the least-squares c.
-  [[nodiscard]] Vector interpolate(
-      const VectorIn& targets) const;  // P' t: the least u with B' u = t.
+
+  // P' t: the least u with B' u = t.
+  [[nodiscard]] Vector interpolate(const VectorIn& targets) const;
 
   // The coefficients, refined once, with `vector` turned into the residual.
   Vector project_out(Vector& vector) const;

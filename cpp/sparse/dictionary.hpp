@@ -1,13 +1,9 @@
 // The caller's dense A, read in place, and seen by the solver with columns of unit length.
 #pragma once
 
-#include <vector>
-
-#include "support/types.hpp"
+#include "sparse/vectors.hpp"
 
 namespace rw {
-
-using Indices = std::vector<Index>;
 
 class Dictionary {
  public:

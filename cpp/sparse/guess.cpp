@@ -166,8 +166,7 @@ class PrimalDual {
   Dictionary::Columns<float> columns_, images_;
   Singles y_, u_, image_, direction_;
   Singles x_, weights_, moved_;
-  float balance_ =
-      1;  // The dual step is this over the norm, and the primal one its inverse over it.
+  float balance_ = 1;  // The dual step is balance / norm; the primal, 1 / (balance norm).
   float norm_ = 1;
 };
 

@@ -39,32 +39,4 @@ Vector ScaledProblem::correlate(const Vector& u) const {
   return dictionary->transpose_times(scaled).cwiseProduct(dictionary->col_scale());
 }
 
-double safe_norm(const Vector& vector) {
-  const double scale = vector.cwiseAbs().maxCoeff();
-  return scale == 0 ? 0 : scale * (vector / scale).norm();
-}
-
-Indices largest(const Vector& scores, Index count, double floor) {
-  // Candidates pile up until there are twice as many as wanted, and then the floor rises.
-  std::vector<std::pair<double, Index>> kept;
-  const auto keep_best = [&] {
-    if (static_cast<Index>(kept.size()) <= count) return;
-    std::nth_element(kept.begin(), kept.begin() + count, kept.end());
-    floor = -kept[count].first;
-    kept.resize(count);
-  };
-  kept.reserve(std::min(scores.size(), 2 * count + 16));
-  for (Index j = 0; j < scores.size(); ++j) {
-    if (!(scores[j] > floor)) continue;
-    kept.emplace_back(-scores[j], j);
-    if (static_cast<Index>(kept.size()) >= 2 * count + 16) keep_best();
-  }
-  keep_best();
-  std::sort(kept.begin(), kept.end());
-  Indices positions(kept.size());
-  std::transform(kept.begin(), kept.end(), positions.begin(),
-                 [](const auto& pair) { return pair.second; });
-  return positions;
-}
-
 }  // namespace rw

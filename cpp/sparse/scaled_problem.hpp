@@ -37,11 +37,4 @@ struct ScaledProblem {
   }
 };
 
-// The Euclidean norm, safe from overflow. Eigen's stableNorm misjudges its buffer's alignment
-// under this build's settings.
-double safe_norm(const Vector& vector);
-
-// The positions of the `count` largest scores above `floor`, largest first.
-Indices largest(const Vector& scores, Index count, double floor);
-
 }  // namespace rw

@@ -50,15 +50,15 @@ _LAYERS = {
     "Recommender": "recommender",
     "inpaint": "inpainting",
     "load": "storage",
-    "read_ratings": "ratings_files._reading",
+    "read_ratings": "_ratings_files._reading",
     **{name: name for name in ("datasets", "diagnostics", "distributed", "plots")},
 }
 
 if _typing.TYPE_CHECKING:
     from . import datasets, diagnostics, distributed, plots
+    from ._ratings_files._reading import read_ratings
     from .imputer import Imputer as Imputer
     from .inpainting import inpaint
-    from .ratings_files._reading import read_ratings
     from .recommender import Recommender
     from .storage import load
 else:

@@ -115,6 +115,5 @@ def _read_array(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> NDArray[An
             raise ValueError(f"{member.filename} holds {dtype}, which the format does not allow")
         if math.prod(shape) * dtype.itemsize != member.file_size - stream.tell():
             raise ValueError(f"{member.filename} claims to hold more, or less, than it does")
-        return np.frombuffer(stream.read(), dtype).reshape(
-            shape
-        )  # Reading to the end checks the CRC.
+        data = stream.read()  # Reading to the end checks the CRC.
+        return np.frombuffer(data, dtype).reshape(shape)

@@ -49,9 +49,12 @@ class Progress:
         """Lets the bar appear, and its clock run, in the middle of a long round."""
         self.update(self._done)
 
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.close()
+
     def __enter__(self) -> "Progress":
         return self
 
     def __exit__(self, *_: object) -> None:
-        if self._bar is not None:
-            self._bar.close()
+        self.close()

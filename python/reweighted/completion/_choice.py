@@ -181,7 +181,5 @@ def _table_predicts_better(request: Request) -> bool:
     )
     # Each column votes with its ratio of errors, whatever its units.
     voting = (table > 0) & (learned > 0)
-    margin = max(
-        0.02, 1.2 / math.sqrt(held.sum())
-    )  # The learned method must win by more than luck.
+    margin = max(0.02, 1.2 / math.sqrt(held.sum()))  # To win by more than luck.
     return bool(np.log(learned[voting] / table[voting]).sum() >= -margin * voting.sum())

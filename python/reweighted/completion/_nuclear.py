@@ -4,7 +4,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support import checks
-from .._support.progress import Progress
 from .._support.status import Status, warn_if_unfinished
 from .._support.types import RandomState
 from ._problem import Problem, checked_start
@@ -76,16 +75,7 @@ def nuclear(
     problem = Problem(observed, n_threads)
     lam, max_rank = problem.checked_lam(lam), problem.checked_max_rank(max_rank)
     tol = checks.number("tol", tol, positive=True, below=1)
-    with Progress(progress, "nuclear", "steps") as bar:
-        rounds = Rounds(
-            problem,
-            "nuclear",
-            tau=tau,
-            max_iter=max_iter,
-            random_state=random_state,
-            callback=callback,
-            bar=bar,
-        )
+    with Rounds(problem, "nuclear", tau, max_iter, random_state, callback, progress) as rounds:
         if warm_start is not None:
             rounds.start_from(checked_start("warm_start", warm_start, problem.shape), max_rank)
         problem.warn_of_undetermined_cells()
@@ -128,16 +118,7 @@ def nuclear_path(
     max_rank = problem.checked_max_rank(max_rank)
     tol = checks.number("tol", tol, positive=True, below=1)
     results: dict[int, Completion] = {}
-    with Progress(progress, "nuclear_path", "steps") as bar:
-        rounds = Rounds(
-            problem,
-            "nuclear",
-            tau=tau,
-            max_iter=max_iter,
-            random_state=random_state,
-            callback=callback,
-            bar=bar,
-        )
+    with Rounds(problem, "nuclear", tau, max_iter, random_state, callback, progress) as rounds:
         if lams is None:
             lams = np.geomspace(*_PATH_RANGE, _PATH_LENGTH) * (rounds.residual_norm(1e-9) or 1.0)
         levels = checks.real_array("lams", lams, 1)

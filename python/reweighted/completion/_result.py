@@ -18,10 +18,7 @@ from .._support.types import Floats, Positions
 from . import _saving
 from ._folding import parts_for_new_rows
 from ._observations import Observations, as_observations
-from ._posteriors import (
-    Parts,
-    Posterior,
-)
+from ._posteriors import Parts, Posterior
 
 
 class CompletionRound(NamedTuple):

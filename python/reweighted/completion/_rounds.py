@@ -25,24 +25,29 @@ class Rounds:
         self,
         problem: Problem,
         method: str,
-        *,
         tau: float,
         max_iter: int,
         random_state: RandomState,
         callback: Callback | None,
-        bar: Progress,
+        progress: bool | None,
     ) -> None:
         self.problem = problem
         self._method = method
         self._tau = checks.number("tau", tau)
         self.max_iter = checks.integer("max_iter", max_iter, at_least=1)
         self._callback = checks.optional_function("callback", callback)
-        self._bar = bar
+        self._bar = bar = Progress(progress, method, "steps")
         self._iteration = core.FixedPoint(
             problem.entries, checks.seed(random_state), problem.threads, bar.update
         )
         self._steps_on_bar = 0
         self.begin()
+
+    def __enter__(self) -> "Rounds":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._bar.close()
 
     def begin(self) -> None:
         """Start a new history and budget, from the present estimate."""

@@ -6,7 +6,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support import checks
-from .._support.progress import Progress
 from .._support.status import Status, warn_if_unfinished
 from .._support.types import Floats, RandomState
 from ._nuclear import descend_roughly
@@ -106,16 +105,7 @@ def wsst(
         tol=checks.number("tol", tol, positive=True, below=1),
         accelerate=checks.flag("accelerate", accelerate),
     )
-    with Progress(progress, "wsst", "steps") as bar:
-        rounds = Rounds(
-            problem,
-            "wsst",
-            tau=tau,
-            max_iter=max_iter,
-            random_state=random_state,
-            callback=callback,
-            bar=bar,
-        )
+    with Rounds(problem, "wsst", tau, max_iter, random_state, callback, progress) as rounds:
         if spectral_weights is None:
             spectrum = _preliminary_spectrum(rounds, schedule, preliminary)
             weights = _weights_from(spectrum, problem.full_rank)

@@ -4,7 +4,6 @@ import numpy as np
 from scipy.linalg import norm
 
 from .._support import checks
-from .._support.progress import Progress
 from .._support.types import Floats
 from ..completion._observations import as_observations
 from ..completion._problem import Problem, checked_start
@@ -72,15 +71,14 @@ def _problem_and_weights(observed: object, completion: Completion) -> tuple[Prob
 
 def _plain_step(problem: Problem, start: Completion, weights: Floats) -> tuple[float, float]:
     """The step's relative length, and the norm that it is relative to."""
-    bar = Progress(False, "", "")
     rounds = Rounds(
         problem,
         start.method,
-        tau=start.tau or 0,
+        start.tau or 0,
         max_iter=1,
         random_state=0,
         callback=None,
-        bar=bar,
+        progress=False,
     )
     rounds.start_from(start, start.rank)
     step = rounds.iterate(start.lam or 0, weights, tol=1e-10, accelerate=False).step

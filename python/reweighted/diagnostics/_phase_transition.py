@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -39,8 +39,7 @@ class PhaseTransition:
         return f"PhaseTransition(n={self.n}, {self.errors.shape[2]} trials, rates=\n{self.rates})"
 
 
-@dataclass(frozen=True)
-class _Experiment:
+class _Experiment(NamedTuple):
     solver: Solver
     make_problem: ProblemMaker
     n: int
@@ -53,13 +52,7 @@ def _gaussian_problem(m: int, n: int, s: int, rng: np.random.Generator) -> tuple
 
 
 def _cell_errors(experiment: _Experiment, m: int, s: int) -> Floats:
-    solver, make_problem, n, trials, seed = (
-        experiment.solver,
-        experiment.make_problem,
-        experiment.n,
-        experiment.trials,
-        experiment.seed,
-    )
+    solver, make_problem, n, trials, seed = experiment
     errors = np.empty(trials)
     for trial in range(trials):
         A, y, x = make_problem(m, n, s, np.random.default_rng([seed, m, s, trial]))

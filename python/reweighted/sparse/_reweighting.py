@@ -101,9 +101,7 @@ def _advance(track: Track, problem: Problem, schedule: Schedule) -> bool:
     scheduled = checked_weights(schedule(state), last.x.size, "schedule(state)")
     with np.errstate(invalid="ignore", over="ignore"):
         weights = track.base_weights * scheduled
-    weights = np.where(
-        np.isnan(weights), track.base_weights, weights
-    )  # 0 x inf: the caller's stands.
+    weights = np.where(np.isnan(weights), track.base_weights, weights)  # 0 x inf: the caller wins.
     if repeated and np.allclose(weights, track.weights, rtol=1e-6, atol=0):
         return False
     track.weights = weights

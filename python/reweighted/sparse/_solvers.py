@@ -1,5 +1,6 @@
 """Chooses a solver for a batch of problems, and another for any that it cannot certify."""
 
+import functools
 from collections.abc import Callable
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from dataclasses import dataclass, replace
@@ -112,13 +113,18 @@ class Solvers:
                 pool.shutdown(cancel_futures=True)
                 raise
 
+    @functools.cached_property
+    def _even_rows(self) -> Floats | float:
+        A = self._batch.A
+        return A.row_scale if isinstance(A, Operator) else equilibrate(A)[0]
+
     def _second_opinion(self, k: int, weights: Floats, first: Solution | None) -> Solution:
         problem, settings = self._batch[k], self._settings
         try:
             if first and settings.max_iter and first.status is Status.ITERATION_LIMIT:
                 return first
             if first and not first.errors.feasibility <= 1e-9:
-                raise_if_infeasible(problem, weights, equilibrate(problem.A)[0])
+                raise_if_infeasible(problem, weights, self._even_rows)
             if first and settings.solver == "native":
                 return first
             solver = self._kept.get(k) or self._single_solver(problem)
@@ -140,8 +146,7 @@ class Solvers:
             x = found.x + self._single_solver(rest).solve(weights).x
         except InfeasibleError:
             return found
-        rows = problem.A.row_scale if isinstance(problem.A, Operator) else equilibrate(problem.A)[0]
-        mended = check(problem, rows, weights, x, found.dual)
+        mended = check(problem, self._even_rows, weights, x, found.dual)
         if mended.errors.worst >= found.errors.worst:
             return found
         return Solution.of(mended, found.solver, found.iterations, False)

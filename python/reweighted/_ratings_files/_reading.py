@@ -24,9 +24,8 @@ _HEAD_LINES = 200
 _MOST_COLUMNS = 10_000
 _ROLES = ("user", "item", "rating")
 
-Column = tuple[
-    NDArray[np.intp], list[str]
-]  # Each line's place among the distinct texts, and those.
+# Each line's place among the distinct texts, and those texts.
+Column = tuple[NDArray[np.intp], list[str]]
 
 
 def read_ratings(

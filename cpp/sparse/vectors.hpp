@@ -1,0 +1,19 @@
+// Two operations on vectors that every stage of the sparse solver uses.
+#pragma once
+
+#include <vector>
+
+#include "support/types.hpp"
+
+namespace rw {
+
+using Indices = std::vector<Index>;
+
+// The Euclidean norm, safe from overflow. Eigen's stableNorm misjudges its buffer's alignment
+// under this build's settings.
+double safe_norm(const Vector& vector);
+
+// The positions of the `count` largest scores above `floor`, largest first.
+Indices largest(const Vector& scores, Index count, double floor);
+
+}  // namespace rw

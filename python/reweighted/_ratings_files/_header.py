@@ -1,0 +1,102 @@
+"""Tells the titles and the header at the top of a ratings file from its ratings."""
+
+import re
+from collections.abc import Sequence
+
+from ._text import BadLineError
+
+Line = tuple[int, list[str]]  # Its number, counted from 1, and its fields.
+USER, ITEM, RATING = range(3)
+
+# Column names for each role, in lower case and with only their letters.
+_NAMES = (
+    re.compile(r"(user|customer|reviewer|member|visitor|u)(id|name|idx)?"),
+    re.compile(
+        r"(item|movie|film|product|book|song|track|business|anime|game|i)(id|idx)?|isbn|asin"
+    ),
+    re.compile(r".*(ratings?|scores?)|stars?|overall|value|rate|vote|grade|note|bewertung|r"),
+)
+is_number = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?", re.ASCII).fullmatch
+
+
+def role_of(name: str) -> int | None:
+    if re.fullmatch(r"\W*[a-z]\W*\d+", name.lower()):
+        return None  # An id such as u17.
+    letters = re.sub("[^a-z]", "", name.lower().partition(":")[0])
+    return next((role for role, pattern in enumerate(_NAMES) if pattern.fullmatch(letters)), None)
+
+
+def split_off_header(
+    lines: list[Line], header: bool | None, columns: Sequence[int | str]
+) -> tuple[Line | None, list[Line]]:
+    """A line is left out only if it is plainly a title or the header, and not a bad rating."""
+    if header is False:
+        return None, lines
+    start = _first_rating(lines, columns)
+    names = {column for column in columns if isinstance(column, str)}
+    for k, (_, fields) in enumerate(lines[: start + bool(names)]):
+        is_named = names <= set(fields) if names else RATING in map(role_of, fields)
+        if is_named and _is_wide(fields) and not any(map(is_number, fields)):
+            return lines[k], lines[k + 1 :]
+    if header:
+        for k, (_, fields) in enumerate(lines):
+            if _is_wide(fields):
+                return lines[k], lines[k + 1 :]
+    return _split_without_names(lines, start)
+
+
+def _first_rating(lines: list[Line], columns: Sequence[int | str]) -> int:
+    """The place of the first line with a number where a rating could be."""
+    if any(isinstance(column, str) for column in columns):
+        where = slice(None)
+    else:
+        where = slice(int(columns[RATING]), int(columns[RATING]) + 1) if columns else slice(2, None)
+    has_rating = [any(map(is_number, f[where])) and not _is_comment(f) for _, f in lines]
+    start = [*has_rating, True].index(True)
+    # A title may hold a number too, as in "Ratings for 2024". A header below it gives it away.
+    for k, (_, fields) in enumerate(lines[start : start + 4], start):
+        is_header = not has_rating[k] and {ITEM, RATING} <= set(map(role_of, fields))
+        if is_header and not any(_has_numeric_id(f, len(fields)) for _, f in lines[start:k]):
+            return k + 1
+    return start
+
+
+def _split_without_names(lines: list[Line], start: int) -> tuple[Line | None, list[Line]]:
+    """Where the ratings' ids are numbers, a line above them that has text there is no rating."""
+    numeric = [k for k in (0, 1) if all(_is_number_at(f, k) for _, f in lines[start : start + 5])]
+    for k, (number, fields) in enumerate(lines[:start]):
+        if numeric and _is_number_at(fields, numeric[0]):
+            return None, lines[k:]  # A bad rating, which the reader will name.
+        if not (numeric or _is_title(fields)):
+            raise BadLineError(
+                number,
+                "it may be a header or a title, or else a bad rating. "
+                "Pass header=True or skip_lines=.",
+            )
+    if 0 < start < len(lines):
+        above, first = lines[start - 1][1], lines[start][1]
+        if _is_wide(above) and len(above) == len(first):
+            return lines[start - 1], lines[start:]
+    return None, lines[start:]
+
+
+def _is_number_at(fields: list[str], place: int) -> bool:
+    return any(map(is_number, fields[place : place + 1]))
+
+
+def _has_numeric_id(fields: list[str], width: int) -> bool:
+    is_full = len(fields) == width and _is_wide(fields)
+    return _is_number_at(fields, USER) or (is_full and _is_number_at(fields, ITEM))
+
+
+def _is_wide(fields: list[str]) -> bool:
+    return sum(map(bool, fields)) >= 3
+
+
+def _is_comment(fields: list[str]) -> bool:
+    return fields[0].startswith(("# ", "% ", "//")) or fields[0] in ("#", "%")
+
+
+def _is_title(fields: list[str]) -> bool:
+    is_phrase = sum(map(bool, fields)) == 1 and (" " in fields[0] or "=" in fields[0])
+    return is_phrase or _is_comment(fields)
