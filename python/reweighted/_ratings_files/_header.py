@@ -42,7 +42,8 @@ def split_off_header(
         for k, (_, fields) in enumerate(lines):
             if _is_wide(fields):
                 return lines[k], lines[k + 1 :]
-    return _split_without_names(lines, start)
+    names_line, data = _split_without_names(lines, start)
+    return names_line, data if names_line or columns else _past_dated_title(data)
 
 
 def _first_rating(lines: list[Line], columns: Sequence[int | str]) -> int:
@@ -78,6 +79,26 @@ def _split_without_names(lines: list[Line], start: int) -> tuple[Line | None, li
         if _is_wide(above) and len(above) == len(first):
             return lines[start - 1], lines[start:]
     return None, lines[start:]
+
+
+def _past_dated_title(lines: list[Line]) -> list[Line]:
+    """A title such as "Ratings for 2024" can have the form of a rating, though unlike the rest."""
+    if len(lines) < 3:
+        return lines
+    (number, first), rest = lines[0], [fields for _, fields in lines[1:]]
+    has_year = any(re.fullmatch(r"(19|20)\d\d", field) for field in first[RATING:][:1])
+    is_dated = has_year and not any(re.match(r"\d{3}", "".join(f[RATING:][:1])) for f in rest)
+    odd_ids = sum(
+        not _is_number_at(first, k) and all(_is_number_at(fields, k) for fields in rest)
+        for k in (USER, ITEM)
+    )
+    if is_dated and odd_ids == 2:
+        return lines[1:]
+    if odd_ids == 2 or (is_dated and not _is_number_at(first, USER)):
+        raise BadLineError(
+            number, "it may be a title, or else a rating. Pass skip_lines= or header=False."
+        )
+    return lines
 
 
 def _is_number_at(fields: list[str], place: int) -> bool:

@@ -1,14 +1,16 @@
 """Works out, from its first lines, how a ratings file is laid out."""
 
 import csv
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ._header import Line, is_number, role_of, split_off_header
+from ._header import RATING, Line, is_number, role_of, split_off_header
 from ._text import BadLineError
 
 WHITESPACE = " "
 _SEPARATORS = ("::", "\t", ";", "|", ",", WHITESPACE)
+_TIME = re.compile(r"timestamp|(^|_| )(time|date|ts|year)$|_at$")
 
 
 @dataclass(frozen=True)
@@ -58,19 +60,26 @@ def find_layout(
 def _find_separator(head: list[str], skip_lines: int) -> str:
     lines = [line for line in head if line.strip()]
     counts = {
-        separator: sum(
-            len(fields) >= 3 and any(map(is_number, fields))
-            for fields in (split(line, separator) for line in lines)
-        )
+        separator: sum(_could_be_rating(line, separator) for line in lines)
         for separator in _SEPARATORS
     }
-    if most := max(counts.values()):
-        return next(separator for separator, count in counts.items() if 2 * count > most)
+    likely = [separator for separator, count in counts.items() if 2 * count > max(counts.values())]
+    for separator in likely:
+        # One that belongs to a later column leaves the whole rating in what it takes for the user.
+        users = ["".join(split(line, separator)[:1]) for line in lines]
+        hidden = (sum(_could_be_rating(user, other) for user in users) for other in likely)
+        if 2 * max(hidden) <= counts[separator]:
+            return separator
     first = next((n for n, line in enumerate(head, start=skip_lines + 1) if line.strip()), 1)
     raise BadLineError(
         first,
         "no ratings found: lines must hold a user, an item and a number. If they do, pass sep=.",
     )
+
+
+def _could_be_rating(line: str, separator: str) -> bool:
+    fields = split(line, separator)
+    return len(fields) >= 3 and any(map(is_number, fields))
 
 
 def _find_columns(names: Line | None, columns: Sequence[int | str]) -> tuple[int, ...]:
@@ -89,9 +98,11 @@ def _recognise_columns(names: Line | None) -> tuple[int, ...]:
     roles = list(map(role_of, fields))
     usual = [place for place, name in enumerate(fields) if name or place][:3]  # Not a row index.
     found = [[place for place, role in enumerate(roles) if role == wanted] for wanted in range(3)]
-    if len(usual) == 3 and all(
-        not places or usual[role] in places for role, places in enumerate(found)
-    ):
+    found[RATING] = [p for p in found[RATING] if fields[p].lower() == "rating"] or found[RATING]
+    agrees = len(usual) == 3 and all(
+        not places or place in places for place, places in zip(usual, found, strict=True)
+    )
+    if agrees and len(found[RATING]) <= 1 and not _TIME.search(fields[usual[RATING]].lower()):
         return tuple(usual)
     if all(len(places) == 1 for places in found):
         return tuple(places[0] for places in found)

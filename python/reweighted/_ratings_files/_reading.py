@@ -98,7 +98,10 @@ def _check_options(sep: Any, header: Any, columns: Any, decimal: Any, encoding: 
     if not isinstance(encoding, str | None):
         raise TypeError(f"encoding must be a name, not {type(encoding).__name__}.")
     if columns is not None:
-        if not isinstance(columns, list | tuple) or len(columns) != 3 or len(set(columns)) != 3:
+        if (
+            not isinstance(columns, list | tuple)
+            or not len(columns) == len({*map(str, columns)}) == 3
+        ):
             raise ValueError(
                 f"columns must be three different positions or names, not {columns!r}."
             )
