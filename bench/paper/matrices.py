@@ -120,41 +120,32 @@ def images(study: Study) -> None:
     study.report("images", table)
 
 
-def _ratings(data: DataFolder, size: str, method: str) -> tuple[float, int, str]:
-    """Under the paper's settings: nothing centred, lambda and tol of 1e-3, and its rank caps."""
+def _ratings(data: DataFolder, size: str) -> list[str]:
+    """Its plain iteration, with nothing centred, lambda and tol of 1e-3, and its rank caps."""
     warnings.simplefilter("ignore")
     train, test = data.movielens(size).split()
-    seen, lam, cap = train.observations(), 1e-3 * train.values.max(), 50 if size == "10m" else 200
-    settings = {"max_rank": cap, "tol": 1e-3}
-    if method == "the mean":
-        return relative_error(train.values.mean(), test.values), 0, ""
-    if method == "nuclear":
-        result = rw.nuclear(seen, lam, max_iter=300, **settings)
-    elif method == "wsst":
-        result = rw.wsst(seen, lam, **settings)
-    else:
-        result = rw.complete(seen, bounds=(train.values.min(), train.values.max()))
-    unfinished = "" if result.converged else f" ({result.status})"
-    return (
-        relative_error(result.predict(test.rows, test.cols), test.values),
-        result.rank,
-        unfinished,
-    )
+    seen, lam = train.observations(), 1e-3 * train.values.max()
+    settings = {"max_rank": 50 if size == "10m" else 200, "tol": 1e-3, "accelerate": False}
+    unweighted = rw.wsst(seen, lam, spectral_weights=np.ones(min(seen.shape)), **settings)
+    weighted = rw.wsst(seen, lam, preliminary=unweighted, **settings)
+    default = rw.complete(seen, bounds=(train.values.min(), train.values.max()))
+    cells = [f"{relative_error(train.values.mean(), test.values):.3f}"]
+    for result in (unweighted, weighted, default):
+        error = relative_error(result.predict(test.rows, test.cols), test.values)
+        unfinished = "" if result.converged else f" ({result.status})"
+        cells.append(f"{error:.3f}, {result.rank}{unfinished}")
+    return cells
 
 
 def movielens(study: Study) -> None:
-    methods = ("the mean", *METHODS)
-    table = [["Data", *(f"{method}: error, rank" for method in methods)]]
+    sizes = []
     for size in ("100k", "1m", "10m")[: 1 if study.quick else None]:
         try:
             study.data.movielens(size)
         except MissingDataError as missing:
             print(f"Left out the row for {size.upper()}, which {missing}")
             continue
-        found = study.each(
-            "movielens", _ratings, [(size, method) for method in methods], study.data
-        )
-        table.append(
-            [size.upper(), *(f"{error:.3f}, {rank}{note}" for error, rank, note in found.values())]
-        )
-    study.report("movielens", table)
+        sizes.append((size,))
+    found = study.each("movielens", _ratings, sizes, study.data)
+    heading = ["Data", "The mean", "Nuclear norm: error, rank", "WSST", "complete"]
+    study.report("movielens", [heading, *([size.upper(), *row] for (size,), row in found.items())])

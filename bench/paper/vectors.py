@@ -33,20 +33,13 @@ def phase_diagrams(study: Study) -> None:
     found = study.each("phase", _cell, jobs)
     blank = rw.diagnostics.phase_transition(rw.basis_pursuit, N, [1], [1], trials=1)
     figure, axes = plt.subplots(2, 3, figsize=(14, 7.5), layout="constrained")
-    table = [
-        [
-            "Method",
-            "Recovered at 1e-5",
-            "at 1e-6",
-            f"(of {trials * len(jobs) // 3:,}: {trials} a cell)",
-        ]
-    ]
+    table = [[f"Recovered, of {trials * len(jobs) // 3:,} ({trials} a cell)", "At 1e-5", "At 1e-6"]]
     for column, name in zip(axes.T, SOLVERS, strict=True):
         errors = [[found.get((name, m, s, trials), [np.nan] * trials) for s in ss] for m in ms]
         grid = replace(blank, measurements=ms, nonzeros=ss, errors=np.array(errors))
         for ax, tol in zip(column, (1e-5, 1e-6), strict=True):
             rw.plots.phase_diagram(grid, tol=tol, title=f"{name}, error under {tol:g}", ax=ax)
-        table.append([name, *(f"{np.sum(grid.errors < tol):,}" for tol in (1e-5, 1e-6)), ""])
+        table.append([name, *(f"{np.sum(grid.errors < tol):,}" for tol in (1e-5, 1e-6))])
     figure.savefig(study.output / "phase.png", dpi=75)
     study.report("phase", table)
 
