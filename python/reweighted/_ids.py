@@ -1,5 +1,6 @@
 """The caller's own ids for users and items, numbered from 0."""
 
+import contextlib
 from collections.abc import Hashable
 from typing import Any
 
@@ -12,8 +13,11 @@ from ._support.types import Positions
 
 def as_ids(name: str, given: Any) -> NDArray[Any]:
     """int64 where every id is a whole number, and otherwise the ids as Python objects."""
+    if np.ma.is_masked(given):
+        checks.reject(name, given, given.mask, "an id cannot be missing")
     if isinstance(given, list | tuple | range):
-        ids = np.fromiter(given, object, len(given))
+        is_nested = len(given) > 0 and isinstance(given[0], list | np.ndarray)
+        ids = np.array(given, object) if is_nested else np.fromiter(given, object, len(given))
     else:
         ids = np.asarray(given, dtype=object if isinstance(given, str | bytes) else None)
     if ids.dtype.kind == "f":
@@ -29,6 +33,10 @@ def as_ids(name: str, given: Any) -> NDArray[Any]:
             return ids.astype(np.int64)
         except OverflowError:
             return ids
+    if all(issubclass(kind, int | float | np.integer | np.floating) for kind in kinds):
+        with contextlib.suppress(OverflowError):
+            if np.abs(numbers := ids.astype(float)).max() < 2**53:
+                return as_ids(name, numbers)
     if kinds != {str}:
         for index, item in np.ndenumerate(ids):
             where = checks.position_text(name, index)

@@ -1,5 +1,6 @@
 """A scikit-learn transformer that fills the gaps in a table."""
 
+import math
 import sys
 from collections.abc import Mapping
 from typing import Any
@@ -8,11 +9,14 @@ import numpy as np
 
 from ._support import checks
 from ._support.extras import import_extra
+from ._support.memory import require_memory
 from ._support.status import warn
+from ._support.threads import thread_count
 from ._support.types import Floats, RandomState
 from .completion._complete import checked_bounds, complete
 from .completion._covariance import ColumnScales
-from .completion._observations import frame_values
+from .completion._folding import misfitting_rows
+from .completion._observations import as_observations, frame_values
 
 import_extra("sklearn", "tables")
 
@@ -21,7 +25,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data  # noqa: E40
 
 __all__ = ["Imputer"]
 
-_NUMBERS_AS_OBJECTS = ("integer", "floating", "mixed-integer-float", "decimal")
+_NUMBERS_AS_OBJECTS = ("integer", "floating", "mixed-integer-float", "decimal", "boolean")
 
 
 class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: ignore[misc]
@@ -77,9 +81,8 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: i
             raise ValueError("X has no observed entry: every numeric cell is a gap.")
         self._scales = ColumnScales.of(table[:, self._used])
         standard = self._scales.standardise(table[:, self._used])
-        filled_rows = ~np.isnan(standard).all(axis=1)
-        self._warn_of_empty(~filled_rows, ~self._used)
-        standard = standard[filled_rows]
+        self._warn_of_gaps(np.isnan(table).all(axis=1), ~self._used)
+        standard = standard[~np.isnan(standard).all(axis=1)]
         # The table method would treat a wide table's rows as its variables, and new rows are not.
         is_wide = self.method == "auto" and len(standard) < standard.shape[1]
         self.completion_ = complete(
@@ -95,7 +98,7 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: i
     def fit_transform(self, X: Any, y: object = None) -> Any:
         """`fit`, then `transform`."""
         self.fit(X)
-        return self._fill(*self._read(X, reset=False), return_std=False)
+        return self._fill(*self._read(X, reset=False), return_std=False)[0]
 
     def transform(self, X: Any, *, return_std: bool = False) -> Any:
         """A copy of X with its gaps filled, with no refitting.
@@ -105,8 +108,10 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: i
         """
         check_is_fitted(self, "completion_")
         X, table = self._read(X, reset=False)
-        self._warn_of_empty(np.isnan(table[:, self._used]).all(axis=1), np.zeros(0, bool))
-        return self._fill(X, table, checks.flag("return_std", return_std))
+        answer, doubtful = self._fill(X, table, checks.flag("return_std", return_std))
+        empty = np.isnan(table[:, self._used]).all(axis=1)
+        self._warn_of_gaps(empty, np.zeros(0, bool), np.setdiff1d(doubtful, np.flatnonzero(empty)))
+        return answer
 
     def _read(self, X: Any, *, reset: bool) -> tuple[Any, Floats]:
         """X as it will come back, and its numeric columns."""
@@ -115,10 +120,17 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: i
             checks.require_shape("X", X.shape, 2)
             if reset:
                 self._numeric = np.flatnonzero([_is_numeric(column) for _, column in X.items()])
-            table = frame_values(X.iloc[:, self._numeric], "X")
+            numeric = X.iloc[:, self._numeric]
+            # A column that was empty in `fit` may turn out to hold text, which passes through.
+            for place in () if reset else np.flatnonzero(~self._used):
+                if not _is_numeric(numeric.iloc[:, place]):
+                    numeric.isetitem(place, np.zeros(len(X)))
+            _require_room(numeric.shape)
+            table = frame_values(numeric, "X")
         else:
-            if np.ma.is_masked(X):
-                X = checks.numeric("X", X)
+            if isinstance(X, np.ndarray):
+                _require_room(X.shape)
+                X = checks.numeric("X", X) if _has_gaps_of_its_own(X) else np.asarray(X)
             X = validate_data(
                 self, X, reset=reset, dtype=(np.float64, np.float32), ensure_all_finite=False
             )
@@ -131,17 +143,20 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: i
             raise ValueError(f"{where} is {table[row, col]}: use NaN for a gap, not infinity.")
         return X, table
 
-    def _fill(self, X: Any, table: Floats, return_std: bool) -> Any:
+    def _fill(self, X: Any, table: Floats, return_std: bool) -> tuple[Any, Any]:
+        """Also returns the rows that an exact model leaves in doubt."""
         gaps = np.isnan(table)
         fills, errors = np.zeros(table.shape), np.where(gaps, np.nan, 0.0)
         rows = np.flatnonzero(gaps[:, self._used].any(axis=1))
+        doubtful = rows[:0]
         if rows.size:
             standard = self._scales.standardise(table[rows][:, self._used])
             # A fitted row is added, since a matrix with no entry at all would be refused.
             known_row = self.completion_.predict(0, np.arange(standard.shape[1]))
-            standard = np.vstack([standard, known_row])
-            folded = self.completion_.fold_in(standard, n_threads=self.n_threads)
-            i, j = np.nonzero(np.isnan(standard))
+            seen = as_observations(np.vstack([standard, known_row]))
+            folded = self.completion_._folded(seen, thread_count(self.n_threads))
+            doubtful = rows[misfitting_rows(folded, self.completion_)[:-1]]
+            i, j = np.nonzero(gaps[rows][:, self._used])
             where = rows[i], np.flatnonzero(self._used)[j]
             fills[where] = self._scales.centre[j] + self._scales.spread[j] * folded.predict(i, j)
             if return_std:
@@ -149,12 +164,12 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: i
         np.clip(fills, *self._limits, out=fills)
         filled = _with_fills(X, self._numeric, gaps, np.where(gaps, fills, table))
         if not return_std:
-            return filled
+            return filled, doubtful
         every_column = np.full(X.shape, np.nan)
         every_column[:, self._numeric] = errors
         if _is_frame(X):
-            return filled, sys.modules["pandas"].DataFrame(every_column, X.index, X.columns)
-        return filled, every_column
+            every_column = sys.modules["pandas"].DataFrame(every_column, X.index, X.columns)
+        return (filled, every_column), doubtful
 
     def _checked_limits(self, X: Any) -> tuple[Floats, Floats]:
         count = X.shape[1]
@@ -164,7 +179,7 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: i
             for key, pair in self.bounds.items():
                 if key not in names and key not in range(count):
                     raise ValueError(f"bounds names the column {key!r}, which X does not have.")
-                pairs[names.index(key) if key in names else key] = pair
+                pairs[names.index(key) if key in names else int(key)] = pair
         elif self.bounds is not None:
             try:
                 low, high = (np.broadcast_to(np.array(end, object), count) for end in self.bounds)
@@ -176,15 +191,21 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: i
         limits = np.array([checked_bounds(pair) or (-np.inf, np.inf) for pair in pairs])
         return limits[self._numeric, 0], limits[self._numeric, 1]
 
-    def _warn_of_empty(self, rows: Any, columns: Any) -> None:
+    def _warn_of_gaps(self, rows: Any, columns: Any, doubtful: Any = ()) -> None:
         faults = []
         if rows.any():
             faults.append(f"{rows.sum():,} row(s), first row {rows.argmax()}, filled with averages")
         if columns.any():
             first = self._numeric[columns.argmax()]
             faults.append(f"{columns.sum():,} column(s), first column {first}, filled with 0")
-        if faults:
-            warn(f"X has no entry in {'; and in '.join(faults)}.")
+        sentences = [f"X has no entry in {'; and in '.join(faults)}."] if faults else []
+        if len(doubtful):
+            sentences.append(
+                f"{len(doubtful):,} row(s), first row {doubtful[0]}, are in doubt: they have too "
+                "few entries for the exact model that was fitted, or do not follow it."
+            )
+        if sentences:
+            warn(" ".join(sentences))
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -197,9 +218,20 @@ def _is_frame(X: object) -> bool:
     return "pandas" in sys.modules and isinstance(X, sys.modules["pandas"].DataFrame)
 
 
+def _require_room(shape: tuple[int, ...]) -> None:
+    require_memory(48 * math.prod(shape), f"X, of shape {shape},", "Pass fewer rows at a time.")
+
+
+def _has_gaps_of_its_own(X: Any) -> bool:
+    """Masked cells and pandas' NA, which scikit-learn does not read as NaN."""
+    has_na = X.dtype == object and any(type(cell).__name__ == "NAType" for cell in X.flat)
+    return has_na or bool(np.ma.is_masked(X))
+
+
 def _is_numeric(column: Any) -> bool:
     if column.dtype == object:
-        return sys.modules["pandas"].api.types.infer_dtype(column) in _NUMBERS_AS_OBJECTS
+        kind = sys.modules["pandas"].api.types.infer_dtype(column)
+        return kind in _NUMBERS_AS_OBJECTS or bool(column.isna().all())
     return column.dtype.kind in "biufc"
 
 
@@ -212,6 +244,8 @@ def _with_fills(X: Any, numeric: Any, gaps: Any, table: Floats) -> Any:
             result[holes, j] = table[holes, place]
             continue
         column = result.iloc[:, j].copy()
+        if hasattr(column, "sparse"):
+            column = column.sparse.to_dense()
         if column.dtype.kind in "biu":  # Whole numbers past 2^53 would not survive as floats.
             is_exact = np.abs(table[~holes, place]).max(initial=0) < 2**53
             column = column.astype("Float64" if is_exact else object)

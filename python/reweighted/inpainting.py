@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from ._support import checks
 from ._support.memory import require_memory
 from ._support.progress import Progress
+from ._support.status import one_warning
 from ._support.threads import thread_count
 from ._support.types import Floats, RandomState
 from .completion._complete import complete
@@ -59,8 +60,9 @@ def inpaint(
     if not gaps.any():
         return result
     if method == "whole":
-        for c in range(channels.shape[2]):
-            _fill_whole(channels[..., c], gaps[..., c % gaps.shape[2]], threads, seed, progress)
+        with one_warning("inpaint"):
+            for c in range(channels.shape[2]):
+                _fill_whole(channels[..., c], gaps[..., c % gaps.shape[2]], threads, seed, progress)
         return result
     # Channels that share their gaps are filled together.
     bundles = [channels] if gaps.shape[2] == 1 else np.split(channels, gaps.shape[2], axis=2)

@@ -65,14 +65,15 @@ def signal(
 ) -> Any:
     """The non-zeros of a recovered vector, or their moduli if complex, over the true ones."""
     _vectors.require_single_recovery(result)
-    ax, shown = _axes(ax), np.abs if np.iscomplexobj(result.x) else np.real
+    true = None if truth is None else _truth_like(truth, result.x.shape)
+    is_complex = np.iscomplexobj(result.x) or np.iscomplexobj(true)  # type: ignore[arg-type]
+    ax, shown = _axes(ax), np.abs if is_complex else np.real
     used = np.flatnonzero(result.x)
     (line,) = ax.plot(used, shown(result.x[used]), ".", zorder=3)
     ax.vlines(used, 0, shown(result.x[used]), color=line.get_color(), linewidth=0.8)
     ax.axhline(0, color="0.6", linewidth=0.8)
     _add_to_legend(ax, line, label or (None if truth is None else "recovered"))
-    if truth is not None:
-        true = _truth_like(truth, result.x.shape)
+    if true is not None:
         (rings,) = ax.plot(
             np.flatnonzero(true), shown(true[true != 0]), "o", color="0.2", fillstyle="none"
         )
@@ -99,8 +100,6 @@ def completion(
     seen = as_observations(observed)
     if seen.shape != result.shape:
         raise ValueError(f"observed has shape {seen.shape}, but result has shape {result.shape}.")
-    if ax is not None and np.shape(ax) != (3,):
-        raise ValueError("ax must be three axes.")
     down, across = (-(-side // _MOST_PIXELS) for side in seen.shape)
     estimate = result.predict(
         np.arange(0, seen.shape[0], down)[:, None], np.arange(0, seen.shape[1], across)
@@ -153,13 +152,12 @@ def phase_diagram(
     rates = grid.rates if tol is None else grid.rates_at(checks.number("tol", tol, positive=True))
     down, across = np.argsort(grid.measurements), np.argsort(grid.nonzeros)
     mesh = ax.pcolormesh(
-        grid.nonzeros[across],
-        grid.measurements[down],
+        _edges(grid.nonzeros[across]),
+        _edges(grid.measurements[down]),
         rates[np.ix_(down, across)],
         cmap="gray_r",
         vmin=0,
         vmax=1,
-        shading="nearest",
     )
     ax.figure.colorbar(mesh, ax=ax, label="share recovered")
     ax.set(xlabel="non-zeros s", ylabel="measurements m", xlim=ax.get_xlim(), ylim=ax.get_ylim())
@@ -182,6 +180,12 @@ def phase_diagram(
     return ax
 
 
+def _edges(centres: Any) -> Floats:
+    halves = np.diff(centres) / 2
+    first, last = (halves[0], halves[-1]) if halves.size else (0.5, 0.5)
+    return np.r_[centres[0] - first, centres[:-1] + halves, centres[-1] + last]
+
+
 def _donoho_tanner() -> Floats:
     """s / n and m / n along the transition, traced by the soft threshold z."""
     from scipy.special import ndtr
@@ -194,6 +198,9 @@ def _donoho_tanner() -> Floats:
 
 def _axes(ax: Any, count: int = 1) -> Any:
     if ax is not None:
+        given = np.ravel(np.array(ax, object))
+        if np.shape(ax) != (count,) * (count > 1) or not all(hasattr(a, "plot") for a in given):
+            raise ValueError(f"ax must be {'three' if count == 3 else 'one set of'} axes.")
         return ax
     pyplot = import_extra("matplotlib.pyplot", "plot")
     return pyplot.subplots(1, count, figsize=(2 + 3.6 * count, 3.8), layout="constrained")[1]

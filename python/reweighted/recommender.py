@@ -14,12 +14,13 @@ from ._support.status import warn
 from ._support.types import Floats, Positions, RandomState
 from .completion import _saving
 from .completion._complete import complete
-from .completion._observations import Observations
+from .completion._observations import Observations, has_repeats, merge_repeats, report_repeats
 from .completion._result import Completion
 
 __all__ = ["Recommender"]
 
 _SCORES_AT_ONCE = 2_000_000
+_NOT_FITTED = "This Recommender is not fitted: call fit(users, items, ratings)."
 
 
 class Recommender:
@@ -62,11 +63,11 @@ class Recommender:
 
     @property
     def users_(self) -> NDArray[Any]:
-        return self._users.ids
+        return self._ids("_users")
 
     @property
     def items_(self) -> NDArray[Any]:
-        return self._items.ids
+        return self._ids("_items")
 
     def fit(self, users: ArrayLike, items: ArrayLike, ratings: ArrayLike) -> "Recommender":
         """Learn from three sequences of one length. Ids are integers or strings."""
@@ -74,7 +75,7 @@ class Recommender:
         user_index, item_index = IdIndex.of(user_ids), IdIndex.of(item_ids)
         shape = len(user_index), len(item_index)
         rows, cols = user_index.find(user_ids), item_index.find(item_ids)
-        seen = Observations(rows, cols, values, shape, duplicates=self.duplicates)
+        seen = self._observations(rows, cols, values, user_index, item_index)
         fitted = complete(
             seen,
             method="learned",
@@ -94,9 +95,14 @@ class Recommender:
         An unknown user or item gets the mean plus whichever offset is known.
         """
         self._require_fitted()
-        return self._model.predict(
-            _find("users", self._users, users), _find("items", self._items, items)
-        )
+        rows, cols = _find("users", self._users, users), _find("items", self._items, items)
+        try:
+            np.broadcast_shapes(rows.shape, cols.shape)
+        except ValueError:
+            raise ValueError(
+                f"users and items must have matching shapes, not {rows.shape} and {cols.shape}."
+            ) from None
+        return self._model.predict(rows, cols)
 
     def recommend(self, users: Any, n: int = 10, *, return_scores: bool = False) -> Any:
         """The n best items that each user has not rated, best first.
@@ -148,14 +154,8 @@ class Recommender:
         if not known.any():
             return self
         index = self._users.extended(user_ids[known])
-        shape = len(index), len(self._items)
-        new = Observations(
-            index.find(user_ids[known]),
-            cols[known],
-            values[known],
-            shape,
-            duplicates=self.duplicates,
-        )
+        rows = index.find(user_ids[known])
+        new = self._observations(rows, cols[known], values[known], index, self._items)
         table = _overwritten(self._ratings, new)
         changed = np.unique(new.rows)
         folded = self.completion_.fold_in(table[changed], n_threads=self.n_threads)
@@ -219,6 +219,22 @@ class Recommender:
         model._adopt(fitted, users, items, left, offsets, table)
         return model
 
+    def _ids(self, name: str) -> NDArray[Any]:
+        if not hasattr(self, name):
+            raise AttributeError(_NOT_FITTED)
+        return getattr(self, name).ids
+
+    def _observations(
+        self, rows: Positions, cols: Positions, values: Floats, users: IdIndex, items: IdIndex
+    ) -> Observations:
+        """Repeats are reported under the caller's ids."""
+        rule = checks.choice("duplicates", self.duplicates, ("mean", "last", "raise"))
+        if has_repeats(rows, cols, len(items)):
+            rows, cols, values, repeats = merge_repeats(rows, cols, values, len(items), rule)
+            user, item = users.ids.item(repeats.row), items.ids.item(repeats.col)
+            report_repeats(repeats, rule, f"user {user!r}, item {item!r}")
+        return Observations(rows, cols, values, (len(users), len(items)))
+
     def _adopt(
         self,
         fitted: Completion,
@@ -254,7 +270,7 @@ class Recommender:
 
     def _require_fitted(self) -> None:
         if not hasattr(self, "completion_"):
-            raise ValueError("This Recommender is not fitted: call fit(users, items, ratings).")
+            raise ValueError(_NOT_FITTED)
 
     def __repr__(self) -> str:
         if not hasattr(self, "completion_"):

@@ -121,6 +121,50 @@ def test_a_column_that_was_constant_in_fit_moves_no_fill():
     )
 
 
+@pytest.mark.parametrize("shape", [(24, 6), (200, 100)])
+def test_a_wild_value_spoils_no_fill(shape):
+    observed, truth = low_rank_problem(shape, 2, seen=0.8, noise=0.05)
+    spoiled, gaps = observed.copy(), np.isnan(observed)
+    spoiled.flat[np.flatnonzero(~gaps)[7]] = 500
+    clean, filled = (rw.Imputer().fit_transform(table) for table in (observed, spoiled))
+    np.testing.assert_array_equal(filled[~gaps], spoiled[~gaps])
+    assert np.std((filled - truth)[gaps]) < 1.3 * np.std((clean - truth)[gaps])
+
+
+@pytest.mark.filterwarnings("ignore::PendingDeprecationWarning")
+@pytest.mark.parametrize(
+    "form",
+    [
+        np.matrix,
+        np.ma.masked_invalid,
+        lambda table: pd.DataFrame(table, dtype="Float64").to_numpy(),
+        lambda table: pd.DataFrame(table).astype(pd.SparseDtype(float)),
+    ],
+    ids=["matrix", "masked", "NA", "sparse frame"],
+)
+def test_other_forms_of_table(form):
+    table = with_gaps(WINE[:, :4])
+    expected = rw.Imputer().fit_transform(table)
+    np.testing.assert_allclose(np.asarray(rw.Imputer().fit_transform(form(table))), expected)
+
+
+def test_a_column_that_was_empty_in_fit():
+    frame = pd.DataFrame(with_gaps(WINE[:, :6], 0.05)).rename(columns=str).assign(note=None)
+    with pytest.warns(UserWarning, match="first column 6, filled with 0"):
+        imputer = rw.Imputer().fit(frame)
+    assert (imputer.transform(frame)["note"] == 0).all()
+    assert (imputer.transform(frame.assign(note="text"))["note"] == "text").all()
+
+
+def test_one_warning_names_the_empty_row_and_the_doubtful_one():
+    observed, truth = low_rank_problem((100, 60), seen=0.5)
+    new = truth[:5].copy()
+    new[4] = new[2, 1:] = np.nan
+    with pytest.warns(UserWarning, match="first row 4.*first row 2, are in doubt") as caught:
+        rw.Imputer().fit(observed).transform(new)
+    assert len(caught) == 1
+
+
 def test_in_a_grid_search():
     pipeline = make_pipeline(rw.Imputer(), RidgeClassifier())
     search = GridSearchCV(pipeline, {"imputer__max_rank": [2, None]}, cv=2, error_score="raise")

@@ -69,6 +69,14 @@ def test_the_whole_method_is_exact_on_low_rank():
     assert relative_error(rw.inpaint(observed, np.isnan(observed), method="whole"), truth) < 1e-9
 
 
+def test_the_whole_method_warns_once_for_all_channels():
+    missing = np.zeros((30, 30), bool)
+    missing[4] = True
+    with pytest.warns(UserWarning, match="first row 4") as caught:
+        rw.inpaint(COLOUR[:30, :30], missing, method="whole")
+    assert len(caught) == 1
+
+
 def test_no_gaps_gives_an_unchanged_copy():
     filled = rw.inpaint(GREY, np.zeros(GREY.shape))
     np.testing.assert_array_equal(filled, GREY)

@@ -75,6 +75,7 @@ def test_bad_data_is_named(case):
         (case.data[:0], ValueError, " is empty"),
         ([[1, 2], [3]], ValueError, " is not a rectangular"),
         (case.data.astype(str), TypeError, " must hold numbers"),
+        ([[1, 10**400]], ValueError, r"\[0, 1\] is too large"),
         (object(), TypeError, " must be an array"),
     ]:
         with pytest.raises(error, match=case.argument + message):
@@ -85,8 +86,9 @@ def test_bad_data_is_named(case):
     "solve", [rw.nuclear, rw.wsst, rw.complete, lambda B: rw.soft_threshold(B, 1)]
 )
 def test_an_imaginary_part_is_never_dropped(solve):
-    with pytest.raises(TypeError, match="is complex"):
-        solve(np.eye(2) * 1j)
+    for table in (np.eye(2) * 1j, np.array([[np.complex64(1j), 1]], object)):
+        with pytest.raises(TypeError, match="is complex"):
+            solve(table)
 
 
 @every_solver

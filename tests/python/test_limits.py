@@ -27,6 +27,7 @@ def run(script):
 def test_sizes_past_a_memory_cap_are_refused_with_the_size():
     output = run("""
 from scipy.sparse import coo_array
+imputer = rw.Imputer()
 cap(10**9)
 huge = coo_array(([1.0], ([0], [0])), (10**8, 10**8))
 everywhere = np.broadcast_to(np.uint8(1), (10**5, 10**5))
@@ -38,6 +39,7 @@ for call in (
     lambda: rw.soft_threshold(everywhere, 1),
     lambda: rw.basis_pursuit(everywhere, everywhere[0]),
     lambda: rw.inpaint(everywhere, everywhere),
+    lambda: imputer.fit(everywhere),
     lambda: rw.datasets.make_low_rank(10**5, 10**5),
 ):
     try:
@@ -45,7 +47,7 @@ for call in (
     except ValueError as error:
         print(error)
 """)
-    assert output.count("GB of memory") == 8
+    assert output.count("GB of memory") == 9
 
 
 def test_running_out_of_memory_in_the_core_is_a_memory_error():

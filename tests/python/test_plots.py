@@ -54,3 +54,11 @@ def test_the_donoho_tanner_curve_passes_through_its_known_point():
     s, m = ax.get_lines()[0].get_data()
     assert np.interp(50, m[::-1], s[::-1]) == pytest.approx(50 * 0.386, abs=0.05)
     np.testing.assert_array_equal(ax.collections[0].get_array(), grid.rates[::-1])
+
+
+def test_a_phase_diagram_of_one_line_has_cells():
+    grid = rw.diagnostics.phase_transition(rw.basis_pursuit, 20, [10], [2, 4], trials=1)
+    ax = rw.plots.phase_diagram(grid)
+    assert (ax.get_xlim(), ax.get_ylim()) == ((1, 5), (9.5, 10.5))
+    with pytest.raises(ValueError, match="ax must be"):
+        rw.plots.phase_diagram(grid, ax=[ax, ax])

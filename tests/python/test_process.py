@@ -53,6 +53,8 @@ LONG_SOLVES = {
     "native": lambda: rw.recover(*sparse_problem(1500, 3000, 900)[:2]),
     "learned": lambda: rw.complete(low_rank_problem((900, 900), 90, noise=1)[0], tol=1e-12),
     "exact": lambda: rw.complete(low_rank_problem((900, 900), 140, 0.3)[0], noise_std=0),
+    "factorisation": lambda: rw.soft_threshold(np.random.default_rng(0).random((2500, 2500)), 1),
+    "inpaint": lambda: rw.inpaint(*(np.random.default_rng(0).random((2, 1000, 1000)) < 0.5)),
     "highs": lambda: rw.basis_pursuit(*sparse_problem(500, 2000, 200)[:2], solver="highs"),
 }
 

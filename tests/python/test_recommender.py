@@ -70,6 +70,7 @@ def test_a_folded_in_twin_gets_the_same_predictions():
         (([1, None], [1, 2], [3, 4]), r"users\[1\] is None"),
         (([1, 2], np.array([1, np.nan]), [3, 4]), r"items\[1\] is nan"),
         (([1, 2], [1, 2], [3, np.nan]), r"ratings\[1\] is nan"),
+        ((np.ma.array([1, -9], mask=[0, 1]), [1, 2], [3, 4]), r"users\[1\].*missing"),
         (([1, 2], [1], [3, 4]), "one length"),
         (([], [], []), "empty"),
     ],
@@ -77,6 +78,20 @@ def test_a_folded_in_twin_gets_the_same_predictions():
 def test_bad_ratings(arguments, message):
     with pytest.raises(ValueError, match=message):
         rw.Recommender().fit(*arguments)
+
+
+def test_ids_in_lists_act_as_in_arrays():
+    assert rw.Recommender().fit([1.0, 2.0], [5, 5], [3, 4]).users_.dtype == np.int64
+    np.testing.assert_array_equal(
+        MODEL.predict([[7], [17]], ITEMS[:3])[1], MODEL.predict(17, ITEMS[:3])
+    )
+    with pytest.raises(ValueError, match="users and items must have matching"):
+        MODEL.predict([7, 17], ITEMS[:3])
+
+
+def test_a_repeat_is_reported_under_the_callers_ids():
+    with pytest.raises(ValueError, match="user 200, item 'b'"):
+        rw.Recommender(duplicates="raise").fit([100, 200, 200], ["a", "b", "b"], [1, 2, 3])
 
 
 def test_use_before_fitting():

@@ -88,10 +88,15 @@ def _from_objects(name: str, array: NDArray[Any]) -> NDArray[Any]:
     for index, item in np.ndenumerate(array):
         if item is None or type(item).__name__ == "NAType":
             values.append(math.nan)
-        elif isinstance(item, complex):
+        elif isinstance(item, complex | np.complexfloating):
             values.append(item)  # type: ignore[arg-type]
         elif isinstance(item, numbers.Number | np.bool_):
-            values.append(float(item))  # type: ignore[arg-type]
+            try:
+                values.append(float(item))  # type: ignore[arg-type]
+            except OverflowError:
+                raise ValueError(
+                    f"{position_text(name, index)} is too large for a float."
+                ) from None
         else:
             raise TypeError(f"{position_text(name, index)} is {item!r}, which is not a number.")
     return np.array(values).reshape(array.shape)
@@ -150,7 +155,11 @@ def double_array(name: str, value: object, ndim: int, *, finite: bool = True) ->
     array = numeric(name, value)
     require_shape(name, array.shape, ndim)
     if array.dtype not in (float, complex) or not array.flags.forc:
-        require_memory(8 * array.size, f"{name}, of shape {array.shape},", "Pass a sparse form.")
+        require_memory(
+            8 * array.size,
+            f"{name}, of shape {array.shape},",
+            "Pass a smaller one, or a sparse form where that is allowed.",
+        )
     array = array.astype(
         complex if array.dtype.kind == "c" else float, copy=not array.flags.aligned
     )

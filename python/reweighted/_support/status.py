@@ -1,8 +1,13 @@
 """How a solve ends, and how the caller is told."""
 
+import contextlib
+import contextvars
 import enum
 import inspect
 import warnings
+from collections.abc import Iterator
+
+_held: contextvars.ContextVar[list[tuple[str, type[Warning]]]] = contextvars.ContextVar("held")
 
 
 class Status(enum.Enum):
@@ -49,10 +54,27 @@ class InfeasibleError(ValueError):
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Warn at the line where the caller entered this package."""
+    if (held := _held.get(None)) is not None:
+        held.append((message, category))
+        return
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "reweighted":
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+@contextlib.contextmanager
+def one_warning(caller: str) -> Iterator[None]:
+    """For a function that runs several solves: only the gravest of their warnings is given."""
+    held: list[tuple[str, type[Warning]]] = []
+    token = _held.set(held)
+    try:
+        yield
+    finally:
+        _held.reset(token)
+    if held:
+        message, category = max(held, key=lambda warning: warning[1] is ConvergenceWarning)
+        warn(f"In {caller}: {message}", category)
 
 
 def warn_if_unfinished(solver: str, status: Status, message: str) -> None:

@@ -2,12 +2,14 @@
 
 1. A table that is narrow and well filled is given to the table and the learned method, with a
    tenth of its entries held out. The table method is used unless the other predicts them better.
-2. Otherwise the learned method runs.
+2. Otherwise the learned method runs, without any wild entries. Columns of very different spreads
+   are standardised, if that gives more evidence.
 3. If there is then a sign that the entries are exact, or if it costs next to nothing to see, the
    exact method is tried. It is used only if it matches them to rounding error with entries to
    spare, which noisy entries do not allow.
 """
 
+import functools
 import math
 from dataclasses import dataclass, replace
 
@@ -15,10 +17,12 @@ import numpy as np
 
 from .._support.status import Status
 from . import _exact, _learning, _table
+from ._evening import ColumnUnits, wild_entries, without
 from ._exact import ExactFit
 from ._history import History
 from ._learned import LearnedFit, LocalSource
 from ._observations import Observations
+from ._posteriors import FactorPosterior
 from ._problem import Problem
 from ._result import Completion
 from ._table import TableFit
@@ -47,6 +51,14 @@ class Request:
     max_iter: int | None
     seed: int
 
+    @functools.cached_property
+    def tame_problem(self) -> Problem:
+        """Without the wild entries, unless the caller's weights say how far to trust each."""
+        problem = self.problem
+        if problem.weights is not None or not (wild := wild_entries(problem.observations)).size:
+            return problem
+        return Problem(without(problem.observations, wild), problem.threads)
+
 
 def fit_exact(request: Request) -> Completion:
     return _run_exact(request, request.max_rank, _exact.MAX_STEPS).result()
@@ -55,7 +67,7 @@ def fit_exact(request: Request) -> Completion:
 def fit_learned(request: Request) -> Completion:
     fit = _learned_fit(request)
     _run_learned(request, fit)
-    return fit.result()
+    return _learned_result(request, fit)
 
 
 def fit_table(request: Request) -> Completion:
@@ -95,7 +107,8 @@ def _learned_or_exact(request: Request) -> Completion:
     if fit.status is Status.STOPPED and not request.history.stopped:
         _run_learned(request, fit)
     return replace(
-        fit.result(), reason="the entries are noisy, or too few to show that they are exact."
+        _learned_result(request, fit),
+        reason="the entries are noisy, or too few to show that they are exact.",
     )
 
 
@@ -127,10 +140,52 @@ def _run_exact(request: Request, max_rank: int, max_steps: int) -> ExactFit:
 
 
 def _learned_fit(request: Request) -> LearnedFit:
-    source, threads = LocalSource(request.problem), request.problem.threads
-    return LearnedFit(
-        source, request.max_rank, request.noise_std, request.seed, threads, request.warm_start
+    problem, start = request.tame_problem, request.warm_start
+    if request.noise_std is not None or problem.weights is not None:
+        return _learned_in_units(request, None)
+    if start is not None:
+        old = start._posterior
+        return _learned_in_units(
+            request, old.col_units if isinstance(old, FactorPosterior) else None
+        )
+    units = ColumnUnits.if_uneven(problem.observations, problem.scale)
+    if units and _early_cost(request, units) >= _early_cost(request, None):
+        units = None
+    return _learned_in_units(request, units)
+
+
+def _learned_in_units(request: Request, units: ColumnUnits | None) -> LearnedFit:
+    problem, threads = request.tame_problem, request.problem.threads
+    source = LocalSource(
+        Problem(units.standardise(problem.observations), threads) if units else problem
     )
+    return LearnedFit(
+        source,
+        request.max_rank,
+        request.noise_std,
+        request.seed,
+        threads,
+        request.warm_start,
+        units,
+    )
+
+
+def _early_cost(request: Request, units: ColumnUnits | None) -> float:
+    """The negative evidence bound after a few sweeps, in nats an entry of the caller's units."""
+    fit = _learned_in_units(request, units)
+    fit.run(History(), _learning.TOL, _CONTEST_STEPS)
+    cols = request.tame_problem.observations.cols
+    return fit.cost + (float(np.log(units.spreads)[cols].mean()) if units else 0.0)
+
+
+def _learned_result(request: Request, fit: LearnedFit) -> Completion:
+    result = fit.result()
+    assert isinstance(result._posterior, FactorPosterior)
+    posterior = replace(result._posterior, blocks=request.tame_problem.block_labels())
+    message = result.message
+    if wild := request.problem.count - request.tame_problem.count:
+        message += f" {wild:,} wild value(s) were left out; entry_weights of 1 would keep them."
+    return replace(result, message=message, _posterior=posterior)
 
 
 def _run_learned(request: Request, fit: LearnedFit, pause_below: float = 0.0) -> None:
@@ -152,7 +207,7 @@ def _suits_table(request: Request) -> bool:
 
 
 def _table_predicts_better(request: Request) -> bool:
-    problem, rng = request.problem, np.random.default_rng(request.seed)
+    problem, rng = request.tame_problem, np.random.default_rng(request.seed)
     short, long = sorted(problem.used_shape)
     lines, others = problem.row_index, problem.col_index
     if problem.used_shape[0] < problem.used_shape[1]:

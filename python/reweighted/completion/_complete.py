@@ -121,7 +121,8 @@ def finish(
         if isinstance(result._posterior, FactorPosterior) and status is Status.CONVERGED:
             faults.append(coverage.describe_shortage(result.rank, result._posterior.noise_variance))
         if any(faults):
-            warn(f"{' '.join(filter(None, faults))} Cells that are not determined get averages.")
+            remark = "Those cells are not determined. An empty line gets averages."
+            warn(" ".join(filter(None, (*faults, remark))))
     warn_if_unfinished("complete", status, result.message)
     return replace(result, status=status, bounds=bounds, history=tuple(history.records))
 

@@ -15,7 +15,19 @@ _RIDGE_ROWS_PER_COLUMN = 0.08
 
 # A value this many times the 5% to 95% range beyond that range is pulled in to there.
 _FENCE = 3.0
+# If it is this many times as far out as the fence, and alone in its row, it counts as a gap.
+_WILD = 3.0
 _MOST_ROWS_FOR_QUANTILES = 20_000
+
+
+def _fenced(table: Floats, low: Floats, high: Floats) -> Floats:
+    fenced = np.clip(table, low, high, order="C")
+    outside = ((table < low) | (table > high)) & (low < high)
+    lone = np.flatnonzero(outside.sum(axis=1) == 1)
+    cells = lone, outside[lone].argmax(axis=1)
+    is_wild = np.abs(table[cells] - fenced[cells]) > (_WILD - 1) / 2 * (high - low)[cells[1]]
+    fenced[cells] = np.where(is_wild, np.nan, fenced[cells])
+    return fenced
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,14 +42,14 @@ class ColumnScales:
     @classmethod
     def of(cls, table: Floats) -> "ColumnScales":
         """Every column must hold a value."""
-        seen = ~np.isnan(table)
         sample = np.sort(table[:: 1 + len(table) // _MOST_ROWS_FOR_QUANTILES], axis=0)
         last = np.maximum(np.count_nonzero(~np.isnan(sample), axis=0) - 1, 0)
         inset, columns = np.ceil(0.05 * last).astype(int), np.arange(table.shape[1])
         low, high = sample[inset, columns], sample[last - inset, columns]
         reach = np.where((high > low) & (last >= 10), _FENCE * (high - low), np.inf)
         low, high = np.nan_to_num(low) - reach, np.nan_to_num(high) + reach
-        fenced = np.clip(table, low, high)
+        fenced = _fenced(table, low, high)
+        seen = ~np.isnan(fenced)
         size = np.nanmax(np.abs(fenced), axis=0)
         size[size == 0] = size.max() or 1.0
         fenced /= size
@@ -48,7 +60,7 @@ class ColumnScales:
         return cls(centre, np.maximum(np.maximum(spread, 1e-14) * size, 1e-300), low, high)
 
     def standardise(self, table: Floats, *, fence: bool = True) -> Floats:
-        standard = np.clip(table, self.low, self.high, order="C") if fence else table.copy()
+        standard = _fenced(table, self.low, self.high) if fence else table.copy()
         standard -= self.centre
         with np.errstate(over="ignore"):
             standard /= self.spread

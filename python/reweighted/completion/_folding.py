@@ -7,7 +7,6 @@ import numpy as np
 
 from .._support import checks
 from .._support.native import core
-from .._support.status import warn
 from ._beliefs import certain_beliefs, means_of
 from ._observations import Observations
 from ._posteriors import ExactPosterior, FactorPosterior, Parts, TablePosterior, solve_new_rows
@@ -20,11 +19,35 @@ _NO_OFFSET_RIDGE = 1e30
 
 def parts_for_new_rows(model: "Completion", seen: Observations, threads: int) -> Parts:
     posterior = model._posterior
-    if isinstance(posterior, FactorPosterior) or (
-        isinstance(posterior, TablePosterior) and not posterior.transposed
-    ):
+    if isinstance(posterior, FactorPosterior):
         return posterior.fold_in(seen, threads)
-    return _regress_on_factors(model, seen, threads)
+    if not isinstance(posterior, TablePosterior) or posterior.transposed:
+        return _regress_on_factors(model, seen, threads)
+    parts = posterior.fold_in(seen, threads)
+    if model.history and model.history[-1].rank < posterior.used.size:  # max_rank cut it.
+        return parts._replace(left=parts.left @ (parts.right.T @ model.right), right=model.right)
+    return parts
+
+
+def describe_doubts(folded: "Completion", model: "Completion", seen: Observations) -> str:
+    """What is wrong with the new rows, if anything."""
+    counts = np.bincount(seen.rows, minlength=seen.shape[0])
+    faults = []
+    if (empty := counts == 0).any():
+        faults.append(f"{empty.sum():,} new row(s), first row {empty.argmax()}, have no entry.")
+    if (doubtful := misfitting_rows(folded, model) & ~empty).any():
+        faults.append(
+            f"{doubtful.sum():,} new row(s), first row {doubtful.argmax()}, are in doubt: "
+            f"they have fewer than {model.rank} entries, or do not fit this exact model."
+        )
+    return " ".join(faults)
+
+
+def misfitting_rows(folded: "Completion", model: "Completion") -> Any:
+    posterior = folded._posterior
+    if isinstance(posterior, ExactPosterior) and model.method == "exact":
+        return posterior.doubtful_rows
+    return np.zeros(folded.shape[0], bool)
 
 
 def _regress_on_factors(model: "Completion", seen: Observations, threads: int) -> Parts:
@@ -46,9 +69,12 @@ def _regress_on_factors(model: "Completion", seen: Observations, threads: int) -
     prior = (np.diag(ridge), ridge * prior_mean, 0.0)
     rows = means_of(solve_new_rows(seen, columns, prior, model.mean, scale, threads), model.rank)
     posterior = None
-    if isinstance(old := model._posterior, ExactPosterior):
+    if isinstance(old := model._posterior, ExactPosterior) and model.method == "exact":
         short = _doubtful_rows(model, seen, rows[:, :-2] * scale, threads)
         posterior = replace(old, doubtful_rows=short | old.doubtful_rows.all())
+    elif isinstance(old, TablePosterior):  # It knows nothing of a new row, so it promises little.
+        doubts = np.ones(seen.shape[0], bool), np.ones(seen.shape[1], bool)
+        posterior = ExactPosterior(*doubts, float(old.scales.spread.max()))
     offsets = scale * rows[:, -1].astype(float) if model.row_offsets.any() else None
     return Parts(
         rows[:, :-2].astype(float),
@@ -70,9 +96,4 @@ def _doubtful_rows(model: "Completion", seen: Observations, factors: Any, thread
         np.bincount(seen.rows, terms, seen.shape[0])
         for terms in (np.abs(fitted - seen.values), np.abs(seen.values), None)
     )
-    if (doubtful := (count < model.rank) | (misfit > 1e-5 * size)).any():
-        warn(
-            f"{doubtful.sum():,} new row(s), first row {doubtful.argmax()}, are in doubt: "
-            f"they have fewer than {model.rank} entries, or do not fit this exact model."
-        )
-    return doubtful
+    return (count < model.rank) | (misfit > 1e-5 * size)

@@ -11,6 +11,7 @@ from .._support.status import Status
 from .._support.types import Floats
 from ._beliefs import CorePrior, Prior, Records, Totals, certain_beliefs
 from ._coverage import Coverage
+from ._evening import ColumnUnits
 from ._history import History
 from ._learning import Learner, Rows
 from ._posteriors import FactorPosterior
@@ -104,8 +105,13 @@ class LearnedFit:
         seed: int,
         threads: int,
         start: Completion | None = None,
+        col_units: ColumnUnits | None = None,
     ) -> None:
+        """`col_units` are those that the source's entries were standardised by, if any."""
         self._source, self._threads = source, threads
+        self._col_units, self._max_rank = col_units, max_rank
+        if col_units:
+            max_rank = max(max_rank - 1, 1)  # The rows' offsets will count as a component.
         variance = None if noise_std is None else min(noise_std / source.units.of_noise, 1e6) ** 2
         self.learner = Learner(source, max_rank, variance, seed, threads)
         self.status = Status.STOPPED
@@ -132,8 +138,14 @@ class LearnedFit:
         self.status = learner.run(tol, max_sweeps, after_sweep)
 
     @property
+    def cost(self) -> float:
+        """The learner's objective, in the source's units."""
+        return self.learner.objective + math.log(self._source.units.spread)
+
+    @property
     def _noise_std(self) -> float:
-        return math.sqrt(self.learner.noise_variance) * self._source.units.of_noise
+        typical = float(np.median(self._col_units.spreads)) if self._col_units else 1.0
+        return math.sqrt(self.learner.noise_variance) * self._source.units.of_noise * typical
 
     def result(self) -> Completion:
         source, learner = self._source, self.learner
@@ -160,13 +172,16 @@ class LearnedFit:
             units.centre,
             units.spread,
             units.mean_weight,
+            self._col_units,
         )
-        message = f"the noise has a standard deviation of {self._noise_std:.3g}."
+        where = ", in a column of the median spread" if self._col_units else ""
+        message = f"the noise has a standard deviation of {self._noise_std:.3g}{where}."
         if self.status is Status.ITERATION_LIMIT:
             message = f"after {learner.sweeps} sweeps the fit was still improving. Raise max_iter."
         return assemble(
             posterior.parts(),
             self._threads,
+            self._max_rank,
             method="learned",
             status=self.status,
             message=message,
@@ -176,7 +191,11 @@ class LearnedFit:
     def _start_from(self, start: Completion, max_rank: int) -> None:
         source, old = self._source, start._posterior
         order = -1 if source.transposed else 1
-        if isinstance(old, FactorPosterior) and old.rank <= max_rank:
+        if (
+            isinstance(old, FactorPosterior)
+            and old.col_units is self._col_units
+            and old.rank <= max_rank
+        ):
             # In the new units u and v each scale by the root of the ratio, and a and b by it.
             ratio = old.spread / source.units.spread
             shift = (old.centre - source.units.centre) / source.units.spread

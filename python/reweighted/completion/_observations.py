@@ -128,11 +128,9 @@ def merge_repeats(
     return rows[first[order]], cols[first[order]], merged[order], repeats
 
 
-def report_repeats(repeats: Repeats, rule: str) -> None:
-    fault = (
-        f"{repeats.cells:,} cell(s) were given more than once, "
-        f"the first at row {repeats.row}, column {repeats.col}"
-    )
+def report_repeats(repeats: Repeats, rule: str, where: str = "") -> None:
+    where = where or f"row {repeats.row}, column {repeats.col}"
+    fault = f"{repeats.cells:,} cell(s) were given more than once, the first at {where}"
     if rule == "raise":
         raise ValueError(f"{fault}. Remove the repeats, or pass duplicates='mean' or 'last'.")
     if rule == "mean":

@@ -11,6 +11,7 @@ from .._support.native import core
 from .._support.types import Floats, Positions
 from ._beliefs import CorePrior, Prior, Records, means_of
 from ._covariance import ColumnScales, Gaussian
+from ._evening import ColumnUnits
 from ._observations import Observations
 
 
@@ -64,6 +65,8 @@ class FactorPosterior:
     centre: float
     spread: float
     mean_weight: float
+    col_units: ColumnUnits | None = None  # If the columns were standardised before that.
+    blocks: tuple[NDArray[np.int64], ...] | None = None  # Of each row and column, if they split.
 
     @property
     def rank(self) -> int:
@@ -71,11 +74,28 @@ class FactorPosterior:
 
     def std(self, rows: Positions, cols: Positions, with_noise: bool, threads: int) -> Floats:
         variances = core.cell_variances(self.rows, self.cols, self.rank, rows, cols, threads)
-        return self.spread * np.sqrt(
-            variances + with_noise * self.noise_variance * self.mean_weight
-        )
+        if self.blocks:  # Each block's factors could be turned freely, which the beliefs miss.
+            signal = np.vdot(
+                *(side.covariance[:-1, :-1] for side in (self.row_prior, self.col_prior))
+            )
+            apart = self.blocks[0][rows] != self.blocks[1][cols]
+            variances[apart] = np.maximum(variances[apart], 2 * signal)
+        std = self.spread * np.sqrt(variances + with_noise * self.noise_variance * self.mean_weight)
+        return std * self.col_units.spreads[cols] if self.col_units else std
 
     def parts(self) -> Parts:
+        parts = self._standardised_parts()
+        if not self.col_units:
+            return parts
+        # In the columns' own units, the rows' offsets become one more component.
+        centres, spreads = self.col_units
+        left = np.column_stack([parts.left * parts.scale, np.asarray(parts.row_offsets)])
+        right = np.column_stack([parts.right, np.ones(spreads.size)])
+        right *= spreads[:, None] / (scale := float(spreads.max()))
+        offsets = centres + spreads * (parts.mean + np.asarray(parts.col_offsets))
+        return Parts(left, right, scale, col_offsets=offsets, posterior=self)
+
+    def _standardised_parts(self) -> Parts:
         """Factors are taken about their priors' means, so a line with no entries is all zeros."""
         rank, row_mean, col_mean = self.rank, self.row_prior.mean, self.col_prior.mean
         keep = [*range(rank), rank + 1]
@@ -95,12 +115,22 @@ class FactorPosterior:
         )
 
     def fold_in(self, seen: Observations, threads: int) -> Parts:
+        seen = self.col_units.standardise(seen) if self.col_units else seen
         prior = self.row_prior.in_noise_units(self.noise_variance * self.mean_weight)
         # Values far outside those fitted would overflow single precision.
         is_wild = np.abs(seen.values - self.centre).max() > 1e6 * self.spread
         cols = self.cols.astype(float) if is_wild else self.cols
         rows = solve_new_rows(seen, cols, prior, self.centre, self.spread, threads)
-        return replace(self, rows=rows, cols=cols).parts()
+        blocks = self.blocks and (_blocks_of_new_rows(seen, self.blocks[1]), self.blocks[1])
+        return replace(self, rows=rows, cols=cols, blocks=blocks).parts()
+
+
+def _blocks_of_new_rows(seen: Observations, col_blocks: NDArray[np.int64]) -> NDArray[np.int64]:
+    """A row with entries in several belongs to none."""
+    blocks, of_entries = np.full(seen.shape[0], -1), col_blocks[seen.cols]
+    blocks[seen.rows] = of_entries
+    blocks[seen.rows[blocks[seen.rows] != of_entries]] = -1
+    return blocks
 
 
 @dataclass(frozen=True, eq=False)

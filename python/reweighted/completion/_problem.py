@@ -3,6 +3,8 @@
 import functools
 
 import numpy as np
+import scipy.sparse
+from numpy.typing import NDArray
 
 from .._support import checks
 from .._support.memory import require_memory
@@ -51,6 +53,17 @@ class Problem(Coverage):
     def entries(self) -> "core.Entries":
         (m, n), values = self.used_shape, self.observations.values
         return core.Entries(m, n, self.row_index, self.col_index, values, self.scale, self.threads)
+
+    def block_labels(self) -> tuple[NDArray[np.int64], ...] | None:
+        """Which block each row and each column is in, if there are several."""
+        if not self.describe_blocks():
+            return None
+        from scipy.sparse.csgraph import connected_components  # It is slow to import.
+
+        seen, (m, n) = self.observations, self.shape
+        links = np.ones(len(seen), bool), (seen.rows, seen.cols + np.int64(m))
+        labels = connected_components(scipy.sparse.coo_array(links, (m + n, m + n)))[1]
+        return tuple(np.split(labels.astype(np.int64), [m]))
 
     def checked_lam(self, lam: float | None) -> float:
         """By default the paper's target: 1e-4 times the largest absolute entry."""

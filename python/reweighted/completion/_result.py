@@ -12,11 +12,11 @@ from numpy.typing import ArrayLike
 from .._support import checks, model_file
 from .._support.memory import require_memory
 from .._support.native import core
-from .._support.status import Status
+from .._support.status import Status, warn
 from .._support.threads import thread_count
 from .._support.types import Floats, Positions
 from . import _saving
-from ._folding import parts_for_new_rows
+from ._folding import describe_doubts, parts_for_new_rows
 from ._observations import Observations, as_observations
 from ._posteriors import Parts, Posterior
 
@@ -69,6 +69,7 @@ class Completion:
         From those two, ``1/2 ||P(X - Y)||^2 + lam sum(spectral_weights sigma) + tau/2 ||X||^2``.
     gap : float or None
         From `nuclear`, the relative duality gap: the optimum is at least ``objective * (1 - gap)``.
+        It rests on a Lanczos estimate of a spectral norm.
     """
 
     left: Floats
@@ -177,7 +178,7 @@ class Completion:
         ----------
         observed : as for `complete`
             The new rows, with this model's columns. They need at least one entry in all; a row
-            with none gets the average row.
+            with none gets the average row, or zeros from `nuclear` and `wsst`, and a warning.
         n_threads : int, optional
 
         Returns
@@ -185,7 +186,13 @@ class Completion:
         Completion
             Of the new rows alone, counted from 0.
         """
-        seen, threads = as_observations(observed), thread_count(n_threads)
+        seen = as_observations(observed)
+        folded = self._folded(seen, thread_count(n_threads))
+        if doubts := describe_doubts(folded, self, seen):
+            warn(doubts)
+        return folded
+
+    def _folded(self, seen: Observations, threads: int) -> "Completion":
         if seen.shape[1] != self.shape[1]:
             raise ValueError(
                 f"observed has {seen.shape[1]} columns, but the model has {self.shape[1]}."

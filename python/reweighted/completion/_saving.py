@@ -13,6 +13,7 @@ from .._support.native import core
 from .._support.status import Status
 from ._beliefs import Prior
 from ._covariance import ColumnScales, Gaussian
+from ._evening import ColumnUnits
 from ._posteriors import ExactPosterior, FactorPosterior, Posterior, TablePosterior
 
 _TEXTS = ("method", "message", "reason")
@@ -58,7 +59,12 @@ def _flatten_posterior(posterior: Posterior | None) -> tuple[str | None, Arrays]
             posterior.spread,
             posterior.mean_weight,
         )
-        return "factors", {
+        extras: Arrays = {}
+        if posterior.col_units:
+            extras["column_units"] = np.array(posterior.col_units)
+        if posterior.blocks:
+            extras["row_blocks"], extras["col_blocks"] = posterior.blocks
+        return "factors", extras | {
             "row_beliefs": posterior.rows,
             "col_beliefs": posterior.cols,
             "prior_means": np.array([posterior.row_prior.mean, posterior.col_prior.mean]),
@@ -125,7 +131,15 @@ def _unflatten_posterior(saved: Contents, m: int, n: int) -> Posterior | None:
         row_prior, col_prior = map(Prior, means, saved.array("prior_covariances", 2, size, size))
         width = core.record_layout(size - 1)[1]
         rows, cols = saved.array("row_beliefs", m, width), saved.array("col_beliefs", n, width)
-        return FactorPosterior(rows, cols, row_prior, col_prior, *saved.array("units", 4).tolist())
+        noise, centre, spread, weight = saved.array("units", 4).tolist()
+        units = blocks = None
+        if "column_units" in saved.arrays:
+            units = ColumnUnits(*saved.array("column_units", 2, n))
+        if "row_blocks" in saved.arrays:
+            blocks = saved.array("row_blocks", m, kind="i"), saved.array("col_blocks", n, kind="i")
+        return FactorPosterior(
+            rows, cols, row_prior, col_prior, noise, centre, spread, weight, units, blocks
+        )
     if kind in ("table", "wide table"):
         m, n = (m, n) if kind == "table" else (n, m)
         used = saved.array("used", None, kind="i")

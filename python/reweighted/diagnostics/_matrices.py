@@ -65,7 +65,7 @@ def _problem_and_weights(observed: object, completion: Completion) -> tuple[Prob
     problem = Problem(observed, None)
     weights = checked_start("completion", completion, problem.shape).spectral_weights
     if weights is None:
-        raise ValueError(f"completion must come from nuclear or wsst, not {completion.method}.")
+        raise ValueError("completion must come straight from nuclear or wsst: it has no weights.")
     return problem, weights
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._support import checks
+from .._support.memory import require_memory
 from .._support.types import Floats
 from ..sparse._operator import adjoint_times
 from ..sparse._problem import checked_matrix, checked_weights, dense_columns
@@ -105,11 +106,14 @@ def support_constants(
     matrix = checked_matrix(A)
     inside = _support_mask(support, matrix.shape[1])
     constant = _weight_constant(checked_weights(weights, inside.size), inside)
+    size = int(inside.sum())
+    require_memory(32 * size * inside.size, f"A support of {size:,}", "Ask about a smaller one.")
     columns = dense_columns(matrix, np.flatnonzero(inside))
     eigenvalues = np.linalg.eigvalsh(columns.conj().T @ columns)
     smallest = float(eigenvalues[0]) if _has_full_rank(columns) else 0.0
     delta = float(np.abs(eigenvalues - 1).max())
-    mu = float(np.linalg.norm((matrix.T @ columns.conj())[~inside], axis=1).max(initial=0.0))
+    overlaps = np.abs(matrix.T @ columns.conj())[~inside]
+    mu = float(np.hypot.reduce(overlaps, axis=1).max(initial=0.0))  # Squares could overflow.
     sharper = constant * mu < smallest
     return SupportConstants(
         delta, mu, smallest, constant, sharper and constant * mu < 1 - delta, sharper
@@ -239,7 +243,10 @@ def _support_mask(support: ArrayLike, n: int) -> NDArray[np.bool_]:
     given = checks.numeric("support", support)
     checks.require_shape("support", given.shape, 1)
     if given.dtype.kind != "b":
-        return np.isin(np.arange(n), checks.positions("support", given, n))
+        inside = np.isin(np.arange(n), checks.positions("support", given, n))
+        if inside.sum() < given.size:
+            raise ValueError("support repeats an index. If it is a mask, pass it as booleans.")
+        return inside
     if given.size != n or not given.any():
         raise ValueError(f"support, as a mask, must have {n} values and at least one True.")
     return given

@@ -110,9 +110,9 @@ def recover(
     nonnegative : bool
         Require ``x >= 0``.
     solver : {"auto", "native", "highs", "first-order"}
-        "auto" gives a dense real A to the native active-set method; a sparse real A with no noise
-        to HiGHS; and the rest, or what the native method cannot certify, to HiGHS or else to the
-        first-order method.
+        "auto" gives a real A to the native active-set method if it is dense, or if it has up to
+        four million cells and there is noise. The rest, and what that cannot certify, goes to
+        HiGHS if it is a linear programme, and otherwise to the first-order method.
     refit : bool
         Finish with least squares on the support, which undoes the shrinkage of a noisy answer.
         Such an x no longer minimises the weighted norm, so it is not ``certified``.

@@ -1,6 +1,7 @@
 """Chooses a solver for a batch of problems, and another for any that it cannot certify."""
 
 import functools
+import math
 from collections.abc import Callable
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from dataclasses import dataclass, replace
@@ -23,6 +24,7 @@ from ._result import Solution
 from ._scaling import equilibrate
 
 NAMES = ("auto", "native", "highs", "first-order")
+_MOST_CELLS_MADE_DENSE = 4_000_000
 
 
 @dataclass(frozen=True)
@@ -62,9 +64,7 @@ class Solvers:
         self._dictionary: core.Dictionary | None = None
         A, name = batch.A, settings.solver
         _require_suitable(batch, name)
-        if name == "native" or (
-            name == "auto" and isinstance(A, np.ndarray) and not batch.is_complex
-        ):
+        if name == "native" or (name == "auto" and _suits_native(batch)):
             self._dictionary = _dictionary_of(A, not batch.has_noise, settings.threads)
         if isinstance(A, np.ndarray) and not (self._dictionary and self._dictionary.is_finite):
             checks.require_finite("A", A)
@@ -161,6 +161,14 @@ class Solvers:
 
             return HighsSolver(problem, settings.max_iter, self._tick)
         return FirstOrderSolver(problem, settings.tol, settings.max_iter, settings.seed, self._tick)
+
+
+def _suits_native(batch: Batch) -> bool:
+    """Under noise, a small sparse A is made dense: HiGHS cannot take it, and this is exact."""
+    if batch.is_complex or isinstance(batch.A, Operator):
+        return False
+    is_small = math.prod(batch.A.shape) <= _MOST_CELLS_MADE_DENSE
+    return isinstance(batch.A, np.ndarray) or (batch.has_noise and is_small)
 
 
 def _is_only_infeasible(found: Solution) -> bool:

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import reweighted as rw
-from planted import seeds
+from planted import low_rank_problem, seeds
 from reweighted.completion._covariance import Gaussian
 
 
@@ -65,3 +65,16 @@ def test_a_few_wild_values_leave_the_other_fills_alone():
     clean = np.std(rw.complete(observed).to_dense()[3:] - truth[3:])
     observed[[0, 1, 2], [0, 1, 2]] = 900
     assert np.std(rw.complete(observed).to_dense()[3:] - truth[3:]) < 2 * clean
+
+
+def test_max_rank_holds_for_new_rows():
+    observed = low_rank_problem((200, 8), 4, seen=0.8, noise=0.1)[0]
+    result = rw.complete(observed, method="table", max_rank=1)
+    np.testing.assert_allclose(result.fold_in(observed).to_dense(), result.to_dense(), atol=1e-9)
+
+
+def test_new_rows_of_a_wide_table_have_error_bars():
+    observed, truth = low_rank_problem((12, 100), 3, seen=0.8, noise=0.1)
+    new = rw.complete(observed[2:], method="table").fold_in(observed[:2])
+    fills, std = new.predict([[0], [1]], np.arange(100), return_std=True)
+    assert (np.abs(fills - truth[:2]) < 2 * std).all()

@@ -79,3 +79,14 @@ def test_the_verdict_is_not_fooled_by_repeated_rows_or_columns():
     assert diagnostics.exact_recovery(rows, rw.basis_pursuit(rows, np.tile(y, 3))).sparsest is False
     columns = np.tile(A, 2)
     assert diagnostics.exact_recovery(columns, rw.basis_pursuit(columns, A[:, 0])).sparsest is None
+
+
+def test_a_mask_of_integers_is_not_taken_for_indices():
+    with pytest.raises(ValueError, match="as booleans"):
+        rw.diagnostics.support_constants(np.eye(3), [0, 1, 0])
+
+
+@pytest.mark.parametrize("scale", [1e-150, 1e150])
+def test_the_incoherence_survives_any_scale(scale):
+    A = np.array([[1.0, 0, 3], [0, 1, 4]])
+    assert rw.diagnostics.support_constants(scale * A, [0, 1]).mu / scale**2 == pytest.approx(5)

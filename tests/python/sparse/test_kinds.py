@@ -35,7 +35,8 @@ def test_reaches_the_cone_optimum(form, field, noise_norm, s):
     weights = np.random.default_rng(2).uniform(0.5, 2, 45)
     weights[np.flatnonzero(x == 0)[:2]] = 0, np.inf
     options = {"noise_norm": noise_norm, "nonnegative": field == "nonnegative"}
-    result = rw.basis_pursuit(FORMS[form](A), y, weights=weights, **options)
+    solver = "first-order" if form == "sparse" and noise_norm else "auto"  # As for a large one.
+    result = rw.basis_pursuit(FORMS[form](A), y, weights=weights, solver=solver, **options)
     assert result.converged
     assert np.linalg.norm(A @ result.x - y) <= noise_norm + 1e-6
     assert result.history[0].objective == pytest.approx(
@@ -205,3 +206,10 @@ def test_the_first_order_iteration_limit():
 def test_combinations_that_cannot_work(A, options, message):
     with pytest.raises(ValueError, match=message):
         rw.recover(A, [1, 2], **options)
+
+
+def test_a_sparse_noisy_problem_with_rows_of_very_different_sizes():
+    A, _, x = sparse_problem(12, 30, 5)
+    A = A * np.geomspace(1e-4, 1e4, 12)[:, None]
+    result = rw.basis_pursuit(scipy.sparse.csr_array(A), A @ x, noise_norm=0.1)
+    assert_optimal(result, A, A @ x, noise_norm=0.1)
