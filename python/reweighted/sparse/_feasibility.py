@@ -13,6 +13,12 @@ from ._problem import Problem, dense_columns
 _MOST_DENSE_CELLS = 10**7
 _MOST_STEPS = 2000
 
+# LAPACK cannot be interrupted, so past this many operations conjugate gradients go first.
+_QUICK_WORK = 1e9
+
+# Bounds on ||A' r|| / ||r||. Under the second, a dense solve would find no smaller residual r.
+_SURE, _BEYOND_DOUBT = 1e-6, 1e-11
+
 
 def closest_fit(
     problem: Problem, allowed: np.ndarray, row_scale: Floats | float = 1.0
@@ -29,25 +35,31 @@ def closest_fit(
     free = np.flatnonzero(allowed & (sizes > 0))
     if free.size == 0:
         return x, True
-    sure = True
     if isinstance(A, Operator):
-        fit, sure = _fit_by_products(
-            Columns(A.scaled(row_scale, 1 / sizes), free, x.dtype), y, problem.nonnegative
-        )
+        columns = Columns(A.scaled(row_scale, 1 / sizes), free, x.dtype)
+        fit, doubt = _fit_by_products(columns, y, problem.nonnegative)
     elif scipy.sparse.issparse(A) and y.size * free.size > _MOST_DENSE_CELLS:
         even = A @ scipy.sparse.diags_array(1 / np.where(sizes > 0, sizes, 1))
-        fit, sure = _fit_by_products(Columns(even.tocsc(), free, x.dtype), y, problem.nonnegative)
-    elif problem.nonnegative:
+        fit, doubt = _fit_by_products(Columns(even.tocsc(), free, x.dtype), y, problem.nonnegative)
+    else:
+        fit, doubt = _fit_dense(dense_columns(A, free) / sizes[free], y, problem.nonnegative), 0.0
+    x[free] = fit * size_of_y / sizes[free]
+    return x, doubt <= _SURE
+
+
+def _fit_dense(A: Numbers, y: Numbers, nonnegative: bool) -> Numbers:
+    if A.size * min(A.shape) > _QUICK_WORK:
+        fit, doubt = _fit_by_products(Columns(A, np.arange(A.shape[1]), y.dtype), y, nonnegative)
+        if doubt <= _BEYOND_DOUBT or norm(y - A @ fit) <= _BEYOND_DOUBT:
+            return fit
+    if nonnegative:
         from scipy.optimize import nnls
 
-        fit = nnls(dense_columns(A, free) / sizes[free], y, maxiter=30 * free.size)[0]
-    else:
-        fit = np.linalg.lstsq(dense_columns(A, free) / sizes[free], y, rcond=None)[0]
-    x[free] = fit * size_of_y / sizes[free]
-    return x, sure
+        return nnls(A, y, maxiter=30 * A.shape[1])[0]
+    return np.linalg.lstsq(A, y, rcond=None)[0]
 
 
-def _fit_by_products(columns: Columns, y: Numbers, nonnegative: bool) -> tuple[Numbers, bool]:
+def _fit_by_products(columns: Columns, y: Numbers, nonnegative: bool) -> tuple[Numbers, float]:
     pull = columns.adjoint_times(y)
     if nonnegative:
         from scipy.optimize import Bounds, minimize
@@ -60,13 +72,17 @@ def _fit_by_products(columns: Columns, y: Numbers, nonnegative: bool) -> tuple[N
         fit = minimize(
             misfit, 0 * pull, jac=True, method="L-BFGS-B", bounds=Bounds(0, np.inf), options=options
         ).x
+        used = columns.among(fit > 0)
+        defect = used.adjoint_times(y - columns.times(fit))
+        fit[fit > 0] += used.solve(defect, 1e-13 * norm(pull), _MOST_STEPS)[0]
+        fit = np.maximum(fit, 0)
     else:
         fit = columns.solve(pull, 1e-13 * norm(pull), _MOST_STEPS)[0]
     residual = y - columns.times(fit)
     pull = columns.adjoint_times(residual)
     if nonnegative:
         pull = np.where(fit > 0, pull, np.maximum(pull, 0))
-    return fit, norm(pull) <= 1e-6 * norm(residual)
+    return fit, norm(pull) / (norm(residual) or 1.0)
 
 
 def raise_if_infeasible(problem: Problem, weights: Floats, row_scale: Floats | float = 1.0) -> None:

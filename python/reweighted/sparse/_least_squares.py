@@ -26,6 +26,10 @@ class Columns:
         self._spread = np.zeros(A.shape[1] if self._is_free else 0, dtype)
         self.steps = 0
 
+    def among(self, kept: NDArray[np.bool_]) -> "Columns":
+        chosen = self.chosen[kept] if self._is_free else np.flatnonzero(kept)
+        return Columns(self._A, chosen, self._spread.dtype)
+
     def times(self, values: Numbers) -> Numbers:
         if self._is_free:
             self._spread[self.chosen] = values

@@ -6,6 +6,7 @@ import scipy.sparse
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.fft import dct, idct
+from scipy.optimize import nnls
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 import reweighted as rw
@@ -213,3 +214,16 @@ def test_a_sparse_noisy_problem_with_rows_of_very_different_sizes():
     A = A * np.geomspace(1e-4, 1e4, 12)[:, None]
     result = rw.basis_pursuit(scipy.sparse.csr_array(A), A @ x, noise_norm=0.1)
     assert_optimal(result, A, A @ x, noise_norm=0.1)
+
+
+@pytest.mark.parametrize("nonnegative", [False, True])
+def test_a_large_dense_problem_is_shown_infeasible_by_products(nonnegative, monkeypatch):
+    A, y = np.split(np.random.default_rng(0).normal(size=(60, 26)), [25], axis=1)
+    y = y.ravel()
+    least = nnls(A, y)[1] if nonnegative else np.linalg.lstsq(A, y, rcond=None)[1][0] ** 0.5
+    monkeypatch.setattr("reweighted.sparse._feasibility._QUICK_WORK", 0)
+    monkeypatch.delattr("scipy.optimize.nnls")
+    monkeypatch.delattr("numpy.linalg.lstsq")
+    with pytest.raises(rw.InfeasibleError) as caught:
+        rw.basis_pursuit(A, y, nonnegative=nonnegative)
+    assert caught.value.least_residual == pytest.approx(least, rel=1e-10)
