@@ -24,7 +24,7 @@ AWKWARD = r"_cost in $ and $\nonsense{ <b>"
         (lambda **k: plots.convergence(COMPLETION, **k), [r.step for r in COMPLETION.history]),
         (
             lambda **k: plots.convergence(RECOVERY, truth=0 * X + 1, **k),
-            [np.std(r.x - 1, mean=0) for r in RECOVERY.history],
+            [np.sqrt(np.mean((r.x - 1) ** 2)) for r in RECOVERY.history],
         ),
         (
             lambda **k: plots.weight_constants(RECOVERY, X != 0, **k),

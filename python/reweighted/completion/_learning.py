@@ -32,6 +32,7 @@ _ALIVE, _WEAK, _FIRM, _STRONG, _CLEAR = 0.01, 0.1, 0.25, 0.5, 0.7
 # Mean-field inference can discard many equal components that only matter together. They are
 # found by trying twice the rank for a few sweeps, with the noise held down.
 _FLAT_SPECTRUM, _WORTH_A_TRIAL = 1.35, 0.85
+_LEAST_HIDDEN_SHARE = 0.4  # Of the noise, that the components left out must be able to explain.
 _TRIAL_NOISE_SHARES = (0.3, 0.2, 0.1, 0.1, 0.05, 0.05, 0.03, 0.03)
 
 LEAST_NOISE = 1e-12
@@ -194,12 +195,20 @@ class Learner:
             had_room
             or rank < 1.1 * self.rank + 2
             or not self.spectrum.runs_flat_down_to(_WORTH_A_TRIAL)
+            or self._most_hidden_variance() < _LEAST_HIDDEN_SHARE * self.noise_variance
         ):
             return False
         self._before_trial = copy.copy(self)
         self._trial_noises = [share * self.noise_variance for share in _TRIAL_NOISE_SHARES]
         self._add_components(rank - self.rank, self.noise_variance)
         return True
+
+    def _most_hidden_variance(self) -> float:
+        """If the spectrum ran on flat, to the highest rank that the entries support."""
+        strong = self.spectrum.strengths[self.spectrum.known > _STRONG]
+        if strong.size == 0:
+            return math.inf
+        return (self._rows.coverage.supported_rank() - strong.size) * float(strong.min()) ** 2
 
     def _undo_trial(self) -> None:
         vars(self).update(vars(self._before_trial), sweeps=self.sweeps)
