@@ -136,4 +136,6 @@ def test_a_damaged_byte_is_caught_or_harmless(tmp_path_factory, place, flip):
         assert "model file" in str(error)
     else:
         model.save(path)
-        assert path.read_bytes() == SAVED
+        # ZIP headers vary with the version of Python, so the members are compared.
+        with np.load(path) as found, np.load(io.BytesIO(SAVED)) as expected:
+            np.testing.assert_equal(dict(found), dict(expected))
