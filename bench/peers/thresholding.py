@@ -1,4 +1,4 @@
-"""P1 to P4: the paper's algorithms, against fancyimpute and against Algorithm 1 with full SVDs."""
+"""P1 to P4, and F: the paper's algorithms, against fancyimpute and against full SVDs."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -101,4 +101,23 @@ def p4(bench: Bench) -> Iterator[Row]:
         )
 
 
-TARGETS = {"P1": p1, "P2": p2, "P3": p3, "P4": p4}
+def _threshold_by_numpy(matrix: np.ndarray, lam: float) -> np.ndarray:
+    left, values, right = np.linalg.svd(matrix, full_matrices=False)
+    return left * np.maximum(values - lam, 0) @ right
+
+
+def full_matrices(bench: Bench) -> Iterator[Row]:
+    """A low threshold keeps small singular values, which the Gram matrix cannot resolve."""
+    for side in (200, 400 if bench.quick else 1000):
+        matrix = np.random.default_rng(0).standard_normal((side, side))
+        for name, lam in (("high", side**0.5), ("low", 1e-3)):
+            ours, peer = (
+                bench.time(partial(threshold, matrix, lam))
+                for threshold in (rw.soft_threshold, _threshold_by_numpy)
+            )
+            problem = f"soft_threshold, {side} x {side}, {name} threshold"
+            said = f"differs by {relative_error(ours.answer, peer.answer):.0e}"
+            yield bench.row("F", problem, ours, said, None, ("NumPy's SVD", peer, ""))
+
+
+TARGETS = {"P1": p1, "P2": p2, "P3": p3, "P4": p4, "F": full_matrices}
