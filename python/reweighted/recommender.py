@@ -246,12 +246,15 @@ class Recommender:
     ) -> None:
         self.completion_, self._users, self._items, self._ratings = fitted, users, items, ratings
         # A last row and column of zeros stand for the unknown user and item.
+        # Where the items were standardised, their offsets hold the mean.
+        is_standardised = getattr(fitted._posterior, "col_units", None) is not None
+        usual = np.median(fitted.col_offsets) if is_standardised else 0.0
         self._model = replace(
             fitted,
             left=np.pad(left, ((0, 1), (0, 0))),
             right=np.pad(fitted.right, ((0, 1), (0, 0))),
             row_offsets=np.pad(offsets, (0, 1)),
-            col_offsets=np.pad(fitted.col_offsets, (0, 1)),
+            col_offsets=np.append(fitted.col_offsets, usual),
             _posterior=None,
         )
 

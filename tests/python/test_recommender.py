@@ -80,6 +80,12 @@ def test_bad_ratings(arguments, message):
         rw.Recommender().fit(*arguments)
 
 
+def test_an_unknown_item_gets_a_usual_value_when_items_differ_in_scale():
+    scales = np.geomspace(1, 1e4, 80)
+    model = rw.Recommender().fit(USERS, RATINGS.cols, RATINGS.values * scales[RATINGS.cols])
+    assert 200 < model.predict(7, [-1, 0])[0] < 500
+
+
 def test_ids_in_lists_act_as_in_arrays():
     assert rw.Recommender().fit([1.0, 2.0], [5, 5], [3, 4]).users_.dtype == np.int64
     np.testing.assert_array_equal(

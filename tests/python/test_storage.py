@@ -54,7 +54,7 @@ def test_a_recommender_comes_back_whole(tmp_path):
     )
 
 
-@pytest.mark.parametrize("kind", ["exact", "learned", "table", "wide-table", "nuclear"])
+@pytest.mark.parametrize("kind", ["exact", "learned", "uneven", "table", "wide-table", "nuclear"])
 def test_version_1_completions_still_open(kind):
     expected = json.loads((FILES / "version-1-answers.json").read_text())[kind]
     model = rw.load(FILES / f"version-1-{kind}.rw")

@@ -9,21 +9,20 @@
    spare, which noisy entries do not allow.
 """
 
-import functools
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from .._support.status import Status
 from . import _exact, _learning, _table
-from ._evening import ColumnUnits, wild_entries, without
 from ._exact import ExactFit
 from ._history import History
-from ._learned import LearnedFit, LocalSource
+from ._learned import LearnedFit
+from ._learned_request import learned_fit, learned_result
 from ._observations import Observations
-from ._posteriors import FactorPosterior
 from ._problem import Problem
+from ._request import Request
 from ._result import Completion
 from ._table import TableFit
 
@@ -40,34 +39,14 @@ _TRIVIAL_WORK, _AFFORDABLE_WORK = 3e4, 3e7
 _ATTEMPT_STEPS = 100
 
 
-@dataclass(frozen=True)
-class Request:
-    problem: Problem
-    history: History
-    noise_std: float | None
-    max_rank: int
-    warm_start: Completion | None
-    tol: float | None
-    max_iter: int | None
-    seed: int
-
-    @functools.cached_property
-    def tame_problem(self) -> Problem:
-        """Without the wild entries, unless the caller's weights say how far to trust each."""
-        problem = self.problem
-        if problem.weights is not None or not (wild := wild_entries(problem.observations)).size:
-            return problem
-        return Problem(without(problem.observations, wild), problem.threads)
-
-
 def fit_exact(request: Request) -> Completion:
     return _run_exact(request, request.max_rank, _exact.MAX_STEPS).result()
 
 
 def fit_learned(request: Request) -> Completion:
-    fit = _learned_fit(request)
+    fit = learned_fit(request)
     _run_learned(request, fit)
-    return _learned_result(request, fit)
+    return learned_result(request, fit)
 
 
 def fit_table(request: Request) -> Completion:
@@ -92,7 +71,7 @@ def fit_best(request: Request) -> Completion:
 
 
 def _learned_or_exact(request: Request) -> Completion:
-    fit = _learned_fit(request)
+    fit = learned_fit(request)
     _run_learned(request, fit, _NEARLY_NOISELESS)
     learner, rank = fit.learner, _rank_for_work(request, _TRIVIAL_WORK)
     if learner.noise_variance < _NEARLY_NOISELESS:
@@ -107,7 +86,7 @@ def _learned_or_exact(request: Request) -> Completion:
     if fit.status is Status.STOPPED and not request.history.stopped:
         _run_learned(request, fit)
     return replace(
-        _learned_result(request, fit),
+        learned_result(request, fit),
         reason="the entries are noisy, or too few to show that they are exact.",
     )
 
@@ -137,55 +116,6 @@ def _run_exact(request: Request, max_rank: int, max_steps: int) -> ExactFit:
     fit = ExactFit(request.problem, max_rank, request.seed, request.warm_start)
     fit.run(request.history, request.tol or _exact.TOL, request.max_iter or max_steps)
     return fit
-
-
-def _learned_fit(request: Request) -> LearnedFit:
-    problem, start = request.tame_problem, request.warm_start
-    if request.noise_std is not None or problem.weights is not None:
-        return _learned_in_units(request, None)
-    if start is not None:
-        old = start._posterior
-        return _learned_in_units(
-            request, old.col_units if isinstance(old, FactorPosterior) else None
-        )
-    units = ColumnUnits.if_uneven(problem.observations, problem.scale)
-    if units and _early_cost(request, units) >= _early_cost(request, None):
-        units = None
-    return _learned_in_units(request, units)
-
-
-def _learned_in_units(request: Request, units: ColumnUnits | None) -> LearnedFit:
-    problem, threads = request.tame_problem, request.problem.threads
-    source = LocalSource(
-        Problem(units.standardise(problem.observations), threads) if units else problem
-    )
-    return LearnedFit(
-        source,
-        request.max_rank,
-        request.noise_std,
-        request.seed,
-        threads,
-        request.warm_start,
-        units,
-    )
-
-
-def _early_cost(request: Request, units: ColumnUnits | None) -> float:
-    """The negative evidence bound after a few sweeps, in nats an entry of the caller's units."""
-    fit = _learned_in_units(request, units)
-    fit.run(History(), _learning.TOL, _CONTEST_STEPS)
-    cols = request.tame_problem.observations.cols
-    return fit.cost + (float(np.log(units.spreads)[cols].mean()) if units else 0.0)
-
-
-def _learned_result(request: Request, fit: LearnedFit) -> Completion:
-    result = fit.result()
-    assert isinstance(result._posterior, FactorPosterior)
-    posterior = replace(result._posterior, blocks=request.tame_problem.block_labels())
-    message = result.message
-    if wild := request.problem.count - request.tame_problem.count:
-        message += f" {wild:,} wild value(s) were left out; entry_weights of 1 would keep them."
-    return replace(result, message=message, _posterior=posterior)
 
 
 def _run_learned(request: Request, fit: LearnedFit, pause_below: float = 0.0) -> None:

@@ -10,12 +10,13 @@ from .._support import checks
 from .._support.progress import Progress
 from .._support.status import Status, warn, warn_if_unfinished
 from .._support.types import RandomState
-from ._choice import Request, fit_best, fit_exact, fit_learned, fit_table
+from ._choice import fit_best, fit_exact, fit_learned, fit_table
 from ._coverage import Coverage
 from ._history import History
 from ._observations import with_weights
 from ._posteriors import FactorPosterior
 from ._problem import Problem, checked_start
+from ._request import Request
 from ._result import Callback, Completion
 
 _METHODS = {"auto": fit_best, "exact": fit_exact, "learned": fit_learned, "table": fit_table}
