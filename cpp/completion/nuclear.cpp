@@ -60,7 +60,7 @@ class NuclearSolver {
     const double least_c = (linear - std::sqrt(std::max(slack, 0.0))) / quadratic;
     const double enough = slack < 0 ? 0 : options_.lam / std::max(least_c, 0.0);
     const SparsePlusLowRank z{&iteration_->mask(), &m, {{-options_.tau, &x()}}};
-    const double shortfall = options_.tol / 30;  // The most by which the estimate is low.
+    const double shortfall = options_.tol / 30;  // A margin, since the estimate comes from below.
     const double norm = (1 + shortfall) * spectral_norm(z, shortfall, iteration_->random(), enough);
     return std::max(gap_at(std::min(best_c, options_.lam / norm)), 0.0);
   }

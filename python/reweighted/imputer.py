@@ -16,7 +16,7 @@ from ._support.types import Floats, RandomState
 from .completion._complete import checked_bounds, complete
 from .completion._covariance import ColumnScales
 from .completion._folding import misfitting_rows
-from .completion._observations import as_observations, frame_values
+from .completion._observations import as_observations, frame_values, is_frame
 
 import_extra("sklearn", "tables")
 
@@ -79,8 +79,9 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: i
         self._used = ~np.isnan(table).all(axis=0)
         if not self._used.any():
             raise ValueError("X has no observed entry: every numeric cell is a gap.")
-        self._scales = ColumnScales.of(table[:, self._used])
-        standard = self._scales.standardise(table[:, self._used])
+        standard = table[:, self._used]
+        self._scales = ColumnScales.of(standard)
+        standard = self._scales.standardise(standard)
         self._warn_of_gaps(np.isnan(table).all(axis=1), ~self._used)
         standard = standard[~np.isnan(standard).all(axis=1)]
         # The table method would treat a wide table's rows as its variables, and new rows are not.
@@ -115,7 +116,7 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: i
 
     def _read(self, X: Any, *, reset: bool) -> tuple[Any, Floats]:
         """X as it will come back, and its numeric columns."""
-        if _is_frame(X):
+        if is_frame(X):
             validate_data(self, X, reset=reset, skip_check_array=True)
             checks.require_shape("X", X.shape, 2)
             if reset:
@@ -155,7 +156,7 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: i
             known_row = self.completion_.predict(0, np.arange(standard.shape[1]))
             seen = as_observations(np.vstack([standard, known_row]))
             folded = self.completion_._folded(seen, thread_count(self.n_threads))
-            doubtful = rows[misfitting_rows(folded, self.completion_)[:-1]]
+            doubtful = rows[misfitting_rows(folded)[:-1]]
             i, j = np.nonzero(gaps[rows][:, self._used])
             where = rows[i], np.flatnonzero(self._used)[j]
             fills[where] = self._scales.centre[j] + self._scales.spread[j] * folded.predict(i, j)
@@ -167,7 +168,7 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: i
             return filled, doubtful
         every_column = np.full(X.shape, np.nan)
         every_column[:, self._numeric] = errors
-        if _is_frame(X):
+        if is_frame(X):
             every_column = sys.modules["pandas"].DataFrame(every_column, X.index, X.columns)
         return (filled, every_column), doubtful
 
@@ -214,10 +215,6 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: i
         return tags
 
 
-def _is_frame(X: object) -> bool:
-    return "pandas" in sys.modules and isinstance(X, sys.modules["pandas"].DataFrame)
-
-
 def _require_room(shape: tuple[int, ...]) -> None:
     require_memory(48 * math.prod(shape), f"X, of shape {shape},", "Pass fewer rows at a time.")
 
@@ -240,7 +237,7 @@ def _with_fills(X: Any, numeric: Any, gaps: Any, table: Floats) -> Any:
     result = X.copy()
     for place in np.flatnonzero(gaps.any(axis=0)):
         j, holes = numeric[place], gaps[:, place]
-        if not _is_frame(X):
+        if not is_frame(X):
             result[holes, j] = table[holes, place]
             continue
         column = result.iloc[:, j].copy()

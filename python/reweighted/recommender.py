@@ -14,7 +14,7 @@ from ._support.status import warn
 from ._support.types import Floats, Positions, RandomState
 from .completion import _saving
 from .completion._complete import complete
-from .completion._observations import Observations, has_repeats, merge_repeats, report_repeats
+from .completion._observations import Observations
 from .completion._result import Completion
 
 __all__ = ["Recommender"]
@@ -73,9 +73,8 @@ class Recommender:
         """Learn from three sequences of one length. Ids are integers or strings."""
         user_ids, item_ids, values = _checked_triplets(users, items, ratings)
         user_index, item_index = IdIndex.of(user_ids), IdIndex.of(item_ids)
-        shape = len(user_index), len(item_index)
         rows, cols = user_index.find(user_ids), item_index.find(item_ids)
-        seen = self._observations(rows, cols, values, user_index, item_index)
+        seen = _Ratings(rows, cols, values, user_index, item_index, self.duplicates)
         fitted = complete(
             seen,
             method="learned",
@@ -85,7 +84,7 @@ class Recommender:
             random_state=self.random_state,
             progress=self.progress,
         )
-        ratings_table = scipy.sparse.csr_array((seen.values, (seen.rows, seen.cols)), shape)
+        ratings_table = scipy.sparse.csr_array((seen.values, (seen.rows, seen.cols)), seen.shape)
         self._adopt(fitted, user_index, item_index, fitted.left, fitted.row_offsets, ratings_table)
         return self
 
@@ -96,12 +95,7 @@ class Recommender:
         """
         self._require_fitted()
         rows, cols = _find("users", self._users, users), _find("items", self._items, items)
-        try:
-            np.broadcast_shapes(rows.shape, cols.shape)
-        except ValueError:
-            raise ValueError(
-                f"users and items must have matching shapes, not {rows.shape} and {cols.shape}."
-            ) from None
+        checks.broadcast(("users", "items"), rows, cols)  # For an error under these names.
         return self._model.predict(rows, cols)
 
     def recommend(self, users: Any, n: int = 10, *, return_scores: bool = False) -> Any:
@@ -155,7 +149,7 @@ class Recommender:
             return self
         index = self._users.extended(user_ids[known])
         rows = index.find(user_ids[known])
-        new = self._observations(rows, cols[known], values[known], index, self._items)
+        new = _Ratings(rows, cols[known], values[known], index, self._items, self.duplicates)
         table = _overwritten(self._ratings, new)
         changed = np.unique(new.rows)
         folded = self.completion_.fold_in(table[changed], n_threads=self.n_threads)
@@ -224,17 +218,6 @@ class Recommender:
             raise AttributeError(_NOT_FITTED)
         return getattr(self, name).ids
 
-    def _observations(
-        self, rows: Positions, cols: Positions, values: Floats, users: IdIndex, items: IdIndex
-    ) -> Observations:
-        """Repeats are reported under the caller's ids."""
-        rule = checks.choice("duplicates", self.duplicates, ("mean", "last", "raise"))
-        if has_repeats(rows, cols, len(items)):
-            rows, cols, values, repeats = merge_repeats(rows, cols, values, len(items), rule)
-            user, item = users.ids.item(repeats.row), items.ids.item(repeats.col)
-            report_repeats(repeats, rule, f"user {user!r}, item {item!r}")
-        return Observations(rows, cols, values, (len(users), len(items)))
-
     def _adopt(
         self,
         fitted: Completion,
@@ -245,8 +228,8 @@ class Recommender:
         ratings: Any,
     ) -> None:
         self.completion_, self._users, self._items, self._ratings = fitted, users, items, ratings
-        # A last row and column of zeros stand for the unknown user and item.
-        # Where the items were standardised, their offsets hold the mean.
+        # A last row and column, with no factors, stand for the unknown user and item. That item's
+        # offset is 0, unless the items were standardised and their offsets hold the mean.
         is_standardised = getattr(fitted._posterior, "col_units", None) is not None
         usual = np.median(fitted.col_offsets) if is_standardised else 0.0
         self._model = replace(
@@ -282,6 +265,25 @@ class Recommender:
             f"Recommender({len(self._users):,} users, {len(self._items):,} items, "
             f"{self._ratings.nnz:,} ratings, rank {self.completion_.rank})"
         )
+
+
+class _Ratings(Observations):
+    """Reports repeats under the caller's ids."""
+
+    def __init__(
+        self,
+        rows: Positions,
+        cols: Positions,
+        values: Floats,
+        users: IdIndex,
+        items: IdIndex,
+        rule: str,
+    ) -> None:
+        self._users, self._items = users, items
+        super().__init__(rows, cols, values, (len(users), len(items)), duplicates=rule)
+
+    def _cell_name(self, row: int, col: int) -> str:
+        return f"user {self._users.ids.item(row)!r}, item {self._items.ids.item(col)!r}"
 
 
 def _checked_triplets(

@@ -167,8 +167,7 @@ def _preferring(workers: Any) -> dict[str, Any]:
 
 def _coverage(censuses: list[Census], shape: tuple[int, int]) -> Coverage:
     row_counts, col_counts = np.zeros(shape[0], np.int64), np.zeros(shape[1], np.int64)
-    columns = np.arange(shape[1], dtype=np.int32)
-    groups = columns
+    groups = np.arange(shape[1], dtype=np.int32)
     for census in censuses:
         row_counts[census.rows] = census.row_counts
         col_counts += census.col_counts

@@ -200,6 +200,19 @@ def positions(name: str, value: object, count: int) -> Positions:
     return array.astype(np.int32, order="C")
 
 
+def broadcast(
+    names: tuple[str, str], first: Positions, second: Positions
+) -> tuple[Positions, Positions]:
+    try:
+        first, second = np.broadcast_arrays(first, second)
+    except ValueError:
+        raise ValueError(
+            f"{names[0]} and {names[1]} must have matching shapes, not {first.shape} and "
+            f"{second.shape}. For a block, pass {names[0]}[:, None] and {names[1]}."
+        ) from None
+    return first, second
+
+
 def read_only(array: _Array) -> _Array:
     view = array.view()
     view.flags.writeable = False

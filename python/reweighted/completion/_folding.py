@@ -35,7 +35,7 @@ def describe_doubts(folded: "Completion", model: "Completion", seen: Observation
     faults = []
     if (empty := counts == 0).any():
         faults.append(f"{empty.sum():,} new row(s), first row {empty.argmax()}, have no entry.")
-    if (doubtful := misfitting_rows(folded, model) & ~empty).any():
+    if (doubtful := misfitting_rows(folded) & ~empty).any():
         faults.append(
             f"{doubtful.sum():,} new row(s), first row {doubtful.argmax()}, are in doubt: "
             f"they have fewer than {model.rank} entries, or do not fit this exact model."
@@ -43,9 +43,9 @@ def describe_doubts(folded: "Completion", model: "Completion", seen: Observation
     return " ".join(faults)
 
 
-def misfitting_rows(folded: "Completion", model: "Completion") -> Any:
+def misfitting_rows(folded: "Completion") -> Any:
     posterior = folded._posterior
-    if isinstance(posterior, ExactPosterior) and model.method == "exact":
+    if isinstance(posterior, ExactPosterior) and folded.method == "exact":
         return posterior.doubtful_rows
     return np.zeros(folded.shape[0], bool)
 

@@ -1,6 +1,7 @@
 """The observed entries of a matrix, and the one place that converts other forms to them."""
 
 import sys
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -61,7 +62,10 @@ class Observations:
             self._rows, self._cols, self._values, repeats = merge_repeats(
                 self._rows, self._cols, self._values, self._shape[1], duplicates
             )
-            report_repeats(repeats, duplicates)
+            report_repeats(repeats, duplicates, self._cell_name)
+
+    def _cell_name(self, row: int, col: int) -> str:
+        return _by_position(row, col)
 
     @property
     def rows(self) -> Positions:
@@ -128,8 +132,14 @@ def merge_repeats(
     return rows[first[order]], cols[first[order]], merged[order], repeats
 
 
-def report_repeats(repeats: Repeats, rule: str, where: str = "") -> None:
-    where = where or f"row {repeats.row}, column {repeats.col}"
+def _by_position(row: int, col: int) -> str:
+    return f"row {row}, column {col}"
+
+
+def report_repeats(
+    repeats: Repeats, rule: str, cell_name: Callable[[int, int], str] = _by_position
+) -> None:
+    where = cell_name(repeats.row, repeats.col)
     fault = f"{repeats.cells:,} cell(s) were given more than once, the first at {where}"
     if rule == "raise":
         raise ValueError(f"{fault}. Remove the repeats, or pass duplicates='mean' or 'last'.")
@@ -154,6 +164,11 @@ def checked_shape(shape: Any) -> tuple[int, int]:
     n_cols = checks.integer("shape[1]", n_cols, at_least=1)
     _require_countable("shape", max(n_rows, n_cols), "rows or columns")
     return n_rows, n_cols
+
+
+def is_frame(table: object) -> bool:
+    pandas = sys.modules.get("pandas")
+    return pandas is not None and isinstance(table, pandas.DataFrame)
 
 
 def frame_values(frame: Any, name: str) -> Floats:
@@ -197,8 +212,7 @@ def as_observations(observed: Any, name: str = "observed") -> Observations:
     if scipy.sparse.issparse(observed):
         rows, cols, values = _sparse_entries(observed, name)
     else:
-        pandas = sys.modules.get("pandas")
-        if pandas and isinstance(observed, pandas.DataFrame):
+        if is_frame(observed):
             observed = frame_values(observed, name)
         observed = checks.real_array(name, observed, 2, finite=False)
         rows, cols, values = _dense_entries(observed, name)

@@ -222,13 +222,7 @@ class Completion:
     ) -> tuple[Positions, Positions, tuple[int, ...]]:
         i = checks.positions("rows", rows, self.shape[0])
         j = checks.positions("cols", cols, self.shape[1])
-        try:
-            i, j = np.broadcast_arrays(i, j)
-        except ValueError:
-            raise ValueError(
-                f"rows and cols must have matching shapes, not {i.shape} and {j.shape}. "
-                "For a block, pass rows[:, None] and cols."
-            ) from None
+        i, j = checks.broadcast(("rows", "cols"), i, j)
         require_memory(32 * i.size, "Predicting these cells", "Ask for fewer at a time.")
         return i.ravel(), j.ravel(), i.shape
 
