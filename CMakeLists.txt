@@ -37,7 +37,7 @@ if(OpenMP_CXX_FOUND AND UNIX)
   unset(CMAKE_REQUIRED_LIBRARIES)
 endif()
 
-file(GLOB core_sources CONFIGURE_DEPENDS
+file(GLOB_RECURSE core_sources CONFIGURE_DEPENDS
      cpp/support/*.cpp cpp/linalg/*.cpp cpp/completion/*.cpp cpp/sparse/*.cpp)
 file(GLOB binding_sources CONFIGURE_DEPENDS cpp/bindings/*.cpp)
 list(FILTER binding_sources EXCLUDE REGEX "/cpu\\.cpp$")

@@ -64,6 +64,7 @@ lint: build/env-test/installed
 	$(TEST)/bin/ruff check .
 	$(TEST)/bin/ruff format --check .
 	$(TEST)/bin/mypy
+	$(TEST)/bin/lint-imports --no-cache
 	$(TEST)/bin/clang-format --dry-run --Werror $(CXX_FILES)
 
 # As one file, which reads Eigen once.
@@ -110,7 +111,14 @@ wheel: build/env-wheel/ready
 
 RUN_OPTIONS = $(if $(DATA),--data "$(DATA)") $(if $(filter-out 0,$(QUICK)),--quick) $(ONLY)
 
-bench: build/env-bench/installed
+# LIBMF's wheel is not vectorised, and takes over twice as long as this build.
+LIBMF_FLAGS = -O3 -march=native -DUSEOMP -fopenmp $(if $(filter x86_64,$(shell uname -m)),-DUSEAVX)
+build/env-bench/libmf: build/env-bench/ready
+	CFLAGS="$(LIBMF_FLAGS)" CXXFLAGS="$(LIBMF_FLAGS)" LDFLAGS=-fopenmp $(@D)/bin/python -m pip install \
+	  --quiet --force-reinstall --no-deps --no-cache-dir --no-binary libmf "libmf>=0.9"
+	touch $@
+
+bench: build/env-bench/installed build/env-bench/libmf
 	build/env-bench/bin/python bench/run_targets.py $(RUN_OPTIONS)
 
 paper: build/env-paper/installed

@@ -1,12 +1,11 @@
 // Each kernel's rate on one and two threads, beside this machine's limits.
 #include <benchmark/benchmark.h>
 
-#include <Eigen/Eigenvalues>
 #include <vector>
 
-#include "completion/fixed_point.hpp"
-#include "completion/learned.hpp"
-#include "completion/table.hpp"
+#include "completion/learned/learned.hpp"
+#include "completion/table/table.hpp"
+#include "completion/thresholding/fixed_point.hpp"
 #include "linalg/dense_products.hpp"
 #include "support/parallel.hpp"
 #include "support/simd.hpp"
@@ -140,12 +139,6 @@ void eigenproblem(benchmark::State& state) {
   measure(state, "GFLOP", 9 * a.rows() * a.size(), [&] { symmetric_eigenpairs(a); });
 }
 
-void eigenproblem_by_eigen(benchmark::State& state) {
-  const Eigen::MatrixXd a = gram(Operands(state).tall);
-  Eigen::SelfAdjointEigenSolver<Eigen::MatrixXd> solver;
-  measure(state, "GFLOP", 9 * a.rows() * a.size(), [&] { solver.compute(a); });
-}
-
 void masked_sample(benchmark::State& state) {
   Operands x(state);
   Vector cells;
@@ -238,8 +231,7 @@ BENCHMARK(cross_product_by_eigen)->Apply(serial);
 BENCHMARK(gram_matrix)->Apply(threaded);
 BENCHMARK(cholesky_qr)->Apply(threaded);
 BENCHMARK(gram_svd)->Apply(threaded);
-BENCHMARK(eigenproblem)->Apply(threaded);
-BENCHMARK(eigenproblem_by_eigen)->Apply(serial);
+BENCHMARK(eigenproblem)->Apply(serial);
 BENCHMARK(masked_sample)->Apply(threaded);
 BENCHMARK(masked_times)->Apply(threaded);
 BENCHMARK(masked_transpose_times)->Apply(threaded);

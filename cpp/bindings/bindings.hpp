@@ -11,8 +11,8 @@ namespace rw::bindings {
 
 namespace py = pybind11;
 
-void bind_thresholding(py::module_& module);
-void bind_complete(py::module_& module);
+void bind_linalg(py::module_& module);
+void bind_completion(py::module_& module);
 void bind_sparse(py::module_& module);
 
 inline Vector values_of(const LowRank& x) { return x.values.head(x.rank); }

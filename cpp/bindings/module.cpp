@@ -1,4 +1,4 @@
-// Built once for each instruction set; RW_MODULE is that build's name.
+// The module, with what support/ offers. It is built for each instruction set, as RW_MODULE.
 #include "bindings/bindings.hpp"
 
 PYBIND11_MODULE(RW_MODULE, module) {
@@ -15,7 +15,7 @@ PYBIND11_MODULE(RW_MODULE, module) {
       .value("ITERATION_LIMIT", rw::Status::iteration_limit)
       .value("STALLED", rw::Status::stalled);
 
-  rw::bindings::bind_thresholding(module);
-  rw::bindings::bind_complete(module);
+  rw::bindings::bind_linalg(module);
+  rw::bindings::bind_completion(module);
   rw::bindings::bind_sparse(module);
 }

@@ -42,32 +42,29 @@ void require_entries(Index n_rows, Index n_cols, const PositionsIn& rows, const 
   require_within(cols, n_cols);
 }
 
-Index count_blocks(const PositionsIn& rows, const PositionsIn& cols, Index n_rows, Index n_cols) {
+Labels label_blocks(const PositionsIn& rows, const PositionsIn& cols, Index n_rows, Index n_cols) {
   require(rows.size() == cols.size() && n_rows >= 0 && n_cols >= 0 &&
               std::max(n_rows, n_cols) < kMostPositions,
           "the sizes are out of range");
   require_within(rows, n_rows);
   require_within(cols, n_cols);
-  // Union-find over the columns; a row joins all its columns to its first.
-  Positions parent(n_cols);
+  // Union-find, in which a line's parent never comes after it.
+  Labels parent(n_rows + n_cols);
   std::iota(parent.begin(), parent.end(), 0);
-  Positions first_col = Positions::Constant(n_rows, -1);
-  const auto root = [&](Position col) {
-    while (parent[col] != col) col = parent[col] = parent[parent[col]];
-    return col;
+  const auto root = [&](Index line) {
+    while (parent[line] != line) line = parent[line] = parent[parent[line]];
+    return line;
   };
-  Index blocks = n_rows + n_cols;
-  for (Index e = 0; e < rows.size() && blocks > 1; ++e) {
-    Position& first = first_col[rows[e]];
-    if (first < 0) {
-      first = cols[e];
-      --blocks;
-    } else if (const Position a = root(first), b = root(cols[e]); a != b) {
+  for (Index e = 0, blocks = parent.size(); e < rows.size() && blocks > 1; ++e) {
+    if (const Index a = root(rows[e]), b = root(n_rows + cols[e]); a != b) {
       parent[std::max(a, b)] = std::min(a, b);
       --blocks;
     }
   }
-  return blocks;
+  for (Index line = 0, next = 0; line < parent.size(); ++line) {
+    parent[line] = parent[line] == line ? next++ : parent[parent[line]];
+  }
+  return parent;
 }
 
 Positions count_positions(const PositionsIn& positions, Index length) {

@@ -46,8 +46,10 @@ struct Transposed {
 // How often each of 0, ..., length - 1 occurs.
 Positions count_positions(const PositionsIn& positions, Index length);
 
-// Into how many blocks that share no row or column the entries fall. An empty line is one too.
-Index count_blocks(const PositionsIn& rows, const PositionsIn& cols, Index n_rows, Index n_cols);
+// The blocks that share no row or column, numbered in order: a label for each row, and then for
+// each column. An empty line is a block too.
+using Labels = Eigen::Matrix<std::int64_t, Eigen::Dynamic, 1>;
+Labels label_blocks(const PositionsIn& rows, const PositionsIn& cols, Index n_rows, Index n_cols);
 
 void require_entries(Index n_rows, Index n_cols, const PositionsIn& rows, const PositionsIn& cols,
                      const VectorIn& values);

@@ -1,12 +1,12 @@
 #include "linalg/factorisations.hpp"
 
 #include <Eigen/Cholesky>
+#include <Eigen/Eigenvalues>
+#include <Eigen/QR>
+#include <Eigen/SVD>
 #include <algorithm>
-#include <numeric>
-#include <vector>
 
 #include "linalg/dense_products.hpp"
-#include "linalg/reflectors.hpp"
 
 namespace rw {
 namespace {
@@ -15,7 +15,12 @@ namespace {
 constexpr double kSquaredConditionForOnePass = 1e3;
 constexpr double kSquaredConditionForCholesky = 1e12;
 
-constexpr Index kWidestCholesky = 512;  // In one piece, which cannot be interrupted.
+// The widths from which LAPACK repays the cost of calling it.
+constexpr Index kLeastLapackEigenproblem = 128;
+constexpr Index kLeastLapackSvd = 14;
+std::optional<Lapack> lapack;
+
+using ByColumns = Eigen::MatrixXd;  // The order that Eigen's factorisations work in.
 
 // One pass of Cholesky QR. Returns the squared condition number that it met, or infinity if it
 // gave up and left `tall` unchanged.
@@ -32,74 +37,45 @@ double cholesky_qr_pass(Matrix& tall, Matrix& scratch) {
   return condition;
 }
 
-std::vector<Index> decreasing_order(const Vector& values) {
-  std::vector<Index> order(values.size());
-  std::iota(order.begin(), order.end(), 0);
-  std::stable_sort(order.begin(), order.end(),
-                   [&](Index i, Index j) { return values[i] > values[j]; });
-  return order;
-}
-
-// These rows of a padded basis, as columns.
-Matrix as_columns(const Matrix& basis, const std::vector<Index>& order) {
-  return basis.leftCols(basis.rows())(order, Eigen::all).transpose();
+void require_success(bool succeeded) {
+  if (!succeeded) throw std::runtime_error("a factorisation is not finite, or did not converge");
 }
 
 TallSvd square_svd(const Matrix& square) {
-  Band band;
-  Matrix left;
-  Matrix right;
-  bidiagonalise(square, band, left, right);
-  diagonalise_bidiagonal(band, left, right);
-  for (Index k = 0; k < left.rows(); ++k) {
-    if (band.diagonal[k] < 0) left.row(k) *= -1;
-  }
-  const Vector values = band.diagonal.cwiseAbs();
-  const std::vector<Index> order = decreasing_order(values);
-  return {as_columns(left, order), values(order), as_columns(right, order)};
+  require_success(square.allFinite());
+  if (lapack && square.rows() >= kLeastLapackSvd) return lapack->svd(square);
+  const Eigen::JacobiSVD<ByColumns, Eigen::NoQRPreconditioner> svd(
+      square, Eigen::ComputeFullU | Eigen::ComputeFullV);
+  return {svd.matrixU(), svd.singularValues(), svd.matrixV()};
 }
 
 }  // namespace
 
+void lend_lapack(Lapack lent) { lapack = lent; }
+
 Eigenpairs symmetric_eigenpairs(const MatrixIn& symmetric) {
   if (symmetric.size() == 0) return {};
-  Band band;
-  Matrix basis;
-  tridiagonalise(symmetric, band, basis);
-  diagonalise_symmetric(band, basis);
-  const std::vector<Index> order = decreasing_order(band.diagonal);
-  return {band.diagonal(order), as_columns(basis, order)};
+  require_success(symmetric.allFinite());
+  if (lapack && symmetric.rows() >= kLeastLapackEigenproblem) return lapack->eigenpairs(symmetric);
+  const Eigen::SelfAdjointEigenSolver<ByColumns> solver{ByColumns(symmetric)};
+  require_success(solver.info() == Eigen::Success);
+  return {solver.eigenvalues().reverse(), solver.eigenvectors().rowwise().reverse()};
 }
 
 double largest_tridiagonal_eigenvalue(const VectorIn& diagonal, const VectorIn& off_diagonal) {
-  Band band{diagonal, off_diagonal};
-  Matrix no_basis(diagonal.size(), 0);
-  diagonalise_symmetric(band, no_basis);
-  return band.diagonal.maxCoeff();
+  const double scale = std::max(diagonal.cwiseAbs().maxCoeff(), 1e-300);  // Eigen's test needs it.
+  Eigen::SelfAdjointEigenSolver<ByColumns> solver;
+  solver.computeFromTridiagonal(diagonal / scale, off_diagonal / scale, Eigen::EigenvaluesOnly);
+  require_success(solver.info() == Eigen::Success);
+  return scale * solver.eigenvalues().maxCoeff();
 }
 
-// NOLINTNEXTLINE(misc-no-recursion): each level halves the size.
 std::optional<Matrix> inverse_cholesky_factor(const MatrixIn& a) {
-  const Index n = a.rows();
-  if (n <= kWidestCholesky) {
-    const Eigen::LLT<Eigen::MatrixXd> cholesky{Eigen::MatrixXd(a)};
-    if (cholesky.info() != Eigen::Success) return std::nullopt;
-    Eigen::MatrixXd inverse = Eigen::MatrixXd::Identity(n, n);
-    cholesky.matrixL().solveInPlace(inverse);
-    return Matrix(inverse.transpose());
-  }
-  const Index half = n / 2;
-  const Index rest = n - half;
-  const auto upper = inverse_cholesky_factor(a.topLeftCorner(half, half));
-  if (!upper) return std::nullopt;
-  const Matrix coupling = cross(*upper, a.topRightCorner(half, rest));
-  const auto lower = inverse_cholesky_factor(a.bottomRightCorner(rest, rest) - gram(coupling));
-  if (!lower) return std::nullopt;
-  Matrix inverse = Matrix::Zero(n, n);
-  inverse.topLeftCorner(half, half) = *upper;
-  inverse.topRightCorner(half, rest) = -multiply(*upper, multiply(coupling, *lower));
-  inverse.bottomRightCorner(rest, rest) = *lower;
-  return inverse;
+  const Eigen::LLT<ByColumns> cholesky{ByColumns(a)};
+  if (cholesky.info() != Eigen::Success) return std::nullopt;
+  ByColumns inverse = ByColumns::Identity(a.rows(), a.rows());
+  cholesky.matrixL().solveInPlace(inverse);
+  return Matrix(inverse.transpose());
 }
 
 void orthonormalise(Matrix& tall, Matrix& scratch) {
@@ -110,7 +86,10 @@ void orthonormalise(Matrix& tall, Matrix& scratch) {
     if (condition < kSquaredConditionForOnePass) return;
     if (condition == kInfinity) break;
   }
-  tall = householder_basis(tall);
+  const Eigen::HouseholderQR<ByColumns> qr{ByColumns(tall)};
+  ByColumns basis = ByColumns::Identity(tall.rows(), tall.cols());
+  basis.applyOnTheLeft(qr.householderQ());
+  tall = basis;
 }
 
 void svd_by_gram(const MatrixIn& tall, TallSvd& out) {

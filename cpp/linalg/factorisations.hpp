@@ -1,7 +1,5 @@
-// Dense factorisations of small or tall matrices.
-//
-// They rest on this library's own reflections and rotations. Eigen's cannot be interrupted or
-// threaded, and bench/micro shows them to be slower at these widths.
+// Dense factorisations. A tall matrix is reduced by threaded products to a square one. That
+// goes to Eigen if it is small, and otherwise to LAPACK, whose divide and conquer is quicker.
 #pragma once
 
 #include <optional>
@@ -31,6 +29,13 @@ struct TallSvd {
   Vector values;  // Decreasing.
   Matrix short_vectors;
 };
+
+// The core links to no LAPACK: the bindings lend it NumPy's. Without that, Eigen does everything.
+struct Lapack {
+  Eigenpairs (*eigenpairs)(const MatrixIn& symmetric);
+  TallSvd (*svd)(const MatrixIn& square);
+};
+void lend_lapack(Lapack lent);
 
 // From the eigenvectors of tall' tall. Fast, but value j is only good to eps values[0]^2/values[j].
 void svd_by_gram(const MatrixIn& tall, TallSvd& out);

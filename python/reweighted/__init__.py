@@ -4,17 +4,19 @@ import importlib as _importlib
 import importlib.util as _importlib_util
 import typing as _typing
 
-from . import schedules
+from . import _moved, schedules
 from ._support.config import __version__, show_config
 from ._support.status import ConvergenceWarning, InfeasibleError, Status
 from .completion._complete import complete
-from .completion._nuclear import nuclear, nuclear_path
 from .completion._observations import Observations
 from .completion._result import Completion
-from .completion._thresholding import soft_threshold
-from .completion._wsst import wsst
+from .completion.thresholding._nuclear import nuclear, nuclear_path
+from .completion.thresholding._soft_threshold import soft_threshold
+from .completion.thresholding._wsst import wsst
 from .sparse._recover import basis_pursuit, recover
 from .sparse._result import Recovery
+
+_moved.install()
 
 __all__ = [
     "Completion",
@@ -50,16 +52,16 @@ _LAYERS = {
     "Recommender": "recommender",
     "inpaint": "inpainting",
     "load": "storage",
-    "read_ratings": "_ratings_files._reading",
+    "read_ratings": "recommender.files._reading",
     **{name: name for name in ("datasets", "diagnostics", "distributed", "plots")},
 }
 
 if _typing.TYPE_CHECKING:
     from . import datasets, diagnostics, distributed, plots
-    from ._ratings_files._reading import read_ratings
     from .imputer import Imputer as Imputer
     from .inpainting import inpaint
     from .recommender import Recommender
+    from .recommender.files._reading import read_ratings
     from .storage import load
 else:
 

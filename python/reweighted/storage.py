@@ -4,8 +4,7 @@ import os
 
 from ._support import model_file
 from ._support.memory import TooLargeError
-from .completion import _saving
-from .completion._result import Completion, CompletionRound
+from .completion._result import Completion
 from .recommender import Recommender
 
 __all__ = ["load"]
@@ -39,7 +38,5 @@ def load(path: str | os.PathLike[str]) -> Completion | Recommender:
 def _restore(saved: model_file.Contents) -> Completion | Recommender:
     if saved.kind not in ("Completion", "Recommender"):
         raise ValueError("its kind of model is unknown")
-    arguments = _saving.unflatten(saved)
-    arguments["history"] = tuple(CompletionRound(*record) for record in arguments["history"])
-    fitted = Completion(**arguments)
+    fitted = Completion._restore(saved)
     return fitted if saved.kind == "Completion" else Recommender._restore(fitted, saved)

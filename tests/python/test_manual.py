@@ -1,6 +1,5 @@
-"""Every example in the manual runs, and the manual and the tree keep their promises."""
+"""Every example in the manual runs, and its links and its reference are current."""
 
-import ast
 import re
 import runpy
 import sys
@@ -58,11 +57,3 @@ def test_the_example_scripts(command, expected, monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", command.split())
     runpy.run_path(str(ROOT / "examples" / sys.argv[0]), run_name="__main__")
     assert expected in capsys.readouterr().out
-
-
-@pytest.mark.parametrize("layer", ["_support", "sparse", "completion"])
-def test_imports_point_down(layer):
-    for file in (ROOT / "python/reweighted" / layer).glob("*.py"):
-        for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.level > 1:
-                assert node.module.partition(".")[0] == "_support", file

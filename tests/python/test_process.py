@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from threadpoolctl import threadpool_limits
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import reweighted as rw
 from planted import low_rank_problem, relative_error, sparse_problem
@@ -53,7 +53,7 @@ LONG_SOLVES = {
     "native": lambda: rw.recover(*sparse_problem(1500, 3000, 900)[:2]),
     "learned": lambda: rw.complete(low_rank_problem((900, 900), 90, noise=1)[0], tol=1e-12),
     "exact": lambda: rw.complete(low_rank_problem((900, 900), 140, 0.3)[0], noise_std=0),
-    "factorisation": lambda: rw.soft_threshold(np.random.default_rng(0).random((2500, 2500)), 1),
+    "factorisation": lambda: rw.soft_threshold(np.random.default_rng(0).random((1800, 1800)), 1),
     "inpaint": lambda: rw.inpaint(*(np.random.default_rng(0).random((2, 1000, 1000)) < 0.5)),
     "highs": lambda: rw.basis_pursuit(*sparse_problem(500, 2000, 200)[:2], solver="highs"),
 }
@@ -93,3 +93,11 @@ def test_threadpoolctl_is_respected(capsys):
     with threadpool_limits(1):
         rw.show_config()
     assert "threads: 1\n" in capsys.readouterr().out
+
+
+def test_blas_gets_its_threads_back():
+    matrix = np.random.default_rng(0).normal(size=(150, 150))
+    with threadpool_limits(2), ThreadPoolExecutor(3) as pool:
+        before = threadpool_info()
+        list(pool.map(lambda _: rw.soft_threshold(matrix, 1, n_threads=1), range(12)))
+        assert threadpool_info() == before

@@ -15,16 +15,14 @@ from dataclasses import replace
 import numpy as np
 
 from .._support.status import Status
-from . import _exact, _learning, _table
-from ._exact import ExactFit
+from . import exact, learned, table
 from ._history import History
-from ._learned import LearnedFit
-from ._learned_request import learned_fit, learned_result
 from ._observations import Observations
 from ._problem import Problem
 from ._request import Request
 from ._result import Completion
-from ._table import TableFit
+from .exact._fit import run_exact
+from .learned._local import learned_fit, learned_result
 
 _MOST_TABLE_COLUMNS = 200
 _LEAST_TABLE_DENSITY = 0.25
@@ -39,40 +37,24 @@ _TRIVIAL_WORK, _AFFORDABLE_WORK = 3e4, 3e7
 _ATTEMPT_STEPS = 100
 
 
-def fit_exact(request: Request) -> Completion:
-    return _run_exact(request, request.max_rank, _exact.MAX_STEPS).result()
-
-
-def fit_learned(request: Request) -> Completion:
-    fit = learned_fit(request)
-    _run_learned(request, fit)
-    return learned_result(request, fit)
-
-
-def fit_table(request: Request) -> Completion:
-    fit = TableFit(request.problem, request.max_rank, request.warm_start)
-    fit.run(request.history, request.tol or _table.TOL, request.max_iter or _table.MAX_STEPS)
-    return fit.result()
-
-
 def fit_best(request: Request) -> Completion:
     if request.noise_std == 0:
-        return replace(fit_exact(request), reason="noise_std=0 declares the entries exact.")
+        return replace(exact.fit(request), reason="noise_std=0 declares the entries exact.")
     if request.noise_std is not None:
-        return replace(fit_learned(request), reason="noise_std gives a level of noise.")
+        return replace(learned.fit(request), reason="noise_std gives a level of noise.")
     start = request.warm_start
-    if start and start.method == "exact" and (exact := _try_exact(request, 2 * start.rank + 8)):
-        return exact
+    if start and start.method == "exact" and (found := _try_exact(request, 2 * start.rank + 8)):
+        return found
     if _suits_table(request) and _table_predicts_better(request):
         reason = "the table is narrow and well filled, and low-rank factors did not predict better."
-        table = replace(fit_table(request), reason=reason)
-        return _try_exact(request, _rank_for_work(request, _TRIVIAL_WORK)) or table
+        filled = replace(table.fit(request), reason=reason)
+        return _try_exact(request, _rank_for_work(request, _TRIVIAL_WORK)) or filled
     return _learned_or_exact(request)
 
 
 def _learned_or_exact(request: Request) -> Completion:
     fit = learned_fit(request)
-    _run_learned(request, fit, _NEARLY_NOISELESS)
+    fit.run(request.history, request.tol, request.max_iter, _NEARLY_NOISELESS)
     learner, rank = fit.learner, _rank_for_work(request, _TRIVIAL_WORK)
     if learner.noise_variance < _NEARLY_NOISELESS:
         rank = max(rank, 2 * learner.rank + 8)
@@ -81,10 +63,10 @@ def _learned_or_exact(request: Request) -> Completion:
         and learner.rank < request.problem.supported_rank() < 6 * learner.rank
     ):
         rank = max(rank, _rank_for_work(request, _AFFORDABLE_WORK))
-    if exact := _try_exact(request, rank):
-        return exact
+    if found := _try_exact(request, rank):
+        return found
     if fit.status is Status.STOPPED and not request.history.stopped:
-        _run_learned(request, fit)
+        fit.run(request.history, request.tol, request.max_iter)
     return replace(
         learned_result(request, fit),
         reason="the entries are noisy, or too few to show that they are exact.",
@@ -105,22 +87,11 @@ def _try_exact(request: Request, max_rank: int) -> Completion | None:
         max_rank -= 1
     if not max_rank or request.history.stopped:
         return None
-    fit = _run_exact(replace(request, tol=None), max_rank, _ATTEMPT_STEPS)
+    fit = run_exact(replace(request, tol=None), max_rank, _ATTEMPT_STEPS)
     ample = count >= 1.5 * problem.degrees_of_freedom(fit.rank)
     if not fit.fits or (fit.undetermined and (not ample or problem.describe_blocks())):
         return None
     return replace(fit.result(), reason=f"rank {fit.rank} matches the entries to rounding error.")
-
-
-def _run_exact(request: Request, max_rank: int, max_steps: int) -> ExactFit:
-    fit = ExactFit(request.problem, max_rank, request.seed, request.warm_start)
-    fit.run(request.history, request.tol or _exact.TOL, request.max_iter or max_steps)
-    return fit
-
-
-def _run_learned(request: Request, fit: LearnedFit, pause_below: float = 0.0) -> None:
-    tol, max_sweeps = request.tol or _learning.TOL, request.max_iter or _learning.MAX_SWEEPS
-    fit.run(request.history, tol, max_sweeps, pause_below)
 
 
 def _suits_table(request: Request) -> bool:
@@ -160,11 +131,11 @@ def _table_predicts_better(request: Request) -> bool:
         _CONTEST_STEPS,
         request.seed,
     )
-    table, learned = (
+    by_table, by_factors = (
         np.bincount(cols[held], (fit(contest).predict(rows[held], cols[held]) - values[held]) ** 2)
-        for fit in (fit_table, fit_learned)
+        for fit in (table.fit, learned.fit)
     )
     # Each column votes with its ratio of errors, whatever its units.
-    voting = (table > 0) & (learned > 0)
+    voting = (by_table > 0) & (by_factors > 0)
     margin = max(0.02, 1.2 / math.sqrt(held.sum()))  # To win by more than luck.
-    return bool(np.log(learned[voting] / table[voting]).sum() >= -margin * voting.sum())
+    return bool(np.log(by_factors[voting] / by_table[voting]).sum() >= -margin * voting.sum())

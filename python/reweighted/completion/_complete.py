@@ -10,16 +10,13 @@ from .._support import checks
 from .._support.progress import Progress
 from .._support.status import Status, warn, warn_if_unfinished
 from .._support.types import RandomState
-from ._choice import fit_best, fit_exact, fit_learned, fit_table
 from ._coverage import Coverage
 from ._history import History
+from ._methods import FITS
 from ._observations import with_weights
-from ._posteriors import FactorPosterior
 from ._problem import Problem, checked_start
 from ._request import Request
 from ._result import Callback, Completion
-
-_METHODS = {"auto": fit_best, "exact": fit_exact, "learned": fit_learned, "table": fit_table}
 
 
 def complete(
@@ -89,7 +86,7 @@ def complete(
     ----------
     Kümmerle and Mayrink Verdun (2021), MatrixIRLS, for the exact method.
     """
-    checks.choice("method", method, list(_METHODS))
+    checks.choice("method", method, list(FITS))
     noise_std = None if noise_std is None else checks.number("noise_std", noise_std)
     _require_compatible(method, noise_std, entry_weights is not None)
     limits = checked_bounds(bounds)
@@ -107,7 +104,7 @@ def complete(
             None if max_iter is None else checks.integer("max_iter", max_iter, at_least=1),
             checks.seed(random_state),
         )
-        result = _METHODS[method](request)
+        result = FITS[method](request)
     result = replace(result, reason=result.reason or f"method={method!r} was asked for.")
     return finish(result, request.history, problem, limits)
 
@@ -117,15 +114,11 @@ def finish(
 ) -> Completion:
     """Adds what no method knows of, and gives at most one warning of each kind."""
     status = Status.STOPPED if history.stopped else result.status
-    if result.method != "exact" or status is not Status.STALLED:  # Or its message says it all.
-        faults = [coverage.describe_empty_lines(), coverage.describe_blocks()]
-        if isinstance(result._posterior, FactorPosterior) and status is Status.CONVERGED:
-            faults.append(coverage.describe_shortage(result.rank, result._posterior.noise_variance))
-        if any(faults):
-            remark = "Those cells are not determined. An empty line gets averages."
-            warn(" ".join(filter(None, (*faults, remark))))
+    result = replace(result, status=status, bounds=bounds, history=tuple(history.records))
+    if faults := result._method.describe_open_cells(result, coverage):
+        warn(f"{faults} Those cells are not determined. An empty line gets averages.")
     warn_if_unfinished("complete", status, result.message)
-    return replace(result, status=status, bounds=bounds, history=tuple(history.records))
+    return result
 
 
 def checked_bounds(bounds: object) -> tuple[float, float] | None:

@@ -1,6 +1,5 @@
 """How well the entries cover the matrix, and so what they can determine."""
 
-import functools
 import math
 from collections.abc import Callable
 from typing import Any
@@ -8,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._support.types import Positions
+from .._support.types import Labels, Positions
 
 
 class Axis:
@@ -43,14 +42,14 @@ class Axis:
 
 class Coverage:
     def __init__(
-        self, row_counts: NDArray[Any], col_counts: NDArray[Any], count_blocks: Callable[[], int]
+        self, row_counts: NDArray[Any], col_counts: NDArray[Any], col_blocks: Callable[[], Labels]
     ) -> None:
-        """`count_blocks` counts the groups of lines that entries join, an empty line as one."""
+        """`col_blocks` gives one label to the columns that entries join."""
         self.rows, self.cols = Axis("row", row_counts), Axis("column", col_counts)
         self.shape = self.rows.length, self.cols.length
         self.used_shape = self.rows.used.size, self.cols.used.size
         self.count = int(row_counts.sum())
-        self._count_blocks = functools.cache(count_blocks)
+        self._col_blocks = col_blocks
 
     @property
     def longest_line(self) -> int:
@@ -75,13 +74,16 @@ class Coverage:
         return f"observed has no entry in {' and in '.join(faults)}." if faults else ""
 
     def describe_blocks(self) -> str:
-        blocks = self._count_blocks() - sum(self.shape) + sum(self.used_shape)
+        blocks = np.count_nonzero(np.bincount(self._col_blocks()[self.cols.used]))
         if blocks == 1:
             return ""
         return (
             f"The entries form {blocks:,} blocks that share no row or column, "
             "so nothing ties the cells between them."
         )
+
+    def describe_open_cells(self, *more: str) -> str:
+        return " ".join(filter(None, (self.describe_empty_lines(), self.describe_blocks(), *more)))
 
     def describe_shortage(self, rank: int, noise_share: float) -> str:
         """Whether it is the number of entries that limits the rank, with much left unexplained."""

@@ -3,15 +3,13 @@
 import functools
 
 import numpy as np
-import scipy.sparse
-from numpy.typing import NDArray
 
 from .._support import checks
 from .._support.memory import require_memory
 from .._support.native import core
 from .._support.status import warn
 from .._support.threads import thread_count
-from .._support.types import Floats, Positions
+from .._support.types import Floats, Labels, Positions
 from ._coverage import Coverage
 from ._observations import as_observations
 from ._result import Completion
@@ -34,10 +32,13 @@ class Problem(Coverage):
             f"observed, {seen.shape[0]:,} x {seen.shape[1]:,} with {len(seen):,} entries,",
             "If its rows and columns are ids, number those in use from 0.",
         )
+        self._labels = labels = functools.cache(
+            lambda: core.label_blocks(seen.rows, seen.cols, *seen.shape)
+        )
         super().__init__(
             core.count_positions(seen.rows, seen.shape[0]),
             core.count_positions(seen.cols, seen.shape[1]),
-            lambda: core.count_blocks(seen.rows, seen.cols, *seen.shape),
+            lambda: labels()[seen.shape[0] :],
         )
         self.scale = checks.binary_scale(seen.values)
 
@@ -54,16 +55,9 @@ class Problem(Coverage):
         (m, n), values = self.used_shape, self.observations.values
         return core.Entries(m, n, self.row_index, self.col_index, values, self.scale, self.threads)
 
-    def block_labels(self) -> tuple[NDArray[np.int64], ...] | None:
+    def block_labels(self) -> tuple[Labels, ...] | None:
         """Which block each row and each column is in, if there are several."""
-        if not self.describe_blocks():
-            return None
-        from scipy.sparse.csgraph import connected_components  # It is slow to import.
-
-        seen, (m, n) = self.observations, self.shape
-        links = np.ones(len(seen), bool), (seen.rows, seen.cols + np.int64(m))
-        labels = connected_components(scipy.sparse.coo_array(links, (m + n, m + n)))[1]
-        return tuple(np.split(labels.astype(np.int64), [m]))
+        return tuple(np.split(self._labels(), self.shape[:1])) if self.describe_blocks() else None
 
     def checked_lam(self, lam: float | None) -> float:
         """By default the paper's target: 1e-4 times the largest absolute entry."""
@@ -95,7 +89,7 @@ class Problem(Coverage):
         return left[:, :max_rank] * values[:max_rank], np.ascontiguousarray(right[:, :max_rank])
 
     def warn_of_undetermined_cells(self) -> None:
-        if faults := " ".join(filter(None, (self.describe_empty_lines(), self.describe_blocks()))):
+        if faults := self.describe_open_cells():
             warn(f"{faults} Those cells are not determined. An empty line is filled with 0.")
 
 

@@ -3,8 +3,8 @@
 import functools
 from dataclasses import dataclass
 
-from ._evening import wild_entries, without
 from ._history import History
+from ._outliers import wild_entries, without
 from ._problem import Problem
 from ._result import Completion
 

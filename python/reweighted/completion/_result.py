@@ -3,11 +3,11 @@
 import math
 import os
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple, TypeAlias, overload
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from .._support import checks, model_file
 from .._support.memory import require_memory
@@ -16,9 +16,12 @@ from .._support.status import Status, warn
 from .._support.threads import thread_count
 from .._support.types import Floats, Positions
 from . import _saving
-from ._folding import describe_doubts, parts_for_new_rows
+from ._method import Arrays, Method, Parts
 from ._observations import Observations, as_observations
-from ._posteriors import Parts, Posterior
+
+# Filled by _methods, since the methods build on this module. A result that keeps nothing beside its
+# factors comes under None.
+METHODS: dict[str | None, Method["Completion"]] = {}
 
 
 class CompletionRound(NamedTuple):
@@ -90,7 +93,7 @@ class Completion:
     objective: float | None = None
     spectral_weights: Floats | None = None
     gap: float | None = None
-    _posterior: Posterior | None = field(default=None)
+    _posterior: Any = None
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -103,6 +106,10 @@ class Completion:
     @property
     def converged(self) -> bool:
         return self.status is Status.CONVERGED
+
+    @property
+    def _method(self) -> Method["Completion"]:
+        return METHODS[self._posterior and self.method]
 
     @overload
     def predict(
@@ -152,11 +159,7 @@ class Completion:
         estimates = self._clipped(values).reshape(shape)[()]
         if not checks.flag("return_std", return_std):
             return estimates
-        if self._posterior is None:
-            raise ValueError(
-                f"return_std: this {self.method} result has no error bars. Use complete()."
-            )
-        return estimates, self._posterior.std(i, j, with_noise, threads).reshape(shape)[()]
+        return estimates, self._method.std(self, i, j, with_noise, threads).reshape(shape)[()]
 
     def to_dense(self) -> Floats:
         """The estimate of every cell, the observed ones included."""
@@ -187,12 +190,21 @@ class Completion:
             Of the new rows alone, counted from 0.
         """
         seen = as_observations(observed)
-        folded = self._folded(seen, thread_count(n_threads))
-        if doubts := describe_doubts(folded, self, seen):
-            warn(doubts)
+        folded, misfits = self._folded(seen, thread_count(n_threads))
+        faults = []
+        if (empty := np.bincount(seen.rows, minlength=seen.shape[0]) == 0).any():
+            faults.append(f"{empty.sum():,} new row(s), first row {empty.argmax()}, have no entry.")
+        if (doubtful := misfits & ~empty).any():
+            faults.append(
+                f"{doubtful.sum():,} new row(s), first row {doubtful.argmax()}, are in doubt: "
+                f"they have fewer than {self.rank} entries, or do not fit this exact model."
+            )
+        if faults:
+            warn(" ".join(faults))
         return folded
 
-    def _folded(self, seen: Observations, threads: int) -> "Completion":
+    def _folded(self, seen: Observations, threads: int) -> tuple["Completion", NDArray[np.bool_]]:
+        """Also which of the rows the model cannot vouch for."""
         if seen.shape[1] != self.shape[1]:
             raise ValueError(
                 f"observed has {seen.shape[1]} columns, but the model has {self.shape[1]}."
@@ -202,8 +214,9 @@ class Completion:
             f"Folding in {seen.shape[0]:,} rows",
             "Pass fewer at a time.",
         )
-        return assemble(
-            parts_for_new_rows(self, seen, threads),
+        parts = self._method.fold_in(self, seen, threads)
+        folded = assemble(
+            parts,
             threads,
             method=self.method,
             status=self.status,
@@ -212,10 +225,21 @@ class Completion:
             reason=self.reason,
             noise_std=self.noise_std,
         )
+        return folded, np.zeros(seen.shape[0], bool) if parts.misfits is None else parts.misfits
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the whole result for `reweighted.load`. A failure leaves an earlier file whole."""
-        model_file.write(path, "Completion", *_saving.flatten(self))
+        model_file.write(path, "Completion", *self._flatten())
+
+    def _flatten(self) -> tuple[dict[str, Any], Arrays]:
+        return _saving.flatten(self, self._method)
+
+    @classmethod
+    def _restore(cls, saved: model_file.Contents) -> "Completion":
+        method = METHODS[saved.fields["posterior"] and saved.fields["method"]]
+        arguments = _saving.unflatten(saved, method)
+        arguments["history"] = tuple(CompletionRound(*record) for record in arguments["history"])
+        return cls(**arguments)
 
     def _cells(
         self, rows: ArrayLike, cols: ArrayLike

@@ -12,7 +12,7 @@ from .._support.types import Floats
 from ..sparse._operator import adjoint_times
 from ..sparse._problem import checked_matrix, checked_weights, dense_columns
 from ..sparse._result import Recovery
-from ..sparse._scaling import equilibrate
+from ..sparse.solvers._scaling import equilibrate
 
 
 @dataclass(frozen=True)

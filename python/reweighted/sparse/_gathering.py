@@ -5,10 +5,10 @@ import numpy as np
 from .._support import checks
 from .._support.status import Status
 from .._support.types import Numbers
-from ._feasibility import closest_fit
 from ._problem import Batch
 from ._result import Recovery, RecoveryRound
 from ._reweighting import Track
+from .solvers._feasibility import closest_fit
 
 _WORST_FIRST = (Status.STALLED, Status.ITERATION_LIMIT, Status.STOPPED, Status.CONVERGED)
 

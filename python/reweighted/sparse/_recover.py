@@ -18,7 +18,8 @@ from ._problem import Batch, checked_batch
 from ._result import Recovery, RecoveryState
 from ._reweighting import Plan, Schedule, Track, reweight
 from ._schedules import Annealed, NonSeparable
-from ._solvers import NAMES, Settings, Solvers
+from .solvers._interface import Settings
+from .solvers._routing import NAMES, Solvers
 
 Callback: TypeAlias = Callable[[RecoveryState], bool | None]
 

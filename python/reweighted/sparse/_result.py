@@ -7,40 +7,7 @@ import numpy as np
 
 from .._support.status import Status
 from .._support.types import Floats, Numbers
-from ._certificate import Candidate, Errors
 from ._problem import Problem
-
-
-class Solution(NamedTuple):
-    """One solver's answer for one set of weights."""
-
-    x: Numbers
-    dual: Numbers
-    errors: Errors
-    certified: bool
-    status: Status
-    solver: str
-    iterations: int
-
-    @classmethod
-    def of(
-        cls, found: Candidate, solver: str, iterations: int, ran_out: bool, accepted: bool = False
-    ) -> "Solution":
-        """`accepted` is for an answer that meets a looser tolerance than the certificate's."""
-        certified = found.errors.certified
-        status = Status.ITERATION_LIMIT if ran_out else Status.STALLED
-        status = Status.CONVERGED if certified or accepted else status
-        return cls(found.x, found.dual, found.errors, certified, status, solver, iterations)
-
-    @property
-    def message(self) -> str:
-        if self.certified:
-            return "it is certified optimal for its weights."
-        if self.status is Status.ITERATION_LIMIT:
-            return f"after {self.iterations} steps {self.errors} Raise max_iter."
-        if self.status is Status.STALLED:
-            return f"the problem is too ill-conditioned to certify to 1e-9: {self.errors}"
-        return str(self.errors)
 
 
 class RecoveryRound(NamedTuple):

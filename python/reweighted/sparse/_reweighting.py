@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 from .._support import checks
 from .._support.status import Status
 from .._support.types import Floats
-from ._certificate import TOLERANCE, norm, weighted_norm
 from ._problem import Batch, Problem, checked_weights
-from ._result import RecoveryRound, RecoveryState, Solution
-from ._solvers import Settings, Solvers
+from ._result import RecoveryRound, RecoveryState
+from .solvers._certificate import TOLERANCE, norm, weighted_norm
+from .solvers._interface import Settings, Solution, Solver
 
 Schedule: TypeAlias = Callable[[RecoveryState], ArrayLike]
 
@@ -59,7 +59,7 @@ class Track:
 
 def reweight(
     batch: Batch,
-    solvers: Solvers,
+    solver: Solver,
     base_weights: Floats,
     schedule: Schedule,
     max_rounds: int,
@@ -70,7 +70,7 @@ def reweight(
     tracks = [Track(row, row, []) for row in rows]
     active, weights, starts = list(range(len(batch))), base_weights, None
     for round_ in range(max_rounds):
-        solutions = solvers.solve(np.array(active), weights, starts)
+        solutions = solver.solve(np.array(active), weights, starts)
         for k, solution in zip(active, solutions, strict=True):
             tracks[k].add(solution)
         stop = after_round(tracks)

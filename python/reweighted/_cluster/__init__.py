@@ -1,1 +1,0 @@
-"""The workers and the client behind `reweighted.distributed`."""

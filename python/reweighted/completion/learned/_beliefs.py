@@ -1,0 +1,103 @@
+"""Each side's prior, and the sums over its lines' beliefs that the prior is fitted to."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._support.types import Floats
+from .._records import CorePrior, certain_beliefs
+
+
+def change_of_basis(basis: Floats, own_mean: Floats, other_mean: Floats) -> Floats:
+    """The map of x = (u, 1, a) to factors basis (u - own mean). Offsets take up the shift."""
+    new, old = basis.shape
+    whole = np.zeros((new + 2, old + 2))
+    whole[:new, :old], whole[:new, old] = basis, -basis @ own_mean
+    whole[new, old] = 1
+    whole[new + 1] = np.r_[other_mean, -own_mean @ other_mean / 2, 1]
+    return whole
+
+
+def _unknowns(rank: int) -> list[int]:
+    return [*range(rank), rank + 1]
+
+
+class Totals(NamedTuple):
+    """Sums over the lines of a half sweep. See LineTotals in learned.hpp."""
+
+    record: Floats
+    mean_products: Floats
+    log_determinant: float
+    misfit: float
+
+    def plus(self, other: "Totals") -> "Totals":
+        return Totals(*(mine + theirs for mine, theirs in zip(self, other, strict=True)))  # type: ignore[operator]
+
+    @property
+    def lines(self) -> float:
+        return float(self.mean_products[-2, -2])
+
+    def mean(self) -> Floats:
+        """Of (u, a), over the lines."""
+        rank = len(self.mean_products) - 2
+        return self.mean_products[rank, _unknowns(rank)] / self.lines
+
+    def known_spread(self) -> Floats:
+        """The covariance, over the lines, of their means of (u, a)."""
+        keep, mean = _unknowns(len(self.mean_products) - 2), self.mean()
+        return self.mean_products[np.ix_(keep, keep)] / self.lines - np.outer(mean, mean)
+
+    def spread(self) -> Floats:
+        """That, plus their average posterior covariance."""
+        size = len(self.mean_products)
+        lower, keep = np.tril_indices(size), _unknowns(size - 2)
+        covariance = np.empty((size, size))
+        covariance[lower] = covariance.T[lower] = self.record[: lower[0].size]
+        return self.known_spread() + covariance[np.ix_(keep, keep)] / self.lines
+
+
+@dataclass(frozen=True, eq=False)
+class Prior:
+    """The Gaussian that one side's (u, a) are drawn from."""
+
+    mean: Floats
+    covariance: Floats
+
+    @classmethod
+    def fitted_to(cls, side: Totals) -> "Prior":
+        mean, spread = side.mean(), side.spread()
+        # A hair of each second moment keeps this positive definite through the rounding.
+        return cls(mean, spread + np.diag(1e-6 * (np.diag(spread) + mean**2) + 1e-20))
+
+    @classmethod
+    def around(cls, lines: Floats) -> "Prior":
+        """A loose prior for these (u, a), one to a row."""
+        return cls(lines.mean(axis=0), np.diag(np.mean(lines**2, axis=0) + 1e-2))
+
+    @property
+    def rank(self) -> int:
+        return self.mean.size - 1
+
+    def mapped(self, whole: Floats) -> "Prior":
+        """For a map of x = (u, 1, a)."""
+        outputs = whole[_unknowns(len(whole) - 2)]
+        linear = outputs[:, _unknowns(self.rank)]
+        return Prior(
+            linear @ self.mean + outputs[:, self.rank], linear @ self.covariance @ linear.T
+        )
+
+    def in_noise_units(self, noise_variance: float) -> CorePrior:
+        unit = np.sqrt(np.diag(self.covariance))
+        units = np.outer(unit, unit)
+        ridge = noise_variance * np.linalg.inv(self.covariance / units) / units
+        return ridge, ridge @ self.mean, noise_variance
+
+    def as_record(self) -> Floats:
+        """The belief about a line with no entries."""
+        record: Floats = certain_beliefs(self.mean[None, :-1], self.mean[-1])[0]
+        covariance = np.zeros((self.rank + 2, self.rank + 2))
+        covariance[np.ix_(_unknowns(self.rank), _unknowns(self.rank))] = self.covariance
+        packed = covariance[np.tril_indices(self.rank + 2)]
+        record[: packed.size] = packed
+        return record

@@ -1,0 +1,100 @@
+"""A Gaussian for the rows of a table with gaps, fitted by expectation maximisation.
+
+Its precision is one full weight matrix over the columns. The rows are integrated out.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._support.native import core
+from ..._support.types import Floats
+
+# The ridge counts as this many extra rows for each column, with uncorrelated cells.
+_RIDGE_ROWS_PER_COLUMN = 0.08
+
+# A value this many times the 5% to 95% range beyond that range is pulled in to there.
+_FENCE = 3.0
+# If it is this many times as far out as the fence, and alone in its row, it counts as a gap.
+_WILD = 3.0
+_MOST_ROWS_FOR_QUANTILES = 20_000
+
+
+def _fenced(table: Floats, low: Floats, high: Floats) -> Floats:
+    fenced = np.clip(table, low, high, order="C")
+    outside = ((table < low) | (table > high)) & (low < high)
+    lone = np.flatnonzero(outside.sum(axis=1) == 1)
+    cells = lone, outside[lone].argmax(axis=1)
+    is_wild = np.abs(table[cells] - fenced[cells]) > (_WILD - 1) / 2 * (high - low)[cells[1]]
+    fenced[cells] = np.where(is_wild, np.nan, fenced[cells])
+    return fenced
+
+
+@dataclass(frozen=True, eq=False)
+class ColumnScales:
+    """Standardises columns, so that neither their units nor a few wild values set the fit."""
+
+    centre: Floats
+    spread: Floats
+    low: Floats
+    high: Floats
+
+    @classmethod
+    def of(cls, table: Floats) -> "ColumnScales":
+        """Every column must hold a value."""
+        sample = np.sort(table[:: 1 + len(table) // _MOST_ROWS_FOR_QUANTILES], axis=0)
+        last = np.maximum(np.count_nonzero(~np.isnan(sample), axis=0) - 1, 0)
+        inset, columns = np.ceil(0.05 * last).astype(int), np.arange(table.shape[1])
+        low, high = sample[inset, columns], sample[last - inset, columns]
+        reach = np.where((high > low) & (last >= 10), _FENCE * (high - low), np.inf)
+        low, high = np.nan_to_num(low) - reach, np.nan_to_num(high) + reach
+        fenced = _fenced(table, low, high)
+        seen = ~np.isnan(fenced)
+        size = np.nanmax(np.abs(fenced), axis=0)
+        size[size == 0] = size.max() or 1.0
+        fenced /= size
+        spread = fenced.std(axis=0, where=seen)
+        centre, varies = fenced.mean(axis=0, where=seen) * size, spread > 1e-14
+        # A constant column has taught nothing, so a new value in it must move nothing.
+        low, high = np.where(varies, low, centre), np.where(varies, high, centre)
+        return cls(centre, np.maximum(np.maximum(spread, 1e-14) * size, 1e-300), low, high)
+
+    def standardise(self, table: Floats, *, fence: bool = True) -> Floats:
+        standard = _fenced(table, self.low, self.high) if fence else table.copy()
+        standard -= self.centre
+        with np.errstate(over="ignore"):
+            standard /= self.spread
+        return np.clip(standard, -1e100, 1e100, out=standard)
+
+
+@dataclass(frozen=True, eq=False)
+class Gaussian:
+    mean: Floats
+    covariance: Floats
+
+    @classmethod
+    def first_guess(cls, standard: Floats) -> "Gaussian":
+        """The covariance with zeros in the gaps, but each column's own variance."""
+        zeroed = np.nan_to_num(standard)
+        covariance = core.gram(zeroed) / len(standard)
+        np.fill_diagonal(covariance, np.maximum(np.diag(covariance), 1) + 1e-3)
+        return cls(np.zeros(standard.shape[1]), covariance)
+
+    def improved(self, standard: Floats, threads: int) -> tuple["Gaussian", float]:
+        """One step. Also returns twice the negative log posterior of the old model."""
+        m, n = standard.shape
+        first, second, deviances, _, _ = core.pass_over_table(
+            standard, self.mean, self.covariance, core.TableOutput.SUMS, threads
+        )
+        shift, ridge = first / m, _RIDGE_ROWS_PER_COLUMN * n
+        covariance = (second + second.T) / (2 * m) - np.outer(shift, shift) + ridge / m * np.eye(n)
+        penalty = ridge * core.trace_of_inverse(self.covariance)
+        return Gaussian(self.mean + shift, covariance), float(deviances.sum()) + penalty
+
+    def fills(self, standard: Floats, threads: int) -> Floats:
+        output = core.TableOutput.FILLS
+        return core.pass_over_table(standard, self.mean, self.covariance, output, threads)[3]
+
+    def fills_and_variances(self, standard: Floats, threads: int) -> tuple[Floats, Floats]:
+        output = core.TableOutput.FILLS_AND_VARIANCES
+        return core.pass_over_table(standard, self.mean, self.covariance, output, threads)[3:]

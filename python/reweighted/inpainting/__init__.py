@@ -1,0 +1,5 @@
+"""Fills the missing pixels of a photograph."""
+
+from ._inpaint import inpaint
+
+__all__ = ["inpaint"]

@@ -1,0 +1,1 @@
+"""The solvers of one round, behind `_interface.Solver`. `_routing` chooses among them."""

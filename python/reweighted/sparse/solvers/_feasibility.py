@@ -1,0 +1,108 @@
+"""Decides whether a problem has no solution, and explains it if so."""
+
+import numpy as np
+import scipy.sparse
+
+from ..._support.status import InfeasibleError
+from ..._support.types import Floats, Numbers
+from .._operator import Operator
+from .._problem import Problem, dense_columns
+from ._certificate import TOLERANCE, norm
+from ._least_squares import Columns
+
+_MOST_DENSE_CELLS = 10**7
+_MOST_STEPS = 2000
+
+# LAPACK cannot be interrupted, so past this many operations conjugate gradients go first.
+_QUICK_WORK = 1e9
+
+# Bounds on ||A' r|| / ||r||. Under the second, a dense solve would find no smaller residual r.
+_SURE, _BEYOND_DOUBT = 1e-6, 1e-11
+
+
+def closest_fit(
+    problem: Problem, allowed: np.ndarray, row_scale: Floats | float = 1.0
+) -> tuple[Numbers, bool]:
+    """An x on the allowed columns with the least scaled residual, and whether that is sure."""
+    A, y = problem.A, row_scale * problem.y
+    y = y / (size_of_y := norm(y) or 1.0)
+    if isinstance(row_scale, np.ndarray) and not isinstance(A, Operator):
+        A = scipy.sparse.diags_array(row_scale) @ A
+    x = np.zeros(A.shape[1], A.dtype if isinstance(A, Operator) else y.dtype)
+    sizes = (
+        np.ones(x.size) / A.col_scale(row_scale) if isinstance(A, Operator) else abs(A).sum(axis=0)
+    )
+    free = np.flatnonzero(allowed & (sizes > 0))
+    if free.size == 0:
+        return x, True
+    if isinstance(A, Operator):
+        columns = Columns(A.scaled(row_scale, 1 / sizes), free, x.dtype)
+        fit, doubt = _fit_by_products(columns, y, problem.nonnegative)
+    elif scipy.sparse.issparse(A) and y.size * free.size > _MOST_DENSE_CELLS:
+        even = A @ scipy.sparse.diags_array(1 / np.where(sizes > 0, sizes, 1))
+        fit, doubt = _fit_by_products(Columns(even.tocsc(), free, x.dtype), y, problem.nonnegative)
+    else:
+        fit, doubt = _fit_dense(dense_columns(A, free) / sizes[free], y, problem.nonnegative), 0.0
+    x[free] = fit * size_of_y / sizes[free]
+    return x, doubt <= _SURE
+
+
+def _fit_dense(A: Numbers, y: Numbers, nonnegative: bool) -> Numbers:
+    if A.size * min(A.shape) > _QUICK_WORK:
+        fit, doubt = _fit_by_products(Columns(A, np.arange(A.shape[1]), y.dtype), y, nonnegative)
+        if doubt <= _BEYOND_DOUBT or norm(y - A @ fit) <= _BEYOND_DOUBT:
+            return fit
+    if nonnegative:
+        from scipy.optimize import nnls
+
+        return nnls(A, y, maxiter=30 * A.shape[1])[0]
+    return np.linalg.lstsq(A, y, rcond=None)[0]
+
+
+def _fit_by_products(columns: Columns, y: Numbers, nonnegative: bool) -> tuple[Numbers, float]:
+    pull = columns.adjoint_times(y)
+    if nonnegative:
+        from scipy.optimize import Bounds, minimize
+
+        def misfit(values: Floats) -> tuple[float, Numbers]:
+            residual = columns.times(values) - y
+            return norm(residual) ** 2 / 2, columns.adjoint_times(residual)
+
+        options = {"maxiter": _MOST_STEPS, "ftol": 0, "gtol": 1e-13}
+        fit = minimize(
+            misfit, 0 * pull, jac=True, method="L-BFGS-B", bounds=Bounds(0, np.inf), options=options
+        ).x
+        used = columns.among(fit > 0)
+        defect = used.adjoint_times(y - columns.times(fit))
+        fit[fit > 0] += used.solve(defect, 1e-13 * norm(pull), _MOST_STEPS)[0]
+        fit = np.maximum(fit, 0)
+    else:
+        fit = columns.solve(pull, 1e-13 * norm(pull), _MOST_STEPS)[0]
+    residual = y - columns.times(fit)
+    pull = columns.adjoint_times(residual)
+    if nonnegative:
+        pull = np.where(fit > 0, pull, np.maximum(pull, 0))
+    return fit, norm(pull) / (norm(residual) or 1.0)
+
+
+def raise_if_infeasible(problem: Problem, weights: Floats, row_scale: Floats | float = 1.0) -> None:
+    """`row_scale` evens out the rows of an exact problem, so that a tiny one also counts."""
+    allowed = np.isfinite(weights)
+    if problem.noise_norm or not isinstance(row_scale, np.ndarray):
+        row_scale = 1.0
+    x, sure = closest_fit(problem, allowed, row_scale)
+    least = norm(row_scale * (problem.A @ x - problem.y))
+    if not sure or least <= problem.noise_norm + TOLERANCE * norm(row_scale * problem.y):
+        return
+    if isinstance(row_scale, np.ndarray):
+        least = norm(problem.A @ closest_fit(problem, allowed)[0] - problem.y)
+    limits = ["x >= 0"] if problem.nonnegative else []
+    if pinned := np.count_nonzero(~allowed):
+        limits.append(f"{pinned} coefficient(s) pinned to zero by infinite weights")
+    constraint = f"||A x - y|| <= {problem.noise_norm:.6g}" if problem.noise_norm else "A x = y"
+    raise InfeasibleError(
+        f"{constraint} has no solution{' with ' if limits else ''}{' and '.join(limits)}: the "
+        f"least residual ||A x - y|| is {least:.6g}, where ||y|| is {norm(problem.y):.6g}. "
+        "If y is noisy, allow for that with a noise_norm above the least residual.",
+        least,
+    )

@@ -1,0 +1,60 @@
+"""Least squares on some columns of any kind of A, by conjugate gradients."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._support.types import Numbers
+from .._operator import Operator, adjoint_times
+
+
+def inner(a: Numbers, b: Numbers) -> float:
+    """The real inner product. It avoids BLAS, whose threads cost more to wake than they save."""
+    if a.size < 4000:
+        return float(np.vdot(a, b).real)
+    return float(np.einsum("i,i", a.view(float), b.view(float)))
+
+
+class Columns:
+    """A[:, chosen], without forming it from an operator."""
+
+    def __init__(self, A: Any, chosen: NDArray[np.intp], dtype: Any) -> None:
+        self.chosen = chosen
+        self._is_free = isinstance(A, Operator)
+        self._A = A if self._is_free else A[:, chosen]
+        self._spread = np.zeros(A.shape[1] if self._is_free else 0, dtype)
+        self.steps = 0
+
+    def among(self, kept: NDArray[np.bool_]) -> "Columns":
+        chosen = self.chosen[kept] if self._is_free else np.flatnonzero(kept)
+        return Columns(self._A, chosen, self._spread.dtype)
+
+    def times(self, values: Numbers) -> Numbers:
+        if self._is_free:
+            self._spread[self.chosen] = values
+            values = self._spread
+        return self._A @ values
+
+    def adjoint_times(self, u: Numbers) -> Numbers:
+        correlations = adjoint_times(self._A, u)
+        return correlations[self.chosen] if self._is_free else correlations
+
+    def solve(self, defect: Numbers, enough: float, most_steps: int) -> tuple[Numbers, Numbers]:
+        """c with B' B c = defect, to a residual of norm `enough`; and B c."""
+        values, image = np.zeros_like(defect), np.zeros(self._A.shape[0], defect.dtype)
+        direction, size = defect, inner(defect, defect)
+        for left in range(most_steps, 0, -1):
+            if size <= enough**2:
+                break
+            pushed = self.times(direction)
+            if not (curvature := inner(pushed, pushed)) > 1e-28 * inner(direction, direction):
+                break
+            values, image = values + size / curvature * direction, image + size / curvature * pushed
+            self.steps += 1
+            if left == 1 and enough == 0:
+                break  # Nobody needs the last residual, which would cost a product.
+            defect = defect - size / curvature * self.adjoint_times(pushed)
+            earlier, size = size, inner(defect, defect)
+            direction = defect + size / earlier * direction
+        return values, image
