@@ -4,12 +4,13 @@ import ctypes
 import re
 import statistics
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from joblib import parallel_config
 from threadpoolctl import threadpool_limits
 
 from problems import DataFolder
@@ -51,7 +52,8 @@ class Bench:
 
     def time(self, work: Callable[[], Any], repeats: int = 5, threads: int | None = None) -> Run:
         """The median time, with every thread pool held to the same size."""
-        with threadpool_limits(threads or self.threads):
+        threads = threads or self.threads
+        with threadpool_limits(threads), parallel_config(n_jobs=threads):
             time.sleep(0.1)  # Lets the last call's BLAS threads stop spinning.
             before = reset_peak_memory()
             answer, seconds = _timed(work)
@@ -60,6 +62,11 @@ class Bench:
             while len(times) < repeats and sum(times) < _SECONDS_FOR_REPEATS:
                 times.append(_timed(work)[1])
         return Run(answer, statistics.median(times), extra)
+
+    def time_peer(self, work: Callable[[], Any], repeats: int = 5) -> Run:
+        """On one thread too, and the quicker counts: small products can lose by being threaded."""
+        runs = (self.time(work, repeats, threads) for threads in sorted({1, self.threads}))
+        return min(runs, key=lambda run: run.seconds)
 
     def row(
         self,
@@ -76,6 +83,15 @@ class Bench:
         met = None if met is None else bool(met)
         threads = threads or self.threads
         return Row(target, problem, threads, accuracy, met, ours.seconds, megabytes, *against)
+
+
+def summary(rows: Sequence[Row], problem: str, least_mean: float | None = None) -> Row:
+    """The geometric mean and the worst of several rows' ratios."""
+    ratios = [row.ratio for row in rows]
+    mean = statistics.geometric_mean(ratios)
+    said = f"{mean:.3g} times as a geometric mean, {min(ratios):.3g} at worst"
+    met = None if least_mean is None else mean >= least_mean
+    return Row(rows[0].target, problem, rows[0].threads, said, met)
 
 
 def _timed(work: Callable[[], Any]) -> tuple[Any, float]:

@@ -121,6 +121,17 @@ def rmse(found: np.ndarray, truth: np.ndarray) -> float:
     return float(np.sqrt(np.mean((found - truth) ** 2)))
 
 
+def ndcg(lists: list[np.ndarray], test: Triplets) -> float:
+    """Of each row's top ten, where a hit is a held-out rating of 4 or more."""
+    liked, discounts = test.table() >= 4, 1 / np.log2(np.arange(10) + 2)
+    scores = [
+        discounts[np.flatnonzero(liked[row, lists[row][:10]])].sum() / discounts[:count].sum()
+        for row, count in enumerate(liked.sum(axis=1))
+        if count
+    ]
+    return float(np.mean(scores))
+
+
 def reveal(truth: np.ndarray, share: float = 0.3, seed: int = 0) -> np.ndarray:
     """A uniform sample of the cells, with NaN in the others."""
     rng = np.random.default_rng(1000 + seed)

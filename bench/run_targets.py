@@ -9,13 +9,13 @@ from pathlib import Path
 
 import command_line
 from measuring import Bench, Row
-from peers import cluster, completion, growth, recovery, tables, thresholding
+from peers import cluster, completion, growth, ratings, recovery, tables, thresholding
 from problems import DataFolder, MissingDataError
 from reweighted._support.native import INSTRUCTION_SET
 
 TARGETS = {
     name: target
-    for family in (thresholding, completion, recovery, tables, growth, cluster)
+    for family in (thresholding, completion, ratings, recovery, tables, growth, cluster)
     for name, target in family.TARGETS.items()
 }
 HEADINGS = (
@@ -65,7 +65,7 @@ def _machine() -> str:
 def _chart(rows: list[Row], path: Path) -> None:
     import matplotlib.pyplot as plt
 
-    raced = [row for row in rows if row.ratio and row.target[0] in "PFCST"]
+    raced = [row for row in rows if row.ratio and row.target[0] in "PHCSTV"]
     figure, axes = plt.subplots(figsize=(10, 1.3 + 0.25 * len(raced)), layout="constrained")
     colours = ["tab:blue" if row.ratio >= 1 else "tab:red" for row in raced]
     bars = axes.barh(range(len(raced)), [row.ratio - 1 for row in raced], left=1, color=colours)

@@ -1,42 +1,37 @@
 """S1 to S5: sparse recovery, against SPAMS, scikit-learn's LARS, spgl1 and plain HiGHS."""
 
-import statistics
 from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
+import spams
+from scipy.optimize import linprog
+from sklearn.linear_model import lars_path
+from spgl1 import spg_bp
 
 import reweighted as rw
-from measuring import Bench, Row
+from measuring import Bench, Row, summary
 from problems import cosine_sensing, gaussian_sensing, relative_error, spikes
 
 SIZES = ((110, 200, 20), (110, 200, 48), (500, 2000, 60), (500, 2000, 150), (1000, 8000, 120))
 
 
 def by_spams(A: np.ndarray, y: np.ndarray, threads: int = 1) -> np.ndarray:
-    import spams
-
     signals = np.asfortranarray(y.reshape(len(y), -1))
     found = spams.lasso(signals, D=A, mode=2, lambda1=0, numThreads=threads)
     return found.toarray().reshape(-1, *y.shape[1:])
 
 
 def by_lars(A: np.ndarray, y: np.ndarray) -> np.ndarray:
-    from sklearn.linear_model import lars_path
-
     scale = 1e6 / np.linalg.norm(y)  # Or it stops early, on an absolute tolerance.
     return lars_path(A, scale * y, method="lasso", max_iter=10**5, return_path=False)[2] / scale
 
 
 def by_spgl1(A: object, y: np.ndarray, **options: float) -> np.ndarray:
-    from spgl1 import spg_bp
-
     return spg_bp(A, y, **options)[0]
 
 
 def by_highs(A: np.ndarray, y: np.ndarray) -> np.ndarray:
-    from scipy.optimize import linprog
-
     parts = linprog(
         np.ones(2 * A.shape[1]), A_eq=np.hstack([A, -A]), b_eq=y, options={"presolve": False}
     )
@@ -44,7 +39,7 @@ def by_highs(A: np.ndarray, y: np.ndarray) -> np.ndarray:
 
 
 def s1(bench: Bench) -> Iterator[Row]:
-    ratios = []
+    rows = []
     for m, n, s in SIZES[: 4 if bench.quick else None]:
         A, y, _ = gaussian_sensing(m, n, s, 1)
         repeats = 200 if m < 200 else 5
@@ -58,27 +53,21 @@ def s1(bench: Bench) -> Iterator[Row]:
             for name, solve in peers.items()
         }
         name = min(runs, key=lambda name: runs[name].seconds)
-        ratios.append(runs[name].seconds / ours.seconds)
         lean = (ours.extra_bytes or 0) <= A.nbytes + 2e6  # The rest is the interpreter's.
         against = name, runs[name], f"off by {relative_error(runs[name].answer, ours.answer.x):.0e}"
         said = "certified" if ours.answer.certified else "not certified"
-        yield bench.row(
+        row = bench.row(
             "S1",
             f"basis_pursuit, {m} x {n}, s = {s}",
             ours,
             said,
-            ours.answer.certified and ratios[-1] >= 1 and lean,
+            ours.answer.certified and ours.seconds <= runs[name].seconds and lean,
             against,
             1,
         )
-    mean = statistics.geometric_mean(ratios)
-    yield Row(
-        "S1",
-        "against each one's fastest peer",
-        1,
-        f"{mean:.1f} times, geometric mean",
-        None if bench.quick else mean >= 5,
-    )
+        rows.append(row)
+        yield row
+    yield summary(rows, "against each one's fastest peer", None if bench.quick else 5)
 
 
 def _spams_loop(A: np.ndarray, y: np.ndarray) -> np.ndarray:
@@ -191,6 +180,9 @@ def s4(bench: Bench) -> Iterator[Row]:
         against,
         1,
     )
+    rough = bench.time(partial(by_spgl1, A, y), threads=1)
+    against = "spgl1 on its defaults", rough, f"{relative_error(rough.answer, x):.0e}"
+    yield bench.row("S4", "the same", ours, f"error {error:.0e}", None, against, 1)
 
 
 def s5(bench: Bench) -> Iterator[Row]:

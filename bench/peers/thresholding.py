@@ -1,4 +1,4 @@
-"""P1 to P4, and F: the paper's algorithms, against fancyimpute and against full SVDs."""
+"""P1 to P4, and H5: the paper's algorithms, against fancyimpute and against full SVDs."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -57,10 +57,13 @@ def p1(bench: Bench) -> Iterator[Row]:
     from fancyimpute import SoftImpute
 
     table = train.table()
-    peer = bench.time(lambda: SoftImpute(shrinkage_value=12, verbose=False).fit_transform(table))
-    met = ours.answer.objective <= 25443 and peer.seconds >= 100 * ours.seconds
+    soft_impute = SoftImpute(shrinkage_value=12, max_rank=70, n_power_iterations=3, verbose=False)
+    peer = bench.time_peer(partial(soft_impute.fit_transform, table))
+    met = ours.answer.objective <= 25443 and peer.seconds >= 30 * ours.seconds
     reached = f"{_soft_impute_objective(table, peer.answer, 12):.2f}"
-    yield bench.row("P1", problem, ours, accuracy, met, ("fancyimpute", peer, reached))
+    yield bench.row(
+        "P1", problem, ours, accuracy, met, ("fancyimpute, told a rank limit", peer, reached)
+    )
 
 
 def p2(bench: Bench) -> Iterator[Row]:
@@ -103,7 +106,8 @@ def p4(bench: Bench) -> Iterator[Row]:
 
 def _threshold_by_numpy(matrix: np.ndarray, lam: float) -> np.ndarray:
     left, values, right = np.linalg.svd(matrix, full_matrices=False)
-    return left * np.maximum(values - lam, 0) @ right
+    rank = np.count_nonzero(values > lam)
+    return left[:, :rank] * (values[:rank] - lam) @ right[:rank]
 
 
 def full_matrices(bench: Bench) -> Iterator[Row]:
@@ -112,12 +116,13 @@ def full_matrices(bench: Bench) -> Iterator[Row]:
         matrix = np.random.default_rng(0).standard_normal((side, side))
         for name, lam in (("high", side**0.5), ("low", 1e-3)):
             ours, peer = (
-                bench.time(partial(threshold, matrix, lam))
+                bench.time(partial(threshold, matrix, lam), 30)
                 for threshold in (rw.soft_threshold, _threshold_by_numpy)
             )
             problem = f"soft_threshold, {side} x {side}, {name} threshold"
             said = f"differs by {relative_error(ours.answer, peer.answer):.0e}"
-            yield bench.row("F", problem, ours, said, None, ("NumPy's SVD", peer, ""))
+            met = peer.seconds >= 0.9 * ours.seconds
+            yield bench.row("H5", problem, ours, said, met, ("NumPy's SVD", peer, ""))
 
 
-TARGETS = {"P1": p1, "P2": p2, "P3": p3, "P4": p4, "F": full_matrices}
+TARGETS = {"P1": p1, "P2": p2, "P3": p3, "P4": p4, "H5": full_matrices}
