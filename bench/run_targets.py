@@ -9,13 +9,22 @@ from pathlib import Path
 
 import command_line
 from measuring import Bench, Row
-from peers import cluster, completion, growth, ratings, recovery, tables, thresholding
+from peers import cluster, completion, growth, ratings, real_signals, recovery, tables, thresholding
 from problems import DataFolder, MissingDataError
 from reweighted._support.native import INSTRUCTION_SET
 
 TARGETS = {
     name: target
-    for family in (thresholding, completion, ratings, recovery, tables, growth, cluster)
+    for family in (
+        thresholding,
+        completion,
+        ratings,
+        recovery,
+        real_signals,
+        tables,
+        growth,
+        cluster,
+    )
     for name, target in family.TARGETS.items()
 }
 HEADINGS = (

@@ -179,6 +179,12 @@ void subtract_outer_product(const VectorIn& column, const VectorIn& row, MatrixO
   });
 }
 
+Matrix padded_transpose(const MatrixIn& rows) {
+  Matrix result = Matrix::Zero(rows.cols(), round_up(rows.rows(), simd::kWidthMultiple));
+  result.leftCols(rows.rows()) = rows.transpose();
+  return result;
+}
+
 Matrix cross(const MatrixIn& a, const MatrixIn& b) { return sum_over_rows(a, b, false); }
 
 Matrix gram(const MatrixIn& a) {

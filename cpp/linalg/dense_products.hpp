@@ -22,6 +22,9 @@ Vector combine_rows(const MatrixIn& a, const VectorIn& v);
 // out -= column row'
 void subtract_outer_product(const VectorIn& column, const VectorIn& row, MatrixOut out);
 
+// rows', with columns of zeros added up to whole vector registers
+Matrix padded_transpose(const MatrixIn& rows);
+
 // a' b
 Matrix cross(const MatrixIn& a, const MatrixIn& b);
 

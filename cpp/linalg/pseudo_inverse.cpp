@@ -2,7 +2,6 @@
 
 #include "linalg/dense_products.hpp"
 #include "support/parallel.hpp"
-#include "support/simd.hpp"
 
 namespace rw {
 namespace {
@@ -10,12 +9,6 @@ namespace {
 constexpr Index kBlock = 32;
 constexpr double kClearOfSpan = 1e-6;  // A squared distance.
 constexpr double kNearSpan = 0.05;     // Under this, one projection loses too many digits.
-
-Matrix padded_transpose(const MatrixIn& rows) {
-  Matrix result = Matrix::Zero(rows.cols(), round_up(rows.rows(), simd::kWidthMultiple));
-  result.leftCols(rows.rows()) = rows.transpose();
-  return result;
-}
 
 // Sweeps the pivots that are large enough, up to `most`. Their block becomes minus its inverse.
 std::vector<Index> sweep_clear_pivots(Matrix& products, Index count, Index most) {

@@ -3,56 +3,66 @@
 namespace rw {
 namespace {
 
-constexpr double kResolution = 1e-4;  // Rounding hides errors under 1e-9 of this share of a sum.
-
 double ratio(double error, double size) { return error <= 0 ? 0 : error / size; }
+
+double infeasibility(const ScaledProblem& problem, const Vector& image) {
+  const Vector residual = problem.y - image;
+  if (!problem.is_exact())
+    return ratio(residual.norm() - problem.noise_norm, std::max(problem.noise_norm, kResolution));
+  // With the rows evened, so that a tiny one counts, and as they were given.
+  const Vector& even = problem.dictionary->row_scale();
+  const double as_given = safe_norm(residual.head(problem.rows()).cwiseQuotient(even));
+  return std::max(residual.norm(), as_given * problem.y_unit / safe_norm(problem.given->y));
+}
+
+// The size of the terms in a' u, where an entry of u may be off by a rounding of the largest.
+double terms_of(const ScaledProblem& problem, Index coefficient, const Vector& reach) {
+  Matrix column;
+  problem.dictionary->gather({coefficient * problem.penalty.width}, column);
+  return column.row(0).head(problem.rows()).cwiseAbs().dot(reach);
+}
+
+double excess_over_bounds(const ScaledProblem& problem, const Candidate& candidate) {
+  const Vector& weights = problem.penalty.weights;
+  const Vector pressures = problem.penalty.pressures(candidate.correlations);
+  const Vector excess = pressures - weights;
+  const double plain = (excess.array().max(0.0) / weights.array().max(1e-300)).maxCoeff();
+  if (plain <= kCertified) return plain;
+
+  const Vector& even = problem.dictionary->row_scale();
+  const Vector& sizes = problem.dictionary->row_norms();
+  const Vector u = candidate.u.head(problem.rows()).cwiseProduct(even).cwiseAbs();
+  const Vector reach =
+      (u.cwiseProduct(sizes).maxCoeff() / sizes.array()).min(u.maxCoeff()) / even.array();
+  const double most_terms = problem.is_matrix_free() ? pressures.maxCoeff() : safe_norm(reach);
+  double bound = 0;
+  for (Index j = 0; j < excess.size(); ++j) {
+    double error = ratio(excess[j], std::max(weights[j], kResolution * most_terms));
+    const bool is_close = error <= kCertified && bound <= kCertified;
+    if (is_close && excess[j] > kCertified * weights[j] && !problem.is_matrix_free())
+      error = ratio(excess[j], std::max(weights[j], kResolution * terms_of(problem, j, reach)));
+    bound = std::max(bound, error);
+  }
+  return bound;
+}
 
 }  // namespace
 
-OptimalityErrors measure_errors(const Dictionary& matrix, const SparseProblem& problem,
-                                const Vector& x, const Vector& u) {
-  if (!x.allFinite() || !u.allFinite()) return {};
-  Indices used;
-  double objective = 0;
-  for (Index j = 0; j < x.size(); ++j) {
-    if (x[j] == 0) continue;
-    used.push_back(j);
-    objective += problem.weights[j] * std::abs(x[j]);
+OptimalityErrors measure_errors(const ScaledProblem& problem, Candidate& candidate) {
+  auto& [x, u, image, correlations] = candidate;
+  if (!problem.caller_x(x).allFinite() || !problem.caller_dual(u).allFinite()) return {};
+  const double objective = problem.penalty.of(x);
+  if (objective == 0) {  // Nothing costs less than nothing.
+    u.setZero();
+    correlations.setZero(x.size());
   }
-  const Vector residual = problem.y - matrix.times(used, x);
-  const double size = safe_norm(problem.y);
-  OptimalityErrors errors;
-  if (problem.noise_norm > 0) {
-    errors.feasibility = ratio(safe_norm(residual) - problem.noise_norm,
-                               std::max(problem.noise_norm, kResolution * size));
-  } else {
-    const Vector& even = matrix.row_scale();
-    errors.feasibility = std::max(
-        ratio(safe_norm(residual), size),
-        ratio(safe_norm(residual.cwiseProduct(even)), safe_norm(problem.y.cwiseProduct(even))));
-  }
-
-  const Vector correlations = matrix.transpose_times(u);
-  if (!correlations.allFinite()) return errors;
-  errors.bound = 0;
-  const Vector& sizes = matrix.row_norms();
-  const Vector reach =
-      (u.cwiseAbs().cwiseProduct(sizes).maxCoeff() / sizes.array()).min(u.cwiseAbs().maxCoeff());
-  for (Index j = 0; j < x.size(); ++j) {
-    const double weight = problem.weights[j];
-    const double excess =
-        (problem.nonnegative ? correlations[j] : std::abs(correlations[j])) - weight;
-    double terms = 0;
-    if (excess > kCertified * weight) {
-      for (Index i = 0; i < u.size(); ++i) terms += std::abs(matrix.at(i, j) * reach[i]);
-    }
-    errors.bound = std::max(errors.bound, ratio(excess, std::max(weight, kResolution * terms)));
-  }
-
+  if (image.size() == 0) image = problem.times(x);
+  if (correlations.size() == 0) correlations = problem.correlate(u);
+  if (!image.allFinite() || !correlations.allFinite()) return {};
   const double lower_bound = problem.y.dot(u) - problem.noise_norm * safe_norm(u);
   const double lost_to_rounding = kEpsilon * problem.y.cwiseAbs().dot(u.cwiseAbs());
-  errors.gap = ratio(std::abs(objective - lower_bound) + lost_to_rounding, objective);
-  return errors;
+  return {infeasibility(problem, image), excess_over_bounds(problem, candidate),
+          ratio(std::abs(objective - lower_bound) + lost_to_rounding, objective)};
 }
 
 }  // namespace rw

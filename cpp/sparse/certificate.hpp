@@ -1,5 +1,7 @@
-// Checks an answer against the whole problem, in the caller's units. The rule is the one in
-// python/reweighted/sparse/_certificate.py, which serves the other solvers.
+// Checks an answer against the whole problem. If |A' u| <= weights, then <y, u> - noise_norm ||u||
+// is a lower bound on the penalty of every feasible x.
+//
+// python/reweighted/sparse/solvers/_certificate.py applies the same rule to HiGHS's answers.
 #pragma once
 
 #include "sparse/scaled_problem.hpp"
@@ -7,6 +9,7 @@
 namespace rw {
 
 constexpr double kCertified = 1e-9;
+constexpr double kResolution = 1e-4;  // Rounding hides errors under 1e-9 of this share of a sum.
 
 // The relative amount by which each optimality condition fails.
 struct OptimalityErrors {
@@ -14,12 +17,20 @@ struct OptimalityErrors {
   double bound = kInfinity;
   double gap = kInfinity;
 
-  [[nodiscard]] bool certified() const {
-    return feasibility <= kCertified && bound <= kCertified && gap <= kCertified;
+  [[nodiscard]] double worst() const {
+    return feasibility + bound + gap < kInfinity ? std::max({feasibility, bound, gap}) : kInfinity;
   }
 };
 
-OptimalityErrors measure_errors(const Dictionary& matrix, const SparseProblem& problem,
-                                const Vector& x, const Vector& u);
+// In the solvers' units. A product that is left empty is made afresh; one that is given must have
+// come from the matrix, never from a recurrence.
+struct Candidate {
+  Vector x;
+  Vector u;
+  Vector image{};         // A x
+  Vector correlations{};  // A' u
+};
+
+OptimalityErrors measure_errors(const ScaledProblem& problem, Candidate& candidate);
 
 }  // namespace rw

@@ -1,115 +1,189 @@
 #include "sparse/pursuit.hpp"
 
-#include "sparse/active_set.hpp"
-#include "sparse/guess.hpp"
+#include "sparse/first_order/first_order.hpp"
+#include "sparse/gram/working_sets.hpp"
+#include "sparse/pivoting/pivoting.hpp"
+#include "support/parallel.hpp"
 
 namespace rw {
 namespace {
 
-constexpr int kMostLevels = 300;
-constexpr double kLevelFactor = 0.5;
+constexpr Index kMostIterations = 20'000;
+constexpr Index kIterationsBeforeReferee = 2'000;
+constexpr Index kIterationsOnNoise = 100;  // For an exact problem whose y looks noisy.
+constexpr Index kIterationsBetweenReviews = 10;
+constexpr double kGoodEnough = 1e-6;
 
-Vector scaled_start(const ScaledProblem& problem, const Vector& start) {
-  const auto usable = start.array() != 0 && problem.weights.array() < kInfinity;
-  return usable.select(start.cwiseQuotient(problem.dictionary->col_scale()) / problem.y_unit, 0);
-}
+// Working sets go first while they cost under this many products, or are small anyway.
+constexpr double kProductsOfAnIteration = 1500;
+constexpr double kNegligibleCost = 3e7;
+constexpr double kMostPivotedCells = 4e6;
 
-void start_on(ActiveSet& method, const Indices& columns) {
-  method.support().clear();
-  method.support().append(columns, Vector::Ones(static_cast<Index>(columns.size())));
-}
+bool is_tall(const Dictionary& matrix) { return matrix.rows() >= 2 * matrix.cols(); }
 
-Status solve_exact(const ScaledProblem& problem, const Vector& start, ActiveSet& method) {
-  const Index rows = problem.rows();
-  const Index unlimited = std::numeric_limits<Index>::max();
-  // A guess gets a few steps to prove itself, since pivots from a wrong one are many.
-  const auto finishes = [&](Index budget) {
-    return method.fits_exactly() && method.minimise(kVanishingLam, budget) == Status::converged;
-  };
-  const Indices earlier = largest(start.cwiseAbs(), problem.cols(), 0);
-  const bool was_sparse = static_cast<Index>(earlier.size()) < rows * 9 / 10;
-  if (!earlier.empty() && was_sparse) {
-    start_on(method, earlier);
-    method.adopt_fit();
-    if (finishes(20 + rows / 4)) return Status::converged;
-  } else if (guess_greedily(problem, method.support())) {
-    method.adopt_fit();
-    if (finishes(20 + rows / 4)) return Status::converged;
-  }
-  if (method.is_out_of_steps()) return Status::iteration_limit;
-  start_on(method, rank_columns(problem, start));
-  method.adopt_fit();
-  return method.minimise(kVanishingLam, unlimited);
-}
+class Route {
+ public:
+  Route(const ScaledProblem& problem, const GramMatrix* shared, Vector start,
+        const PursuitOptions& options)
+      : problem_(&problem),
+        matrix_(problem.dictionary),
+        shared_(shared),
+        options_(&options),
+        search_(problem, options.tol, options.max_steps > 0 ? options.max_steps : kUnlimited),
+        x_(std::move(start)) {}
 
-// The lasso's residual grows with lam. This seeks the lam where it is the noise norm, trying the
-// present support's own answer first and keeping a bracket.
-Status solve_noisy(const ScaledProblem& problem, const Vector& start, ActiveSet& method) {
-  const Index unlimited = std::numeric_limits<Index>::max();
-  const double wanted = problem.noise_norm;
-  const Vector pull = problem.correlate(problem.y).cwiseAbs().cwiseQuotient(problem.weights);
-  double lam = kLevelFactor * (pull.array() < kInfinity).select(pull, 0).maxCoeff();
-  if (!(lam > 0)) lam = 1;
-  if (const Indices earlier = largest(start.cwiseAbs(), problem.cols(), 0); !earlier.empty()) {
-    Support& support = method.support();
-    support.append(earlier, start(earlier).cwiseSign());
-    support.values() = start(support.members());
-    const double own = wanted / support.basis().interpolate(support.signed_weights()).norm() / 2;
-    if (own < kInfinity) lam = own;
-  }
-  double low = 0;
-  double high = kInfinity;
-  for (int level = 0; level < kMostLevels; ++level) {
-    const Status status = method.minimise(lam, unlimited);
-    if (status != Status::converged) return status;
-    const double reached = method.residual_norm();
-    const std::optional<double> own = method.lam_for_residual(wanted);
-    if (own == kInfinity) return status;  // The free columns fit y well enough.
-    if (std::abs(reached - wanted) <= 1e-12 * wanted ||
-        (own && std::abs(*own - lam) <= 1e-13 * lam))
-      return status;
-    (reached > wanted ? high : low) = lam;
-    if (own && *own > low && *own < high) {
-      lam = low > 0 || *own > lam ? *own : std::max(*own, lam * kLevelFactor * kLevelFactor);
-    } else {
-      lam = low > 0 ? std::sqrt(low * high) : lam * kLevelFactor;
+  PursuitAnswer follow() {
+    Outcome outcome = Outcome::solved;
+    if (problem_->y_unit == 0 || problem_->noise_norm >= 1) {
+      return {search_.x(), Vector::Zero(matrix_->rows()), {0, 0, 0}, outcome};
     }
-    if (lam <= low || lam >= high) break;
+    outcome = options_->first_order_only || problem_->is_matrix_free() ? by_products() : directly();
+    if (search_.errors().worst() == kInfinity) search_.offer({x_, search_.u()});
+    return {problem_->caller_x(search_.x()),
+            problem_->caller_dual(search_.u()),
+            search_.errors(),
+            outcome,
+            std::min(search_.steps(), search_.steps() + search_.steps_left()),
+            problem_->products,
+            by_first_order_,
+            looks_noisy_};
   }
-  return Status::stalled;
-}
+
+ private:
+  static constexpr Index kUnlimited = std::numeric_limits<Index>::max() / 4;
+
+  [[nodiscard]] bool ends(Outcome outcome) const {
+    return outcome == Outcome::solved || outcome == Outcome::out_of_steps ||
+           (outcome == Outcome::unreachable && !options_->is_known_feasible);
+  }
+
+  Outcome directly() {
+    const bool is_dense = matrix_->kind() == Dictionary::Kind::dense;
+    const bool is_real = matrix_->width() == 1;
+    const bool pivots_first = problem_->is_exact() && is_dense && is_real && !is_tall(*matrix_) &&
+                              problem_->given->rounding == 0;
+    if (pivots_first) {
+      if (const Outcome outcome = solve_by_pivoting(search_, x_, false, looks_noisy_); ends(outcome))
+        return outcome;
+    } else if (problem_->is_exact() && shared_ == nullptr && matrix_->cells() > 1e5 &&
+               (!is_dense || !is_real) && guess()) {
+      return Outcome::solved;
+    }
+    const double most_cost = std::max(kProductsOfAnIteration * matrix_->cells(), kNegligibleCost);
+    const Outcome outcome = solve_on_working_sets(search_, x_, shared_, most_cost);
+    if (ends(outcome)) return outcome;
+    const bool is_lp = problem_->is_exact() && is_real;
+    const bool is_too_large = outcome == Outcome::too_large;
+    if (is_lp && options_->has_referee && !is_too_large) return Outcome::stalled;
+    const double cells = static_cast<double>(matrix_->rows()) * static_cast<double>(matrix_->cols());
+    if (is_real && (is_dense || cells <= kMostPivotedCells) && (!is_too_large || (is_lp && is_dense))) {
+      const Outcome second = solve_by_pivoting(search_, x_, true, looks_noisy_);
+      if (ends(second) || (is_lp && options_->has_referee)) return second;
+    }
+    return iterate();
+  }
+
+  Outcome by_products() {
+    by_first_order_ = true;
+    return problem_->is_exact() && search_.steps_left() >= 30 && guess() ? Outcome::solved
+                                                                         : iterate();
+  }
+
+  bool guess() {
+    SparseFit fit = fit_sparsely(search_, x_);
+    looks_noisy_ = fit.left == SparseFit::Left::noise;
+    if (fit.left != SparseFit::Left::nothing) return false;
+    x_.swap(fit.x);
+    if (problem_->penalty.nonnegative) x_ = x_.cwiseMax(0);
+    std::optional<Candidate> found = with_dual(search_, x_);
+    return found && search_.offer(std::move(*found));
+  }
+
+  // Goes on by products until it has spent what working sets would cost, and then tries those.
+  Outcome iterate() {
+    by_first_order_ = true;
+    const auto method = (problem_->is_exact() ? primal_dual : steered_shrinkage)(*problem_, x_);
+    Index deadline = most_iterations();
+    double wanted =
+        options_->tol > 0 ? search_.tol() : std::max(kGoodEnough, problem_->given->rounding);
+    wanted = std::max(wanted, options_->rough);
+    double patience = 1;
+    bool is_good_enough = false;
+    for (Index done = 1; done <= deadline && search_.steps_left() > 0; ++done) {
+      Runtime::check_interrupt();
+      method->step();
+      search_.spend(1);
+      if (const double error = method->error(); error <= wanted) {
+        if (search_.offer(method->candidate()) || search_.errors().worst() <= options_->rough)
+          return Outcome::solved;
+        if (options_->tol == 0 && !is_good_enough && search_.errors().worst() <= kGoodEnough) {
+          is_good_enough = true;  // Spend as long again in the hope of a certificate.
+          deadline = std::min(deadline, 2 * done + 200);
+        }
+        wanted = is_good_enough && error > kCertified ? kCertified : 0.7 * error;
+      }
+      if (done % kIterationsBetweenReviews != 0) continue;
+      if (!options_->is_known_feasible && method->is_stuck()) {
+        search_.offer(method->candidate());
+        return Outcome::unreachable;
+      }
+      const Index used = (method->x().array() != 0).count();
+      const double spent = 2 * static_cast<double>(done) * matrix_->cells();
+      const double worth =
+          spent * std::max(1.0, std::log(kCertified) / std::log(std::min(method->error(), 0.1)) - 1);
+      if (patience * cost_on_working_sets(*matrix_, used) <= worth &&
+          used < 2 * search_.steps_left() * matrix_->width()) {
+        Vector start = method->x();
+        const Outcome outcome = solve_on_working_sets(
+            search_, start, shared_,
+            std::max(8 * worth, problem_->is_matrix_free() ? 0 : kNegligibleCost));
+        if (ends(outcome)) return outcome;
+        patience = std::max(4 * patience,
+                            8 * worth / cost_on_working_sets(*matrix_, std::max<Index>(used, 1)));
+      }
+    }
+    if (search_.offer(method->candidate())) return Outcome::solved;
+    if (options_->tol == 0 && search_.errors().worst() <= kGoodEnough) return Outcome::solved;
+    return deadline == kIterationsOnNoise ? Outcome::stalled : Outcome::out_of_steps;
+  }
+
+  [[nodiscard]] Index most_iterations() const {
+    if (options_->max_steps > 0) return options_->max_steps;
+    if (looks_noisy_ && options_->tol == 0) return kIterationsOnNoise;
+    const bool is_lp = problem_->is_exact() && matrix_->width() == 1;
+    return is_lp && options_->has_referee ? kIterationsBeforeReferee : kMostIterations;
+  }
+
+  const ScaledProblem* problem_;
+  const Dictionary* matrix_;
+  const GramMatrix* shared_;
+  const PursuitOptions* options_;
+  Search search_;
+  Vector x_;
+  bool by_first_order_ = false;
+  bool looks_noisy_ = false;
+};
 
 }  // namespace
 
-PursuitAnswer pursue(const Dictionary& matrix, const SparseProblem& problem, const Vector& start,
-                     Index max_steps) {
+bool repays_whole_gram(const Dictionary& matrix, Index count, bool is_exact) {
+  const bool is_dense = matrix.kind() == Dictionary::Kind::dense;
+  const bool pivots = is_exact && is_dense && matrix.width() == 1 && !is_tall(matrix);
+  const auto cols = static_cast<double>(matrix.cols());
+  return matrix.kind() != Dictionary::Kind::matrix_free && !pivots && matrix.cols() <= 96 * count &&
+         cols * cols <= std::max(4.2e6, matrix.cells());
+}
+
+PursuitAnswer pursue(const Dictionary& matrix, const GramMatrix* shared,
+                     const SparseProblem& problem, const Vector& start,
+                     const PursuitOptions& options) {
   require(matrix.is_finite(), "the matrix is not finite");
   require(start.size() == 0 || (start.size() == matrix.cols() && start.allFinite()),
           "the start does not match the matrix");
   const ScaledProblem scaled(matrix, problem);
-  PursuitAnswer answer{
-      Vector::Zero(matrix.cols()), Vector::Zero(matrix.rows()), {}, Status::stalled, 0};
-  if (scaled.y_unit > 0 && scaled.noise_norm < 1) {
-    ActiveSet method(scaled, max_steps);
-    const Vector from = start.size() > 0 ? scaled_start(scaled, start) : Vector();
-    answer.status = problem.noise_norm > 0 ? solve_noisy(scaled, from, method)
-                                           : solve_exact(scaled, from, method);
-    answer.steps = method.steps();
-    const Indices& members = method.support().members();
-    const Vector values = method.coefficients();
-    answer.x(members) = scaled.y_unit * values.cwiseProduct(matrix.col_scale()(members));
-    const bool costs_nothing = (values.array() == 0 || scaled.weights(members).array() == 0).all();
-    if (!costs_nothing && method.dual().size() > 0) answer.dual = scaled.caller_dual(method.dual());
-    if (!answer.x.allFinite()) answer.x.setZero();
-    if (!answer.dual.allFinite()) answer.dual.setZero();
-  }
-  answer.errors = measure_errors(matrix, problem, answer.x, answer.dual);
-  if (answer.errors.certified()) {
-    answer.status = Status::converged;
-  } else if (answer.status == Status::converged) {
-    answer.status = Status::stalled;
-  }
-  return answer;
+  Vector from =
+      start.size() > 0 && scaled.y_unit > 0 ? scaled.scaled_x(start) : Vector::Zero(matrix.cols());
+  return Route(scaled, shared, std::move(from), options).follow();
 }
 
 }  // namespace rw

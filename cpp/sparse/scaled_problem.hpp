@@ -1,40 +1,44 @@
-// One right-hand side in the solver's units: unit columns, ||y|| = 1, and weights near 1.
+// One right-hand side in the solvers' units: unit columns, ||y|| = 1, and weights near 1.
 #pragma once
 
-#include "sparse/dictionary.hpp"
+#include "sparse/matrices/dictionary.hpp"
+#include "sparse/weighted_norm.hpp"
 
 namespace rw {
 
-// Minimise sum(weights |x|) subject to ||A x - y|| <= noise_norm, in the caller's units.
+// Minimise the penalty subject to ||A x - y|| <= noise_norm, in the caller's units.
 struct SparseProblem {
   Vector y;
-  Vector weights;
+  WeightedNorm penalty;
   double noise_norm = 0;
-  bool nonnegative = false;
+  double rounding = 0;  // If y is exact but in low precision, how far off it may be, relative.
 };
 
 struct ScaledProblem {
   ScaledProblem(const Dictionary& matrix, const SparseProblem& problem);
 
   const Dictionary* dictionary;
-  Vector y;        // Padded like a column.
-  Vector weights;  // Infinite for a zero column too.
+  const SparseProblem* given;
+  Vector y;              // Padded like a column, as is every vector of its length.
+  WeightedNorm penalty;  // A zero column's weight is infinite too.
   double noise_norm;
-  bool nonnegative;
   double y_unit;
   double weight_unit = 1;
+  mutable Index products = 0;
 
   [[nodiscard]] Index rows() const { return dictionary->rows(); }
-  [[nodiscard]] Index cols() const { return weights.size(); }
+  [[nodiscard]] Index cols() const { return dictionary->cols(); }
+  [[nodiscard]] bool is_exact() const { return noise_norm == 0; }
+  [[nodiscard]] bool is_matrix_free() const {
+    return dictionary->kind() == Dictionary::Kind::matrix_free;
+  }
 
-  // u in the caller's units, for a u in these.
-  [[nodiscard]] Vector caller_dual(const Vector& u) const;
+  [[nodiscard]] Vector times(const Vector& x) const;
   [[nodiscard]] Vector correlate(const Vector& u) const;
 
-  // How hard a correlation presses on its column's bound.
-  [[nodiscard]] double pressure(double correlation) const {
-    return nonnegative ? correlation : std::abs(correlation);
-  }
+  [[nodiscard]] Vector caller_x(const Vector& x) const;
+  [[nodiscard]] Vector caller_dual(const Vector& u) const;
+  [[nodiscard]] Vector scaled_x(const Vector& x) const;  // Without what is pinned to zero.
 };
 
 }  // namespace rw

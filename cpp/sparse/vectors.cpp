@@ -9,6 +9,23 @@ double safe_norm(const Vector& vector) {
   return scale == 0 ? 0 : scale * (vector / scale).norm();
 }
 
+Indices nonzeros(const Vector& vector) {
+  Indices positions((vector.array() != 0).count() + 1);
+  Index count = 0;
+  for (Index j = 0; j < vector.size(); ++j) {
+    positions[count] = j;  // With no branch to mispredict.
+    count += static_cast<Index>(vector[j] != 0);
+  }
+  positions.pop_back();
+  return positions;
+}
+
+Vector repeated(const Vector& values, Index times) {
+  Vector result(values.size() * times);
+  for (Index j = 0; j < values.size(); ++j) result.segment(j * times, times).setConstant(values[j]);
+  return result;
+}
+
 Indices largest(const Vector& scores, Index count, double floor) {
   // Candidates pile up until there are twice as many as wanted, and then the floor rises.
   std::vector<std::pair<double, Index>> kept;

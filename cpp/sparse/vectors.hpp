@@ -1,4 +1,4 @@
-// Two operations on vectors that every stage of the sparse solver uses.
+// Small operations on vectors that every stage of the sparse solver uses.
 #pragma once
 
 #include <vector>
@@ -12,6 +12,11 @@ using Indices = std::vector<Index>;
 // The Euclidean norm, safe from overflow. Eigen's stableNorm misjudges its buffer's alignment
 // under this build's settings.
 double safe_norm(const Vector& vector);
+
+Indices nonzeros(const Vector& vector);
+
+// Each value, `times` times over.
+Vector repeated(const Vector& values, Index times);
 
 // The positions of the `count` largest scores above `floor`, largest first.
 Indices largest(const Vector& scores, Index count, double floor);

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <atomic>
 #include <exception>
+#include <thread>
 #include <utility>
 
 #ifdef _OPENMP
@@ -53,6 +54,9 @@ class Contention {
 thread_local Contention contention;
 thread_local Runtime* current_runtime = nullptr;
 thread_local bool inside_parallel_loop = false;
+thread_local const std::atomic<bool>* tasks_abandoned = nullptr;
+
+struct Abandoned : std::exception {};
 
 }  // namespace
 
@@ -69,6 +73,7 @@ int Runtime::threads() {
 }
 
 void Runtime::check_interrupt() {
+  if (tasks_abandoned != nullptr && *tasks_abandoned) throw Abandoned();
   Runtime* const runtime = current_runtime;
   if (runtime == nullptr || !runtime->poll_) return;
   const auto now = std::chrono::steady_clock::now();
@@ -129,6 +134,39 @@ void parallel_for(Index count, const std::function<void(Index)>& body) {
 #endif
     take_turns();
     if (!failure) contention.record(start, count * Clock::duration(quickest));
+  }
+  if (failure) std::rethrow_exception(failure);
+}
+
+void parallel_tasks(Index count, const std::function<void(Index)>& body) {
+  const int threads = static_cast<int>(std::min<Index>(Runtime::threads(), count));
+  if (threads <= 1) return parallel_for(count, body);
+  std::atomic<Index> next{0};
+  std::atomic<Index> done{0};
+  std::atomic<bool> failed{false};
+  std::exception_ptr failure;
+#ifdef _OPENMP
+#pragma omp parallel num_threads(threads)
+#endif
+  {
+    inside_parallel_loop = true;
+    tasks_abandoned = &failed;
+    try {
+      for (Index i = next++; i < count; i = next++, ++done) {
+        Runtime::check_interrupt();
+        body(i);
+      }
+      const auto idle_since = Clock::now();
+      while (current_runtime != nullptr && done < count) {
+        Runtime::check_interrupt();
+        std::this_thread::sleep_for(
+            std::min<Clock::duration>((Clock::now() - idle_since) / 8, kPollInterval / 20));
+      }
+    } catch (...) {
+      if (!failed.exchange(true)) failure = std::current_exception();
+    }
+    tasks_abandoned = nullptr;
+    inside_parallel_loop = false;
   }
   if (failure) std::rethrow_exception(failure);
 }

@@ -38,6 +38,10 @@ void make_fork_safe();
 // Runs body(0), ..., body(count - 1) in any order. The first exception is rethrown.
 void parallel_for(Index count, const std::function<void(Index)>& body);
 
+// The same for bodies that may be long. Once one fails, the others stop at their next check for an
+// interrupt, and the calling thread polls for one until they have all ended.
+void parallel_tasks(Index count, const std::function<void(Index)>& body);
+
 // How many parts a job of about `flops` operations is worth: one if it is small. This depends only
 // on the job and the thread count, so that sums over the parts come out the same on every run.
 Index part_count(double flops);

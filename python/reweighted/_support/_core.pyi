@@ -12,6 +12,7 @@ from .types import Floats, Labels, Positions
 _Records: TypeAlias = NDArray[np.floating[Any]]
 _Prior: TypeAlias = tuple[Floats, Floats, float]
 _HalfSweep: TypeAlias = tuple[_Records, Floats, Floats, float, float]
+_Product: TypeAlias = Callable[[Floats], Floats]
 
 compiler: str
 eigen_version: tuple[int, int, int]
@@ -90,19 +91,50 @@ class RowBlocks:
     ) -> None: ...
     def weighted_sum_of_squares(self) -> float: ...
 
+class PursuitOptions:
+    def __init__(
+        self,
+        tol: float,
+        rough: float,
+        max_steps: int,
+        first_order_only: bool,
+        has_referee: bool,
+        is_known_feasible: bool,
+    ) -> None: ...
+
 class Dictionary:
-    def __init__(self, stored: Floats, transposed: bool, even_rows: bool, threads: int) -> None: ...
+    @staticmethod
+    def dense(
+        stored: Floats, transposed: bool, width: int, even_rows: bool, threads: int, /
+    ) -> Dictionary: ...
+    @staticmethod
+    def sparse(
+        starts: NDArray[np.int64],
+        positions: Positions,
+        values: Floats,
+        rows: int,
+        width: int,
+        even_rows: bool,
+        /,
+    ) -> Dictionary: ...
+    @staticmethod
+    def matrix_free(
+        forward: _Product, adjoint: _Product, row_scale: Floats, col_scale: Floats, width: int, /
+    ) -> Dictionary: ...
     @property
     def is_finite(self) -> bool: ...
+    def expect(self, count: int, is_exact: bool, threads: int, /) -> None: ...
     def pursue(
         self,
         ys: Floats,
         weights: Floats,
         noise_norms: Floats,
+        roundings: Floats,
         starts: Floats,
         nonnegative: bool,
-        max_steps: int,
+        options: PursuitOptions,
         threads: int,
+        tick: Callable[[], None],
         /,
     ) -> tuple[Floats, Floats, Floats]: ...
 

@@ -1,8 +1,9 @@
 """The paper's conditions and certificates, computed for one problem or over many."""
 
+from ._exact_recovery import exact_recovery
 from ._matrices import entries_per_degree_of_freedom, error_bound, fixed_point_residual
 from ._phase_transition import phase_transition
-from ._vectors import dual_certificate, exact_recovery, support_constants, weight_constants
+from ._vectors import dual_certificate, support_constants, weight_constants
 
 __all__ = [
     "dual_certificate",

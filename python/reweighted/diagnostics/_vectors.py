@@ -12,7 +12,6 @@ from .._support.types import Floats
 from ..sparse._operator import adjoint_times
 from ..sparse._problem import checked_matrix, checked_weights, dense_columns
 from ..sparse._result import Recovery
-from ..sparse.solvers._scaling import equilibrate
 
 
 @dataclass(frozen=True)
@@ -110,7 +109,7 @@ def support_constants(
     require_memory(32 * size * inside.size, f"A support of {size:,}", "Ask about a smaller one.")
     columns = dense_columns(matrix, np.flatnonzero(inside))
     eigenvalues = np.linalg.eigvalsh(columns.conj().T @ columns)
-    smallest = float(eigenvalues[0]) if _has_full_rank(columns) else 0.0
+    smallest = float(eigenvalues[0]) if has_full_rank(columns) else 0.0
     delta = float(np.abs(eigenvalues - 1).max())
     overlaps = np.abs(matrix.T @ columns.conj())[~inside]
     mu = float(np.hypot.reduce(overlaps, axis=1).max(initial=0.0))  # Squares could overflow.
@@ -152,84 +151,25 @@ def dual_certificate(A: Any, x: ArrayLike, weights: ArrayLike | None = None) -> 
     inside = signal != 0
     checks.reject("weights", costs, inside & np.isinf(costs), "x is not zero there")
     columns = dense_columns(matrix, np.flatnonzero(inside))
-    lengths = _lengths(columns)
+    lengths = lengths_of(columns)
     target = costs[inside] * signal[inside] / np.abs(signal[inside])
     dual = np.linalg.lstsq((columns / lengths).conj().T, target / lengths, rcond=None)[0]
     correlations = adjoint_times(matrix, dual)
     with np.errstate(divide="ignore", invalid="ignore"):
         ratios = np.where(costs > 0, np.abs(correlations) / costs, np.inf)
     margin = 1 - float(ratios[~inside].max(initial=0.0))
-    full_rank = _has_full_rank(columns)
+    full_rank = has_full_rank(columns)
     return DualCertificate(dual, correlations, margin, full_rank, full_rank and margin > 1e-9)
 
 
-def exact_recovery(A: Any, result: Recovery) -> Verdict:
-    """Whether an answer is the true signal, judged with no ground truth.
-
-    Suppose that any m columns of A are independent, as those of a random matrix are. Then an
-    answer with k <= m / 2 non-zeros is the only solution that sparse, and it is the true signal
-    if that has at most m - k. With dependent rows, the rank of A stands for m. The supposition
-    cannot be checked in full; the verdict is withheld where the answer's own columns refute it.
-
-    Parameters
-    ----------
-    A : array_like or sparse array, shape (m, n)
-    result : Recovery
-
-    Returns
-    -------
-    A record, true in an ``if`` only where `sparsest` is True, with these fields:
-    sparsest : bool or None
-        False means that the count proves nothing. None means that the verdict is withheld.
-    nonzeros : int
-    true_if_at_most : int or None
-        m - k, where `sparsest` is True.
-    message : str
-    """
-    require_single_recovery(result)
-    matrix = checked_matrix(A)
-    if matrix.shape != (result.dual.size, result.x.size):
-        raise ValueError(f"A has shape {matrix.shape}, which is not that of this result's problem.")
-    inside = result.x != 0
-    k = int(inside.sum())
-    if np.any(result.noise_norm):
-        return Verdict(None, k, None, "No verdict: the count proves nothing under noise.")
-    if not result.certified:
-        return Verdict(None, k, None, "No verdict: the answer is not certified.")
-    row_scale, col_scale = equilibrate(matrix)
-    even = row_scale[:, None] * dense_columns(matrix, np.arange(inside.size)) * col_scale
-    m = int(np.linalg.matrix_rank(even))
-    if m == inside.size:
-        return Verdict(True, k, m, "A has independent columns, so this is the only solution.")
-    if 2 * k > m:
-        return Verdict(False, k, None, f"Inconclusive: {k} non-zeros are more than half of {m}.")
-    if not _is_in_general_position(even, inside):
-        return Verdict(None, k, None, f"No verdict: some {m} columns of A are dependent.")
-    return Verdict(
-        True,
-        k,
-        m - k,
-        f"If any {m} columns of A are independent, this is the only solution with {k} non-zeros "
-        f"or fewer, and it is the true signal if that has at most {m - k}.",
-    )
-
-
-def _is_in_general_position(matrix: Floats, inside: NDArray[np.bool_]) -> bool:
-    """The chosen columns are independent, and no other lies in their span."""
-    basis = np.linalg.qr(matrix[:, inside])[0]
-    others = matrix[:, ~inside]
-    distances = np.linalg.norm(others - basis @ (basis.conj().T @ others), axis=0)
-    return _has_full_rank(matrix[:, inside]) and bool((distances > 1e-9 * _lengths(others)).all())
-
-
-def _lengths(columns: Floats) -> Floats:
+def lengths_of(columns: Floats) -> Floats:
     lengths = np.linalg.norm(columns, axis=0)
     return np.where(lengths > 0, lengths, 1.0)
 
 
-def _has_full_rank(columns: Floats) -> bool:
+def has_full_rank(columns: Floats) -> bool:
     count = int(columns.shape[1])
-    return count == 0 or int(np.linalg.matrix_rank(columns / _lengths(columns))) == count
+    return count == 0 or int(np.linalg.matrix_rank(columns / lengths_of(columns))) == count
 
 
 def _weight_constant(weights: Floats, inside: NDArray[np.bool_]) -> float:

@@ -1,56 +1,93 @@
-"""Makes one result from the rounds of every column."""
+"""Makes the caller's result from the rounds."""
+
+from typing import Any
 
 import numpy as np
 
 from .._support import checks
-from .._support.status import Status
-from .._support.types import Numbers
+from .._support.status import Status, warn, warn_if_unfinished
 from ._problem import Batch
 from ._result import Recovery, RecoveryRound
-from ._reweighting import Track
+from ._reweighting import Trail
+from .solvers._certificate import TOLERANCE, norm
 from .solvers._feasibility import closest_fit
+from .solvers._interface import CONVERGED, STATUSES, Solutions
 
-_WORST_FIRST = (Status.STALLED, Status.ITERATION_LIMIT, Status.STOPPED, Status.CONVERGED)
-
-
-def round_of(batch: Batch, tracks: list[Track], round_: int) -> RecoveryRound:
-    """For many columns, each field gains a last axis. A column that has ended repeats itself."""
-    if batch.is_single:
-        return tracks[0].records[round_]
-    records = [track.records[min(round_, len(track.records) - 1)][1:] for track in tracks]
-    fields = (checks.read_only(np.array(field).T) for field in zip(*records, strict=True))
-    return RecoveryRound(round_, *fields)  # type: ignore[arg-type]
+_LOOKS_NOISY = (
+    "y looks noisy: a few coefficients explain nearly all of it, and the rest fit its errors. "
+    'Pass noise_norm="auto", or the norm of the noise.'
+)
 
 
-def gather(batch: Batch, tracks: list[Track], refit: bool) -> Recovery:
-    def joined(vectors: list[Numbers]) -> Numbers:
-        return vectors[0].copy() if batch.is_single else np.array(vectors).T
+def joined(parts: list[Trail]) -> Trail:
+    """Of groups of columns that were solved apart."""
+    records = []
+    for round_ in range(max(len(part.records) for part in parts)):
+        each = (part.records[min(round_, len(part.records) - 1)][1:] for part in parts)
+        records.append(RecoveryRound(round_, *map(np.concatenate, zip(*each, strict=True))))  # type: ignore[arg-type]
+    last = Solutions.joined([part.last for part in parts])
+    return Trail(last, records, sum(part.products for part in parts))
 
-    lasts = [track.last for track in tracks]
-    rounds = max(len(track.records) for track in tracks)
-    history = tuple(round_of(batch, tracks, round_) for round_ in range(rounds))
-    worst = min(
-        range(len(lasts)), key=lambda k: (_WORST_FIRST.index(lasts[k].status), lasts[k].certified)
-    )
-    message, certified = lasts[worst].message, lasts[worst].certified
-    if not batch.is_single and not (certified := all(last.certified for last in lasts)):
-        count = sum(not last.certified for last in lasts)
-        message = f"{count} of {len(lasts)} columns are not certified. In column {worst}, {message}"
-    xs = [last.x for last in lasts]
+
+def as_given(batch: Batch, record: RecoveryRound) -> RecoveryRound:
+    """For many columns, each field has a last axis."""
+
+    def shown(field: Any) -> Any:
+        if not batch.is_single:
+            return checks.read_only(field.T)
+        return checks.read_only(field[0]) if field.ndim == 2 else field.item()
+
+    return RecoveryRound(record.round, *map(shown, record[1:]))
+
+
+def gather(batch: Batch, trail: Trail, refit: bool) -> Recovery:
+    """Also gives the one warning, if there is cause."""
+    last, history = trail.last, tuple(as_given(batch, record) for record in trail.records)
+    xs, each_certified = last.x.copy(), last.certified
+    worst = int(np.argmax(2 * last.status + ~each_certified))
+    message, certified = last.message(worst), bool(each_certified.all())
+    noise_norms = batch.noise_norms
+    if not certified:
+        is_rounded = (batch.roundings >= last.errors[:, 0]) & (last.errors[:, 0] > TOLERANCE)
+        is_rounded &= last.status == CONVERGED
+        allowed = batch.roundings * [norm(y) for y in batch.ys]
+        noise_norms = np.where(is_rounded, allowed, noise_norms)
+        if is_rounded[worst]:
+            message = (
+                f"y is exact to single precision, for which a residual of {allowed[worst]:.1e} "
+                f"was allowed. Against y as it stands, {message}"
+            )
+        if not batch.is_single:
+            count = np.count_nonzero(~each_certified)
+            message = (
+                f"{count} of {len(xs)} columns are not certified. In column {worst}, {message}"
+            )
     if refit and batch.has_noise:
-        xs = [
-            closest_fit(batch[k], x != 0)[0] if batch.noise_norms[k] else x
-            for k, x in enumerate(xs)
-        ]
+        for k in np.flatnonzero(batch.noise_norms).tolist():
+            xs[k] = closest_fit(batch[k], xs[k] != 0)[0]
         message, certified = f"refitted by least squares. Before that, {message}", False
+
+    status = STATUSES[last.status[worst]]
+    is_dense = 2 * trail.records[-1].nonzeros > batch.A.shape[0]
+    if looks_noisy := (last.looks_noisy & (is_dense | (last.status != CONVERGED))).any():
+        message += f" {_LOOKS_NOISY}"
+    elif status is Status.ITERATION_LIMIT and not batch.noise_norms[worst]:
+        message += ' If y is noisy, pass noise_norm="auto".'
+    warn_if_unfinished("basis pursuit", status, message)
+    if looks_noisy and status is Status.CONVERGED:
+        warn(_LOOKS_NOISY)
+    feasibility, bound, gap = last.errors.max(axis=0).tolist()
     return Recovery(
-        x=joined(xs),
-        dual=joined([last.dual for last in lasts]),
+        x=xs[0] if batch.is_single else xs.T,
+        dual=last.dual[0] if batch.is_single else last.dual.T,
         weights=history[-1].weights,
-        noise_norm=batch.as_given().noise_norm,
+        noise_norm=float(noise_norms[0]) if batch.is_single else noise_norms,  # type: ignore[arg-type]
         certified=certified,
-        solver="+".join(sorted({last.solver for last in lasts}, reverse=True)),
-        status=lasts[worst].status,
+        solver="+".join(sorted(set(last.solver.tolist()), reverse=True)),
+        status=status,
         message=message,
         history=history,
+        products=trail.products,
+        infeasibility=feasibility,
+        gap=max(bound, gap),
     )

@@ -1,6 +1,5 @@
 """A matrix-free A: checked once, then used only through its two products."""
 
-import copy
 import functools
 from collections.abc import Callable
 from typing import Any
@@ -29,6 +28,8 @@ class Operator:
     An operator from real x to complex y, whose adjoint returns real vectors, keeps x real.
     """
 
+    calls = 0
+
     def __init__(self, source: Any, complex_y: bool, rng: np.random.Generator) -> None:
         self._source = source
         self.shape: tuple[int, int] = tuple(map(int, source.shape))  # type: ignore[assignment]
@@ -37,7 +38,6 @@ class Operator:
             raise TypeError(f"A has no adjoint. {_REMEDY}")
         m, n = self.shape
         self._in_parts = False
-        self._factors: dict[str, Floats | float] = {"matvec": 1.0, "rmatvec": 1.0}
         declared = np.dtype(getattr(source, "dtype", None) or float)
         x = rng.normal(size=n)
         image = self @ x
@@ -54,6 +54,7 @@ class Operator:
             raise TypeError(f"A has no adjoint. {_REMEDY}") from error
         self.dtype, self.image_dtype = back.dtype, u.dtype
         self._seed = int(rng.integers(2**62))
+        self._first_sizes = np.abs(image), np.abs(back) / (norm(u) / m**0.5)
         # Both sides are of about this size for random vectors.
         size = max(norm(image) * norm(u) / m**0.5, norm(back) * norm(x) / n**0.5)
         mismatch = abs(np.vdot(u, image).real - np.vdot(back, x).real)
@@ -64,25 +65,20 @@ class Operator:
                 f"{mismatch / size:.1e} for random x and u. {_REMEDY}"
             )
 
-    def scaled(self, rows: Floats | float, cols: Floats | float) -> "Operator":
-        """diag(rows) A diag(cols), of an operator that is not yet scaled."""
-        scaled = copy.copy(self)
-        scaled._factors = {"matvec": rows, "rmatvec": cols}
-        return scaled
+    def scales(self, even_rows: bool, *, may_probe: bool = True) -> tuple[Floats, Floats]:
+        """Row and column scales that bring it to order one, by its sizes under random vectors."""
+        images, backs = self._first_sizes
+        rows = np.ones(images.size)
+        if even_rows and may_probe and _may_be_uneven(images):
+            rows = self._evening(self.__matmul__, backs.size, self.dtype)
+        if may_probe and (np.ptp(rows) or _may_be_uneven(backs)):
+            return rows, self._evening(
+                lambda u: self.adjoint_times(rows * u), rows.size, self.image_dtype
+            )
+        typical = checks.binary_scale(norm(backs, check_finite=False) / np.sqrt([backs.size]))
+        return rows, np.full(backs.size, 1 / (rows[0] * typical))
 
-    @functools.cached_property
-    def row_scale(self) -> Floats | float:
-        """Evens out the rows, by their sizes under random vectors."""
-        return self._evening(self.__matmul__, self.shape[1], self.dtype)
-
-    def col_scale(self, row_scale: Floats | float) -> Floats | float:
-        return self._evening(
-            self.scaled(row_scale, 1.0).adjoint_times, self.shape[0], self.image_dtype
-        )
-
-    def _evening(
-        self, apply: Callable[[Numbers], Numbers], length: int, dtype: Any
-    ) -> Floats | float:
+    def _evening(self, apply: Callable[[Numbers], Numbers], length: int, dtype: Any) -> Floats:
         """One over the norm of each line, or one number for them all if they are alike."""
         rng = np.random.default_rng(self._seed)
         first, second = rng.normal(size=(2, length)).astype(dtype)
@@ -91,41 +87,38 @@ class Operator:
         # A line that is zero but for rounding shows itself by not being linear.
         real = sizes > 100 * np.abs(apply(first + second) - images[0] - images[1])
         if not real.any():
-            return 1.0
+            return np.ones(sizes.size)
         if sizes[real].max() > _SURELY_UNEVEN * sizes[real].min():
             probes = (rng.normal(size=length).astype(dtype) for _ in range(_MORE_PROBES))
             sizes = functools.reduce(np.hypot, (np.abs(apply(probe)) for probe in probes))
             sizes /= _MORE_PROBES**0.5
             if sizes[real].max() > _UNEVEN * sizes[real].min():
                 return 1 / np.where(real, sizes, sizes.max())
-        return 1 / checks.binary_scale(np.median(sizes[real], keepdims=True))
+        return np.full(sizes.size, 1 / checks.binary_scale(np.median(sizes[real], keepdims=True)))
 
     def __matmul__(self, x: Numbers) -> Numbers:
-        return self._apply("matvec", x, self.shape[0])
+        return self.apply("matvec", x.copy()).copy()  # It may work in place, or reuse its output.
 
     def adjoint_times(self, u: Numbers) -> Numbers:
-        return self._apply("rmatvec", u, self.shape[1])
+        return self.apply("rmatvec", u.copy()).copy()
 
-    def _apply(self, name: str, vector: Numbers, length: int) -> Numbers:
-        if self._in_parts and np.iscomplexobj(vector):
-            return self._apply(name, vector.real, length) + 1j * self._apply(
-                name, vector.imag, length
-            )
-        # Copies both ways, since an operator may work in place or reuse its output.
-        result = np.asarray(
-            getattr(self._source, name)(
-                vector * self._factors["rmatvec" if name == "matvec" else "matvec"]
-            )
-        )
-        if result.size != length:
+    def apply(self, name: str, vector: Numbers) -> Numbers:
+        """It may overwrite `vector`, and the next call may overwrite the result."""
+        if self._in_parts and vector.dtype.kind == "c":
+            real = self.apply(name, vector.real.copy()).copy()
+            return real + 1j * self.apply(name, vector.imag.copy())
+        self.calls += 1
+        result = np.asarray(getattr(self._source, name)(vector))
+        if result.size != (length := self.shape[name == "rmatvec"]):
             raise ValueError(f"A.{name} returned {result.size} values, not {length}.")
-        result = np.multiply(
-            result.ravel(),
-            self._factors[name],
-            dtype=complex if result.dtype.kind == "c" else float,
-        )
+        result = result.ravel().astype(complex if result.dtype.kind == "c" else float, copy=False)
         checks.require_finite(f"A.{name}(...)", result)
         return result
+
+
+def _may_be_uneven(sizes: Floats) -> bool:
+    """Whether lines of one size would seldom give these, under one random vector."""
+    return bool(sizes.size * sizes.min() < 1e-3 * sizes.max())
 
 
 def adjoint_times(A: Any, u: Numbers) -> Numbers:

@@ -1,5 +1,7 @@
 """A checked sparse-recovery problem, in the caller's units."""
 
+import contextlib
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,8 +11,10 @@ from numpy.typing import ArrayLike
 
 from .._support import checks
 from .._support.memory import require_memory
+from .._support.status import InfeasibleError
 from .._support.types import Floats, Numbers
 from ._operator import Operator, is_operator
+from ._precision import roundings_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +25,7 @@ class Problem:
     y: Numbers
     noise_norm: float
     nonnegative: bool
+    rounding: float = 0.0  # How far an exact y may be off by its precision, relative to its norm.
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -34,21 +39,38 @@ class Batch:
     A: Any
     ys: Numbers
     noise_norms: Floats
+    roundings: Floats
     nonnegative: bool
     is_single: bool  # Whether y came as a vector.
     has_noise: bool  # Anywhere in the caller's y.
+    whole_count: int  # Of the columns in the caller's y.
     first_column: int = 0  # Of the caller's y, if this is part of a larger batch.
 
     def __len__(self) -> int:
         return len(self.ys)
 
     def __getitem__(self, k: int) -> Problem:
-        return Problem(self.A, self.ys[k], float(self.noise_norms[k]), self.nonnegative)
+        return Problem(
+            self.A,
+            self.ys[k],
+            float(self.noise_norms[k]),
+            self.nonnegative,
+            float(self.roundings[k]),
+        )
 
     def part(self, columns: slice) -> "Batch":
         """Without A."""
-        ys, norms = self.ys[columns], self.noise_norms[columns]
-        return replace(self, A=None, ys=ys, noise_norms=norms, first_column=columns.start)
+        parts = {name: getattr(self, name)[columns] for name in ("ys", "noise_norms", "roundings")}
+        return replace(self, A=None, first_column=columns.start, **parts)
+
+    @contextlib.contextmanager
+    def naming_column(self, k: int) -> Iterator[None]:
+        try:
+            yield
+        except InfeasibleError as error:
+            if not self.is_single:
+                error.args = (f"For column {self.first_column + k} of y, {error}",)
+            raise
 
     def as_given(self) -> Problem:
         noise_norms: Any = self.noise_norms
@@ -110,6 +132,8 @@ def checked_batch(
 ) -> Batch:
     """A dense A is not yet known to be finite: its solver finds that out on its first pass."""
     given = checks.numeric("y", y)
+    if given.ndim > 1 and given.shape == getattr(A, "dimsd", None) and len(given) != A.shape[0]:
+        given = given.ravel()  # A PyLops operator's own shape for its data.
     measurements = checks.double_array("y", given, 2 if given.ndim == 2 else 1)
     if is_operator(A):
         require_memory(200 * sum(A.shape), f"A, of shape {A.shape},", "Split the problem.")
@@ -125,7 +149,10 @@ def checked_batch(
         )
     ys = checks.read_only(np.array(measurements.T, dtype=dtype, order="C", ndmin=2))
     norms, nonnegative = _noise_norms(noise_norm, len(ys)), checks.flag("nonnegative", nonnegative)
-    batch = Batch(matrix, ys, norms, nonnegative, given.ndim == 1, bool(norms.any()))
+    roundings = np.zeros(len(ys)) if norms.all() else roundings_of(matrix, ys) * (norms == 0)
+    batch = Batch(
+        matrix, ys, norms, roundings, nonnegative, given.ndim == 1, bool(norms.any()), len(ys)
+    )
     if batch.nonnegative and batch.x_dtype.kind == "c":
         raise ValueError(
             "nonnegative=True needs real A and y. For a real x from complex measurements, stack "

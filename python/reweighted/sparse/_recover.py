@@ -1,5 +1,6 @@
 """The public sparse solvers."""
 
+import copy
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, TypeAlias
@@ -9,21 +10,20 @@ from numpy.typing import ArrayLike
 from .._support import checks
 from .._support.executors import checked_executor, run_each, worker_count
 from .._support.progress import Progress
-from .._support.status import warn_if_unfinished
 from .._support.threads import thread_count
 from .._support.types import Floats, RandomState
-from ._gathering import gather, round_of
+from ._gathering import as_given, gather, joined
 from ._operator import Operator
 from ._problem import Batch, checked_batch
 from ._result import Recovery, RecoveryState
-from ._reweighting import Plan, Schedule, Track, reweight
-from ._schedules import Annealed, NonSeparable
+from ._reweighting import ROWS_TO_BE_SURE_OF_NOISE, Plan, Schedule, Trail, reweight
+from ._schedules import NonSeparable
 from .solvers._interface import Settings
-from .solvers._routing import NAMES, Solvers
+from .solvers._routing import NAMES, Router
 
 Callback: TypeAlias = Callable[[RecoveryState], bool | None]
 
-_DEFAULT_SCHEDULE = Annealed(start=1.5, decay=0.88, power=3)  # See docs/performance.md.
+_ROUNDS_TO_BE_SURE = 10
 
 
 def basis_pursuit(
@@ -153,61 +153,77 @@ def recover(
         None if tol is None else checks.number("tol", tol, positive=True, below=1),
         None if max_iter is None else checks.integer("max_iter", max_iter, at_least=1),
         thread_count(n_threads),
-        checks.seed(random_state),
     )
     max_rounds = checks.integer("max_rounds", max_rounds, at_least=1)
-    schedule = checks.optional_function("schedule", schedule) or _DEFAULT_SCHEDULE
+    schedule = checks.optional_function("schedule", schedule)
     callback = checks.optional_function("callback", callback)
     refit = checks.flag("refit", refit)
-    batch = checked_batch(A, y, noise_norm, nonnegative, settings.seed)
+    batch = checked_batch(A, y, noise_norm, nonnegative, checks.seed(random_state))
     if isinstance(schedule, NonSeparable) and isinstance(batch.A, Operator):
         raise ValueError("schedule: NonSeparable needs a stored A. For an operator, use Annealed.")
     base_weights = batch.checked_weights(weights)
 
     plan = Plan(batch.A, settings, schedule, max_rounds)
     if checked_executor(executor) is None:
-        tracks = _solve_here(plan, batch, base_weights, callback, progress)
+        trail = _solve_here(plan, batch, base_weights, callback, progress)
     elif callback is None:
-        tracks = _solve_elsewhere(plan, batch, base_weights, executor, progress)
+        trail = _solve_elsewhere(plan, batch, base_weights, executor, progress)
     else:
         raise ValueError("callback cannot follow a solve on an executor: pass only one of them.")
-    result = gather(batch, tracks, refit)
-    warn_if_unfinished("basis pursuit", result.status, result.message)
-    return result
+    if isinstance(batch.A, Operator):
+        trail.products += batch.A.calls  # Those that checked it.
+    return gather(batch, trail, refit)
 
 
 def _solve_here(
     plan: Plan, batch: Batch, weights: Floats, callback: Callback | None, progress: bool | None
-) -> list[Track]:
+) -> Trail:
+    A = plan.A
+    if isinstance(A, Operator):  # A copy counts its own calls.
+        A = copy.copy(A)
+        A.calls = 0
+    batch = replace(batch, A=A)
     with Progress(progress, "recover", "rounds", plan.max_rounds) as bar:
 
-        def after_round(tracks: list[Track]) -> bool:
-            rounds = max(len(track.records) for track in tracks)
-            bar.update(rounds)
+        def after_round(trail: Trail) -> bool:
+            bar.update(len(trail.records))
             if callback is None:
                 return False
-            last = round_of(batch, tracks, rounds - 1)
+            last = as_given(batch, trail.records[-1])
             return bool(callback(RecoveryState(last.round, last.x, last.weights, batch.as_given())))
 
-        solvers = Solvers(batch, plan.settings, bar.refresh)
-        return reweight(batch, solvers, weights, plan.schedule, plan.max_rounds, after_round)
+        trail = reweight(
+            batch, Router(batch, plan.settings, bar.refresh), plan, weights, after_round
+        )
+    is_unsure = A.shape[0] < ROWS_TO_BE_SURE_OF_NOISE and plan.max_rounds < _ROUNDS_TO_BE_SURE
+    if is_unsure and trail.last.looks_noisy.any() and not plan.settings.max_iter:
+        # With few rows, a few small coefficients can pass for noise. Reweighting finds those.
+        more = _solve_part(
+            replace(plan, A=A, schedule=None, max_rounds=_ROUNDS_TO_BE_SURE), batch, weights
+        )
+        trail.last.looks_noisy[:] &= 2 * more.records[-1].nonzeros > A.shape[0]
+        if isinstance(A, Operator):
+            A.calls += more.products
+    if isinstance(A, Operator):
+        trail.products = A.calls
+    return trail
 
 
-def _solve_part(plan: Plan, part: Batch, weights: Floats) -> list[Track]:
-    return _solve_here(plan, replace(part, A=plan.A), weights, None, False)
+def _solve_part(plan: Plan, part: Batch, weights: Floats) -> Trail:
+    return _solve_here(plan, part, weights, None, False)
 
 
 def _solve_elsewhere(
     plan: Plan, batch: Batch, weights: Floats, executor: Any, progress: bool | None
-) -> list[Track]:
+) -> Trail:
     """The parts travel without A, which is in the plan that they share."""
     length = -(-len(batch) // (2 * worker_count(executor)))
     parts = [slice(first, first + length) for first in range(0, len(batch), length)]
     jobs = [(batch.part(part), weights if len(weights) == 1 else weights[part]) for part in parts]
     plan = replace(plan, settings=replace(plan.settings, threads=1))
-    tracks: list[Track] = []
+    trails: list[Trail] = []
     with Progress(progress, "recover", "columns", len(batch)) as bar:
         for solved in run_each(executor, _solve_part, plan, jobs):
-            tracks += solved
-            bar.update(len(tracks))
-    return tracks
+            trails.append(solved)
+            bar.update(min(len(trails) * length, len(batch)))
+    return joined(trails)

@@ -1,5 +1,6 @@
 """What the sparse solvers return."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -39,6 +40,7 @@ class Recovery:
     weights : ndarray, shape (n,)
         The last round's.
     noise_norm : float
+        As given, or else what was allowed for a y in single precision.
     certified : bool
         Feasibility, that bound and the duality gap all hold to a relative 1e-9. So x is optimal
         for these weights. Whether it is the true signal is `diagnostics.exact_recovery`'s question.
@@ -47,6 +49,11 @@ class Recovery:
     status : Status
     message : str
         Why the solver returned, with the figures.
+    infeasibility, gap : float
+        How near it came: the relative error in the constraint, and in the duality gap or the bound.
+    products : int
+        With A or its adjoint, over all rounds and columns. For an operator it is every call made.
+        For a stored A it leaves out the work on a few columns at a time, which is most of it.
     history : tuple
         One record a round, with the fields ``round``, ``x``, ``weights``, ``objective``,
         ``nonzeros``, ``change`` (in x, relative), ``iterations``, ``certified`` and ``solver``.
@@ -61,6 +68,10 @@ class Recovery:
     status: Status
     message: str
     history: tuple[RecoveryRound, ...]
+    # A result pickled by a release without these takes the defaults.
+    infeasibility: float = math.nan
+    gap: float = math.nan
+    products: int = 0
 
     @property
     def converged(self) -> bool:

@@ -1,21 +1,30 @@
-"""The reweighting loop: solve, make new weights from the answer, solve again."""
+"""The reweighting loop: solve, make new weights from the answer, solve again.
+
+It works on all the right-hand sides at once, with a row of each array for each.
+"""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support import checks
-from .._support.status import Status
-from .._support.types import Floats
-from ._problem import Batch, Problem, checked_weights
+from .._support.types import Floats, Numbers
+from ._problem import Batch, checked_weights
 from ._result import RecoveryRound, RecoveryState
-from .solvers._certificate import TOLERANCE, norm, weighted_norm
-from .solvers._interface import Settings, Solution, Solver
+from ._schedules import default_weights
+from .solvers._certificate import TOLERANCE
+from .solvers._interface import CONVERGED, STOPPED, Columns, Flags, Settings, Solutions, Solver
 
 Schedule: TypeAlias = Callable[[RecoveryState], ArrayLike]
+
+# The errors at which an answer will do for making weights, in a noisy problem and an exact one.
+_ROUGH_NOISY, _ROUGH_EXACT = 3e-2, 1e-3
+_USABLE = 0.1
+ROWS_TO_BE_SURE_OF_NOISE = 150
+_SETTLED = 0.01  # A change in x, over the noise's share of y.
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,85 +33,134 @@ class Plan:
 
     A: Any
     settings: Settings
-    schedule: Schedule
+    schedule: Schedule | None
     max_rounds: int
 
 
 @dataclass
-class Track:
-    """One problem's rounds so far."""
+class Trail:
+    """The rounds so far. In each record, a problem that has ended repeats itself."""
 
-    base_weights: Floats
-    weights: Floats
-    records: list[RecoveryRound]
-    last: Solution = None  # type: ignore[assignment]
+    last: Solutions
+    records: list[RecoveryRound] = field(default_factory=list)
+    products: int = 0
 
-    def add(self, solution: Solution) -> None:
-        x, change = solution.x, 1.0
-        if self.records:
-            change = norm(x - self.last.x) / (norm(x) or 1.0)
-        self.last = solution
-        self.records.append(
-            RecoveryRound(
-                round=len(self.records),
-                x=checks.read_only(x),
-                weights=checks.read_only(self.weights),
-                objective=weighted_norm(x, self.weights),
-                nonzeros=int(np.count_nonzero(x)),
-                change=change,
-                iterations=solution.iterations,
-                certified=solution.certified,
-                solver=solution.solver,
-            )
-        )
+    def add(self, which: Columns, found: Solutions, weights: Floats, change: Floats) -> None:
+        sizes = np.abs(found.x)
+        if np.isnan(costs := np.einsum("ij,ij->i", sizes, weights)).any():  # From 0 x inf.
+            costs = np.einsum("ij,ij->i", sizes, np.where(sizes > 0, weights, 0))
+        nonzeros = (sizes > 0).sum(axis=1)
+        fields = [found.x, weights, costs, nonzeros, change]
+        fields += [found.iterations, found.certified, found.solver]
+        if which.size == len(self.last.x):
+            self.last = found
+        else:
+            some, fields = fields, [np.array(old) for old in self.records[-1][1:]]
+            for whole, part in zip(fields, some, strict=True):
+                whole[which] = part
+            self.last = self.last[np.arange(len(self.last.x))]
+            self.last[which] = found
+        self.records.append(RecoveryRound(len(self.records), *fields))  # type: ignore[arg-type]
+        self.products += int(found.products.sum())
 
 
 def reweight(
     batch: Batch,
     solver: Solver,
+    plan: Plan,
     base_weights: Floats,
-    schedule: Schedule,
-    max_rounds: int,
-    after_round: Callable[[list[Track]], bool],
-) -> list[Track]:
+    after_round: Callable[[Trail], bool],
+) -> Trail:
     """`after_round` returns True to stop. Each problem ends as soon as it has settled."""
-    rows = [base_weights[k % len(base_weights)] for k in range(len(batch))]
-    tracks = [Track(row, row, []) for row in rows]
-    active, weights, starts = list(range(len(batch))), base_weights, None
-    for round_ in range(max_rounds):
-        solutions = solver.solve(np.array(active), weights, starts)
-        for k, solution in zip(active, solutions, strict=True):
-            tracks[k].add(solution)
-        stop = after_round(tracks)
-        active = [k for k in active if tracks[k].last.status is Status.CONVERGED]
-        if round_ + 1 == max_rounds:
+    shape = len(batch), batch.A.shape[1]
+    base = weights = np.broadcast_to(base_weights, shape)
+    active, given, starts, trail = np.arange(len(batch)), base_weights, None, None
+    for round_ in range(plan.max_rounds):
+        rough = _ROUGH_NOISY if batch.has_noise else _ROUGH_EXACT
+        is_last = round_ + 1 == plan.max_rounds
+        found = solver.solve(active, given, starts, 0.0 if is_last else rough)
+        change = _change(found.x, starts)
+        going, following = np.zeros(active.size, bool), weights[:0]
+        if not is_last:
+            going, following = _advance(batch, plan, round_, active, found, weights, base, change)
+            is_rough = (found.status == CONVERGED) & (found.worst > (plan.settings.tol or 1e-6))
+            if (ending := np.flatnonzero(is_rough & ~going)).size:
+                closely = solver.solve(active[ending], weights[ending], found.x[ending])
+                found.status[ending] = closely.status  # Whichever answer is kept, this is why.
+                found.follow_with(ending, closely)
+                change = _change(found.x, starts)
+        if trail:  # Only the first round looks.
+            found.looks_noisy[:] |= trail.last.looks_noisy[active]
+        trail = trail or Trail(found)
+        trail.add(active, found, weights, change)
+        if after_round(trail) and not is_last:
+            stopped = (found.status == CONVERGED) | going
+            trail.last.status[active[stopped]] = STOPPED
             break
-        if stop:
-            for k in active:
-                tracks[k].last = tracks[k].last._replace(status=Status.STOPPED)
+        if not going.any():
             break
-        active = [k for k in active if _advance(tracks[k], batch[k], schedule)]
-        if not active:
-            break
-        weights = np.array([tracks[k].weights for k in active])
-        starts = np.array([tracks[k].last.x for k in active])
-    return tracks
+        active, starts = active[going], found.x[going]
+        given = weights = following
+    assert trail
+    return trail
 
 
-def _advance(track: Track, problem: Problem, schedule: Schedule) -> bool:
-    """Sets the next round's weights, or returns False if the answer has settled."""
-    last = track.records[-1]
-    repeated = last.change <= (TOLERANCE if last.certified else 1e-5)
+def _lengths(rows: Numbers) -> Floats:
+    """Safe from overflow."""
+    parts = rows.view(float)
+    with np.errstate(over="ignore"):
+        lengths = np.sqrt(np.einsum("ij,ij->i", parts, parts))
+    if (unsafe := ~((lengths > 1e-140) & (lengths < 1e140)) & parts.any(axis=1)).any():
+        lengths[unsafe] = np.hypot.reduce(parts[unsafe], axis=1)
+    return np.abs(lengths)
+
+
+def _change(x: Numbers, earlier: Numbers | None) -> Floats:
+    if earlier is None:
+        return np.ones(len(x))
+    sizes = _lengths(x)
+    return _lengths(x - earlier) / np.where(sizes > 0, sizes, 1)
+
+
+def _advance(
+    batch: Batch,
+    plan: Plan,
+    round_: int,
+    which: Columns,
+    found: Solutions,
+    weights: Floats,
+    base: Floats,
+    change: Floats,
+) -> tuple[Flags, Floats]:
+    """Which of the problems have not settled, and their next weights."""
+    nonzeros, noise_norms = np.count_nonzero(found.x, axis=1), batch.noise_norms[which]
+    repeated = change <= np.where(found.certified, TOLERANCE, 1e-5)
     # For a generic A an exact answer this sparse is the sparsest, whatever the weights do next.
-    sparse = problem.noise_norm == 0 and 2 * last.nonzeros <= problem.shape[0]
-    if last.nonzeros == 0 or (repeated and sparse):
-        return False
-    state = RecoveryState(last.round, last.x, last.weights, problem)
-    scheduled = checked_weights(schedule(state), last.x.size, "schedule(state)")
+    is_sparse = 2 * nonzeros <= batch.A.shape[0]
+    going = (nonzeros > 0) & ((found.status == CONVERGED) | (found.worst <= _USABLE))
+    going &= ~(repeated & is_sparse & (noise_norms == 0))
+    shares = np.zeros(which.size)
+    if batch.has_noise:
+        shares = noise_norms / np.maximum(_lengths(batch.ys[which]), 1e-300)
+        going &= (change > _SETTLED * shares) | (noise_norms == 0)
+    if batch.A.shape[0] >= ROWS_TO_BE_SURE_OF_NOISE:
+        going &= is_sparse | ~found.looks_noisy  # No weights help with that.
+    rows = np.flatnonzero(going)
+    if not rows.size:
+        return going, weights[:0]
+    if plan.schedule is None:
+        scheduled, helps = default_weights(found.x[rows], round_, shares[rows], change[rows])
+    else:
+        scheduled, helps = np.empty((rows.size, weights.shape[1])), True
+        for place, i in enumerate(rows.tolist()):
+            x, paid = checks.read_only(found.x[i]), checks.read_only(weights[i])
+            wanted = plan.schedule(RecoveryState(round_, x, paid, batch[which[i]]))
+            scheduled[place] = checked_weights(wanted, x.size, "schedule(state)")
+    own = base[which[rows]]
     with np.errstate(invalid="ignore", over="ignore"):
-        weights = track.base_weights * scheduled
-    weights = np.where(np.isnan(weights), track.base_weights, weights)  # 0 x inf: the caller wins.
-    if repeated and np.allclose(weights, track.weights, rtol=1e-6, atol=0):
-        return False
-    track.weights = weights
-    return True
+        scheduled *= own
+    np.copyto(scheduled, own, where=np.isnan(scheduled))  # 0 x inf: the caller wins.
+    going[rows] = helps
+    for place in np.flatnonzero(repeated[rows]).tolist():
+        going[rows[place]] &= not np.allclose(scheduled[place], weights[rows[place]], 1e-6, 0)
+    return going, scheduled[going[rows]]

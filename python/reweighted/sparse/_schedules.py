@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import scipy.linalg
@@ -138,3 +139,21 @@ class NonSeparable:
             ]
         )
         return weights / (weights.max() or 1.0)
+
+
+def default_weights(
+    x: Numbers, round_: int, noise_shares: Floats, change: Floats
+) -> tuple[Floats, Any]:
+    """For a problem in each row. Also which of them another round would help.
+
+    An exact problem gets ``Annealed(1.5, 0.88, 3)``. Under noise, a falling eps would trade a
+    compressible signal's small coefficients for its large ones. So eps stands still, and is higher
+    the more of y is noise. The gains then come early, so each round must change more to earn another.
+    """
+    is_noisy = noise_shares > 0
+    eps = np.where(is_noisy, 0.6 + 8 * noise_shares**2, max(1.5 * 0.88**round_, _LEAST_EPS))
+    sizes = np.abs(x)
+    sizes /= sizes.max(axis=1, keepdims=True)
+    sizes += eps[:, None]
+    worthwhile = 0.1 * noise_shares * round_**2 + 0.004 * max(round_ - 1, 0) ** 2
+    return 1 / (sizes * sizes * sizes), ~is_noisy | (change > worthwhile)

@@ -198,7 +198,7 @@ def test_the_first_order_iteration_limit():
         (np.eye(2), {"solver": "highs", "noise_norm": 0.1}, "noisy"),
         (np.eye(2) * 1j, {"solver": "highs"}, "complex"),
         (np.eye(2) * 1j, {"nonnegative": True}, "nonnegative"),
-        (aslinearoperator(np.eye(2)), {"solver": "native"}, "matrix-free"),
+        (aslinearoperator(np.eye(2)), {"solver": "highs"}, "matrix-free"),
         (aslinearoperator(np.eye(2)), {"schedule": rw.schedules.NonSeparable()}, "stored A"),
         (np.eye(2), {"noise_norm": -1}, "noise_norm"),
         (np.eye(2), {"solver": "simplex"}, "solver must be one of"),

@@ -44,9 +44,34 @@ def sweep(m, n, rows, cols, values, weights, beliefs, ridge, pull, basis):
 
 def pursue(A, ys, weights, noise_norms, starts, steps):
     for transposed in (False, True):
-        core.Dictionary(A, transposed, True, 1).pursue(
-            ys, weights, noise_norms, starts, False, steps, 1
+        solve_with(
+            core.Dictionary.dense(A, transposed, 1, True, 1),
+            ys,
+            weights,
+            noise_norms,
+            starts,
+            steps,
         )
+
+
+def solve_with(dictionary, ys, weights, noise_norms, starts, steps):
+    for iterating in (True, False):
+        options = core.PursuitOptions(0.0, 0.0, min(abs(steps) + 1, 99), iterating, False, True)
+        dictionary.pursue(ys, weights, noise_norms, 0 * noise_norms, starts, False, options, 1, int)
+        dictionary.expect(steps % 99, False, 1)
+
+
+def pursue_complex(columns, width, *problem):
+    solve_with(core.Dictionary.dense(columns, True, width, True, 1), *problem)
+
+
+def pursue_sparse(starts, positions, values, m, width, *problem):
+    solve_with(core.Dictionary.sparse(starts, positions, values, m, width, True), *problem)
+
+
+def pursue_freely(forward, adjoint, row_scale, col_scale, width, *problem):
+    products = (lambda v, a=a: np.resize(v, a.shape[1]) @ a.T for a in (forward, adjoint))
+    solve_with(core.Dictionary.matrix_free(*products, row_scale, col_scale, width), *problem)
 
 
 def table(cells, mean, covariance):
@@ -55,7 +80,20 @@ def table(cells, mean, covariance):
 
 
 SQUARE = VALUES[:25].reshape(5, 5)
+FOUR = SQUARE[:4, :4].copy()
+PAIRS = FOUR[:2], np.ones((1, 2)), np.array([0, 0.1]), FOUR[2:], 50
 CALLS = {
+    "complex": (pursue_complex, FOUR[:2], 2, *PAIRS),
+    "sparse": (
+        pursue_sparse,
+        np.arange(0, 17, 4),
+        np.arange(16, dtype="i4") % 4,
+        VALUES[:16],
+        4,
+        2,
+        *PAIRS,
+    ),
+    "operator": (pursue_freely, FOUR, FOUR.T, np.ones(4), np.ones(4), 2, *PAIRS),
     "entries": (lambda *a: core.Entries(*a, 1), M, N, ROWS, COLS, VALUES, 1.0),
     "count_positions": (core.count_positions, ROWS, M),
     "label_blocks": (core.label_blocks, ROWS, COLS, M, N),
@@ -114,7 +152,7 @@ def test_a_spoiled_argument_is_refused_or_harmless(name, seed):
     rng = np.random.default_rng(seed)
     place = rng.integers(len(arguments))
     arguments[place] = spoiled(arguments[place], rng)
-    with contextlib.suppress(ValueError, RuntimeError):
+    with contextlib.suppress(ValueError, RuntimeError), np.errstate(all="ignore"):
         function(*arguments)
     function(*CALLS[name][1:])
 

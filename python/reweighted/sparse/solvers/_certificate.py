@@ -1,7 +1,7 @@
-"""Checks an answer against the whole problem, trusting nothing that the solver said.
+"""Checks HiGHS's answer to a linear programme, trusting nothing that it said.
 
-If |A' u| <= weights, then <y, u> - noise_norm ||u|| is a lower bound on the weighted norm of every
-feasible x. The native solver applies the same rule in cpp/sparse/certificate.cpp.
+If |A' u| <= weights, then <y, u> is a lower bound on the weighted norm of every feasible x. The
+core applies the same rule to its own answers, in cpp/sparse/certificate.cpp.
 """
 
 from typing import NamedTuple
@@ -10,7 +10,6 @@ import numpy as np
 import scipy.linalg
 
 from ..._support.types import Floats, Numbers
-from .._operator import Operator, adjoint_times
 from .._problem import Problem
 
 TOLERANCE = 1e-9
@@ -56,42 +55,28 @@ def norm(vector: Numbers) -> float:
     return float(scipy.linalg.norm(vector, check_finite=False)) if vector.size else 0.0
 
 
-def weighted_norm(x: Numbers, weights: Floats) -> float:
-    used = x != 0
-    return float((weights[used] * np.abs(x[used])).sum())
-
-
 def check(
-    problem: Problem, row_scale: Floats | float, weights: Floats, x: Numbers, dual: Numbers
+    problem: Problem, row_scale: Floats, weights: Floats, x: Floats, dual: Floats
 ) -> Candidate:
     """`row_scale` evens out the rows, so that a residual in a tiny row also counts."""
-    A, y, noise = problem.A, problem.y, problem.noise_norm
-    objective = weighted_norm(x, weights)
+    A, y = problem.A, problem.y
+    objective = float(weights[x != 0] @ np.abs(x[x != 0]))
     if objective == 0:
         dual = np.zeros_like(dual)  # Nothing costs less than nothing.
     residual = y - A @ x
-    if noise > 0:
-        feasibility = _ratio(norm(residual) - noise, max(noise, _RESOLUTION * norm(y)))
-    else:
-        evened = _ratio(norm(row_scale * residual), norm(row_scale * y))
-        feasibility = max(_ratio(norm(residual), norm(y)), evened)
+    evened = _ratio(norm(row_scale * residual), norm(row_scale * y))
+    feasibility = max(_ratio(norm(residual), norm(y)), evened)
 
-    correlations = adjoint_times(A, dual)
-    excess = (correlations.real if problem.nonnegative else np.abs(correlations)) - weights
+    correlations = A.T @ dual
+    excess = (correlations if problem.nonnegative else np.abs(correlations)) - weights
     suspects = np.flatnonzero(~(excess <= 0))
-    if isinstance(A, Operator):
-        terms = np.abs(correlations).max()
-    else:
-        # An entry of u may be off by a rounding of the largest, with the rows evened or as given.
-        sizes = abs(A[:, suspects]).T
-        evened_reach = np.ones(y.size) * row_scale * np.abs(dual / row_scale).max()
-        terms = sizes @ np.minimum(evened_reach, np.abs(dual).max())
+    # An entry of u may be off by a rounding of the largest, with the rows evened or as given.
+    evened_reach = row_scale * np.abs(dual / row_scale).max()
+    terms = abs(A[:, suspects]).T @ np.minimum(evened_reach, np.abs(dual).max())
     bound = np.max(excess[suspects] / np.maximum(weights[suspects], _RESOLUTION * terms), initial=0)
 
-    products = y.conj() * dual
-    lost_to_rounding = np.finfo(float).eps * np.abs(products).sum()
-    lower_bound = products.real.sum() - noise * norm(dual)
-    gap = _ratio(abs(objective - lower_bound) + lost_to_rounding, objective)
+    lost_to_rounding = np.finfo(float).eps * np.abs(y * dual).sum()
+    gap = _ratio(abs(objective - (y * dual).sum()) + lost_to_rounding, objective)
     return Candidate(Errors(feasibility, float(bound), gap), x, dual)
 
 

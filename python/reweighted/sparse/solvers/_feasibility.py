@@ -13,7 +13,7 @@ from ._least_squares import Columns
 _MOST_DENSE_CELLS = 10**7
 _MOST_STEPS = 2000
 
-# LAPACK cannot be interrupted, so past this many operations conjugate gradients go first.
+# Past this many operations, conjugate gradients go before LAPACK.
 _QUICK_WORK = 1e9
 
 # Bounds on ||A' r|| / ||r||. Under the second, a dense solve would find no smaller residual r.
@@ -29,14 +29,13 @@ def closest_fit(
     if isinstance(row_scale, np.ndarray) and not isinstance(A, Operator):
         A = scipy.sparse.diags_array(row_scale) @ A
     x = np.zeros(A.shape[1], A.dtype if isinstance(A, Operator) else y.dtype)
-    sizes = (
-        np.ones(x.size) / A.col_scale(row_scale) if isinstance(A, Operator) else abs(A).sum(axis=0)
-    )
+    is_evened = isinstance(row_scale, np.ndarray)
+    sizes = 1 / A.scales(is_evened)[1] if isinstance(A, Operator) else abs(A).sum(axis=0)
     free = np.flatnonzero(allowed & (sizes > 0))
     if free.size == 0:
         return x, True
     if isinstance(A, Operator):
-        columns = Columns(A.scaled(row_scale, 1 / sizes), free, x.dtype)
+        columns = Columns(A, free, x.dtype, row_scale, 1 / sizes[free])
         fit, doubt = _fit_by_products(columns, y, problem.nonnegative)
     elif scipy.sparse.issparse(A) and y.size * free.size > _MOST_DENSE_CELLS:
         even = A @ scipy.sparse.diags_array(1 / np.where(sizes > 0, sizes, 1))
@@ -74,10 +73,10 @@ def _fit_by_products(columns: Columns, y: Numbers, nonnegative: bool) -> tuple[N
         ).x
         used = columns.among(fit > 0)
         defect = used.adjoint_times(y - columns.times(fit))
-        fit[fit > 0] += used.solve(defect, 1e-13 * norm(pull), _MOST_STEPS)[0]
+        fit[fit > 0] += used.solve(defect, 1e-13 * norm(pull), _MOST_STEPS)
         fit = np.maximum(fit, 0)
     else:
-        fit = columns.solve(pull, 1e-13 * norm(pull), _MOST_STEPS)[0]
+        fit = columns.solve(pull, 1e-13 * norm(pull), _MOST_STEPS)
     residual = y - columns.times(fit)
     pull = columns.adjoint_times(residual)
     if nonnegative:
@@ -92,7 +91,9 @@ def raise_if_infeasible(problem: Problem, weights: Floats, row_scale: Floats | f
         row_scale = 1.0
     x, sure = closest_fit(problem, allowed, row_scale)
     least = norm(row_scale * (problem.A @ x - problem.y))
-    if not sure or least <= problem.noise_norm + TOLERANCE * norm(row_scale * problem.y):
+    if not sure or least <= problem.noise_norm + max(TOLERANCE, problem.rounding) * norm(
+        row_scale * problem.y
+    ):
         return
     if isinstance(row_scale, np.ndarray):
         least = norm(problem.A @ closest_fit(problem, allowed)[0] - problem.y)
@@ -103,6 +104,6 @@ def raise_if_infeasible(problem: Problem, weights: Floats, row_scale: Floats | f
     raise InfeasibleError(
         f"{constraint} has no solution{' with ' if limits else ''}{' and '.join(limits)}: the "
         f"least residual ||A x - y|| is {least:.6g}, where ||y|| is {norm(problem.y):.6g}. "
-        "If y is noisy, allow for that with a noise_norm above the least residual.",
+        'If y is noisy, pass noise_norm="auto", or a noise_norm above the least residual.',
         least,
     )

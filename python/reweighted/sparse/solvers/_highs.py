@@ -1,219 +1,90 @@
-"""Basis pursuit as a linear programme for HiGHS: x = p - q with p, q >= 0.
+"""HiGHS as a solver of a batch: one simplex model for each right-hand side."""
 
-HiGHS works to absolute tolerances and reports badly scaled answers as optimal. So the matrix, y
-and the costs are brought to order one, and every answer is checked afterwards.
-"""
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from dataclasses import replace
 
-import threading
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor, wait
-from typing import Any
-
-import highspy
 import numpy as np
 import scipy.sparse
 
-from ..._support import checks
-from ..._support.memory import TooLargeError, require_memory
-from ..._support.types import Floats
-from .._problem import Problem
-from ._certificate import Candidate, check
-from ._feasibility import closest_fit, raise_if_infeasible
-from ._interface import Solution
-from ._scaling import equilibrate
-
-_OPTIONS: dict[str, bool | float | str] = {
-    "output_flag": False,
-    "solver": "simplex",
-    "presolve": "off",  # Presolve cannot be interrupted, and leaves no basis to refine with.
-    "simplex_strategy": 0,  # Its own choice, which is the primal simplex once costs change.
-    "primal_feasibility_tolerance": 1e-10,
-    "dual_feasibility_tolerance": 1e-10,
-    "small_matrix_value": 1e-12,
-}
-_BYTES_PER_COEFFICIENT = 100
-
-# Costs are cut to this multiple of a level. An answer that leaves the cut columns at zero is
-# optimal for the true costs too, and its dual vector is small enough to check.
-_COST_RANGE = 1e3
-_MOST_ATTEMPTS = 12
-
-# Scaled coefficients under this are rounding error in a degenerate basis.
-_NEGLIGIBLE = (1e-11, 1e-14, 0.0)
+from ..._support.status import InfeasibleError
+from ..._support.types import Floats, Numbers
+from .._problem import Batch
+from ._certificate import Candidate
+from ._interface import (
+    CONVERGED,
+    OUT_OF_STEPS,
+    STALLED,
+    Columns,
+    Settings,
+    Solutions,
+    Tick,
+    solver_names,
+)
+from ._simplex import Simplex
 
 
 class HighsSolver:
-    """Keeps one model, so that each solve starts from the last one's basis."""
+    def __init__(self, batch: Batch, settings: Settings, tick: Tick) -> None:
+        self._batch, self._settings = batch, settings
+        self._abandoned: list[bool] = []
+        self._kept: Simplex | None = None
 
-    def __init__(self, problem: Problem, max_iter: int | None, tick: Callable[[], None]) -> None:
-        self._problem, self._tick = problem, tick
-        self._max_iter = min(max_iter or 1000 + 100 * sum(problem.shape), checks.MOST_POSITIONS)
-        self._signs = np.array([1.0] if problem.nonnegative else [1.0, -1.0])
-        _require_fits(problem.A, self._signs.size)
-        self._row_scale, self._col_scale = equilibrate(problem.A)
-        self._y_scale = checks.binary_scale(self._row_scale * problem.y)
-        self._rhs = self._row_scale * problem.y / self._y_scale
-        self._matrix = scipy.sparse.csc_array(problem.A, copy=True)
-        self._matrix.data *= self._row_scale[self._matrix.indices]
-        self._matrix.data *= np.repeat(self._col_scale, np.diff(self._matrix.indptr))
-        self._support = np.zeros(problem.shape[1], dtype=bool)
-        self._pinned = np.zeros(problem.shape[1], dtype=bool)
-        self._highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
-        for name, value in _OPTIONS.items():
-            _require_ok(self._highs.setOptionValue(name, value), f"the option {name}")
-        self._pass_model()
-
-    def solve(self, weights: Floats) -> Solution:
-        self._pin(np.isinf(weights))
-        weight_scale = checks.binary_scale(np.where(self._pinned, 0.0, weights))
-        costs = np.where(self._pinned, 0.0, weights / weight_scale * self._col_scale)
-        level = self._first_level(costs)
-        magnification = 1.0
-        best: Candidate | None = None
-        iterations = 0
-        for _ in range(_MOST_ATTEMPTS):
-            cut_costs = np.minimum(costs / level, _COST_RANGE) * magnification
-            outcome = self._run(cut_costs, self._max_iter - iterations)
-            iterations += max(self._highs.getInfo().simplex_iteration_count, 0)
-            if outcome == highspy.HighsModelStatus.kInfeasible:
-                self._confirm_infeasible(weights)
-                continue
-            found = self._read_answer(weights, cut_costs, weight_scale * level / magnification)
-            best = found.or_better(best)
-            if best.errors.certified or outcome == highspy.HighsModelStatus.kIterationLimit:
-                break
-            dearest = costs[found.x != 0].max(initial=0.0)
-            if dearest > _COST_RANGE * level:
-                level = min(dearest, _COST_RANGE**2 * level)
-            elif 0 < dearest < level / 8:
-                level = dearest
-            elif magnification == 1:
-                magnification = 1e3  # The same as a tighter dual tolerance than HiGHS accepts.
-            else:
-                break
-        if best is None:
-            best = self._checked(
-                weights, closest_fit(self._problem, ~self._pinned)[0], 0 * self._rhs
-            )
-        self._support = best.x != 0
-        return Solution.of(best, "highs", iterations, iterations >= self._max_iter)
-
-    def _pass_model(self) -> None:
-        both = scipy.sparse.hstack([sign * self._matrix for sign in self._signs], format="csc")
-        m, columns = both.shape
-        zeros = np.zeros(columns)
-        sizes = (columns, m, both.nnz)
-        form = (int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize), 0.0)
-        bounds = (zeros, np.full(columns, np.inf), self._rhs, self._rhs)
-        matrix = (both.indptr.astype(np.int32), both.indices.astype(np.int32), both.data)
-        continuous = np.zeros(columns, dtype=np.int32)
-        status = self._highs.passModel(*sizes, *form, zeros, *bounds, *matrix, continuous)
-        _require_ok(status, "the model")
-        self._columns = np.arange(columns, dtype=np.int32)
-
-    def _pin(self, pinned: Any) -> None:
-        if not np.array_equal(pinned, self._pinned):
-            upper = np.tile(np.where(pinned, 0.0, np.inf), self._signs.size)
-            self._highs.changeColsBounds(upper.size, self._columns, np.zeros(upper.size), upper)
-            self._pinned = pinned
-
-    def _first_level(self, costs: Floats) -> float:
-        """A guess at the dearest cost that the answer will pay."""
-        if (last := costs[self._support].max(initial=0.0)) > 0:
-            return float(last)
-        positive = np.sort(costs[costs > 0])
-        return float(positive[min(positive.size, self._rhs.size) // 2]) if positive.size else 1.0
-
-    def _run(self, costs: Floats, most_steps: int) -> Any:
-        both = np.tile(costs, self._signs.size)
-        self._highs.changeColsCost(both.size, self._columns, both)
-        self._highs.setOptionValue("simplex_iteration_limit", max(most_steps, 0))
-        _run_interruptibly(self._highs, self._tick)
-        return self._highs.getModelStatus()
-
-    def _confirm_infeasible(self, weights: Floats) -> None:
-        """Raise, unless y is within the tolerance of a reachable point: then aim there."""
-        raise_if_infeasible(self._problem, weights, self._row_scale)
-        even = Problem(self._matrix, self._rhs, 0.0, self._problem.nonnegative)
-        reached = self._matrix @ closest_fit(even, ~self._pinned)[0]
-        self._rhs = reached
-        rows = np.arange(reached.size, dtype=np.int32)
-        self._highs.changeRowsBounds(rows.size, rows, reached, reached)
-        self._highs.clearSolver()
-
-    def _read_answer(self, weights: Floats, costs: Floats, cost_unit: float) -> Candidate:
-        solution = self._highs.getSolution()
-        m, n = self._problem.shape
-        x, dual = np.zeros(n), np.zeros(m)
-        if solution.value_valid and solution.dual_valid:
-            x = self._signs @ np.reshape(solution.col_value, (-1, n))
-            dual = np.array(solution.row_dual)
-            self._refine(x, dual, costs)
-        if self._problem.nonnegative:
-            x = np.maximum(x, 0)
-        x[self._pinned] = 0
-        candidates = []
-        for negligible in _NEGLIGIBLE:
-            cleaned = np.where(np.abs(x) > negligible, x, 0.0) * self._col_scale * self._y_scale
-            candidates.append(self._checked(weights, cleaned, dual * self._row_scale * cost_unit))
-            if candidates[-1].errors.certified:
-                break
-        return min(candidates, key=lambda candidate: candidate.errors.worst)
-
-    def _refine(self, x: Floats, dual: Floats, costs: Floats) -> None:
-        """One step of iterative refinement on each, with HiGHS's factors of the basis."""
-        optimal = self._highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
-        if not optimal or self._highs.getNumNz() == 0:
-            return  # There may be no factors, and asking for them then is a crash.
-        status, basic = self._highs.getBasicVariables()
-        if status != highspy.HighsStatus.kOk:
-            return
-        is_column = basic >= 0
-        side, column = np.divmod(basic[is_column], x.size)
-        step = _solve_scaled(self._highs.getBasisSolve, self._rhs - self._matrix @ x)
-        np.add.at(x, column, self._signs[side] * step[is_column])
-        reduced = np.zeros(dual.size)
-        reduced[is_column] = costs[column] - self._signs[side] * (self._matrix.T @ dual)[column]
-        dual += _solve_scaled(self._highs.getBasisTransposeSolve, reduced)
-
-    def _checked(self, weights: Floats, x: Floats, dual: Floats) -> Candidate:
-        return check(self._problem, self._row_scale, weights, x, dual)
-
-
-def _run_interruptibly(highs: Any, tick: Callable[[], None]) -> None:
-    """Run on another thread. An exception inside a HiGHS callback, as from Ctrl-C, is a crash."""
-    abandoned = threading.Event()
-
-    def poll(_kind: Any, _message: Any, _report: Any, reply: Any, _data: Any) -> None:
-        reply.user_interrupt = abandoned.is_set()
-
-    highs.setCallback(poll, None)
-    highs.startCallback(highspy.cb.HighsCallbackType.kCallbackSimplexInterrupt)
-    with ThreadPoolExecutor(1) as worker:
-        try:
-            running = worker.submit(highs.run)
-            while not wait([running], timeout=0.1).done:
+        def between_steps(abandoned: list[bool] = self._abandoned) -> None:
+            if abandoned:
+                raise CancelledError
+            if batch.is_single:
                 tick()
-            running.result()
-        finally:
-            abandoned.set()
 
+        self._tick = between_steps
 
-def _solve_scaled(solve: Callable[[Floats], tuple[Any, Floats]], rhs: Floats) -> Floats:
-    """HiGHS drops values under 1e-14, which is all of a residual."""
-    scale = checks.binary_scale(rhs)
-    status, answer = solve(rhs / scale)
-    return answer * scale if status == highspy.HighsStatus.kOk else np.zeros_like(rhs)
+    def solve(
+        self, which: Columns, weights: Floats, starts: Numbers | None, rough: float = 0.0
+    ) -> Solutions:
+        def solve_one(i: int) -> Solutions:
+            with self._batch.naming_column(which[i]):
+                return self._solve_one(which[i], weights[i % len(weights)])
 
+        # Each thread holds a model, and a dense A makes those large.
+        if min(which.size, self._settings.threads) == 1 or not scipy.sparse.issparse(self._batch.A):
+            return Solutions.joined([solve_one(i) for i in range(which.size)])
+        with ThreadPoolExecutor(self._settings.threads) as pool:
+            try:
+                return Solutions.joined(list(pool.map(solve_one, range(which.size))))
+            except BaseException:
+                self._abandoned.append(True)
+                pool.shutdown(cancel_futures=True)
+                raise
 
-def _require_ok(status: Any, what: str) -> None:
-    if status == highspy.HighsStatus.kError:
-        raise RuntimeError(f"HiGHS refused {what}.")
+    def _solve_one(self, k: int, weights: Floats) -> Solutions:
+        problem, max_iter = self._batch[k], self._settings.max_iter
+        simplex = self._kept or Simplex(problem, max_iter, self._tick)
+        if self._batch.is_single:
+            self._kept = simplex  # For many, that would hold a copy of A for each column.
+        found, steps, ran_out = simplex.solve(weights)
+        feasibility, bound, gap = errors = found.errors
+        is_rounded = feasibility <= problem.rounding and max(bound, gap) <= 30 * problem.rounding
+        if not (errors.certified or is_rounded or max_iter) and max(bound, gap) < feasibility / 1e3:
+            found = found.or_better(self._mended(k, simplex, weights, found))
+        status = OUT_OF_STEPS if ran_out else STALLED
+        return Solutions(
+            found.x[None],
+            found.dual[None],
+            np.array([found.errors]),
+            np.array([CONVERGED if found.errors.certified or is_rounded else status]),
+            solver_names("highs", 1),
+            np.array([steps]),
+            np.array([0]),
+            np.array([False]),
+        )
 
-
-def _require_fits(A: Any, copies: int) -> None:
-    coefficients = copies * A.size  # For a sparse array, its stored entries.
-    what, alternative = f"A, of shape {A.shape},", "Pass a sparser or smaller A."
-    require_memory(_BYTES_PER_COEFFICIENT * coefficients, f"For HiGHS, {what}", alternative)
-    if max(coefficients, copies * A.shape[1]) > checks.MOST_POSITIONS:
-        raise TooLargeError(f"{what} has more coefficients than HiGHS can count. {alternative}")
+    def _mended(
+        self, k: int, simplex: Simplex, weights: Floats, found: Candidate
+    ) -> Candidate | None:
+        """Solves again for the residual, which may be too small beside y for one solve to see."""
+        problem = self._batch[k]
+        rest = replace(problem, y=problem.y - problem.A @ found.x)
+        try:
+            more = Simplex(rest, None, self._tick).solve(weights)[0]
+        except InfeasibleError:
+            return None
+        return simplex.checked(weights, found.x + more.x, found.dual)

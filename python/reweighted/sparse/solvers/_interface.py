@@ -1,19 +1,23 @@
 """What every solver is given, and what it returns."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import NamedTuple, Protocol, TypeAlias
+from dataclasses import dataclass, fields
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..._support.status import Status
 from ..._support.types import Floats, Numbers
-from .._operator import Operator
-from .._problem import Batch, Problem
-from ._certificate import Candidate, Errors
+from ._certificate import TOLERANCE, Errors
 
+Columns: TypeAlias = NDArray[np.intp]
+Flags: TypeAlias = NDArray[np.bool_]
 Tick: TypeAlias = Callable[[], None]
+
+# The codes in `Solutions.status`, from the best to the worst.
+STATUSES = (Status.CONVERGED, Status.STOPPED, Status.ITERATION_LIMIT, Status.STALLED)
+CONVERGED, STOPPED, OUT_OF_STEPS, STALLED = range(4)
 
 
 @dataclass(frozen=True)
@@ -22,66 +26,74 @@ class Settings:
     tol: float | None
     max_iter: int | None
     threads: int
-    seed: int
 
 
-class Solution(NamedTuple):
-    """One solver's answer for one set of weights."""
+@dataclass(frozen=True, eq=False)
+class Solutions:
+    """Answers for one set of weights. Every array has a row for each problem."""
 
     x: Numbers
     dual: Numbers
-    errors: Errors
-    certified: bool
-    status: Status
-    solver: str
-    iterations: int
+    errors: Floats  # The fields of `Errors`.
+    status: NDArray[np.intp]
+    solver: NDArray[np.str_]
+    iterations: NDArray[np.intp]
+    products: NDArray[np.intp]
+    looks_noisy: Flags  # A y that was given as exact.
 
     @classmethod
-    def of(
-        cls, found: Candidate, solver: str, iterations: int, ran_out: bool, accepted: bool = False
-    ) -> "Solution":
-        """`accepted` is for an answer that meets a looser tolerance than the certificate's."""
-        certified = found.errors.certified
-        status = Status.ITERATION_LIMIT if ran_out else Status.STALLED
-        status = Status.CONVERGED if certified or accepted else status
-        return cls(found.x, found.dual, found.errors, certified, status, solver, iterations)
+    def joined(cls, parts: list["Solutions"]) -> "Solutions":
+        return cls(*map(np.concatenate, zip(*(part._arrays() for part in parts), strict=True)))
+
+    def _arrays(self) -> list[NDArray[Any]]:
+        return [getattr(self, field.name) for field in fields(self)]
+
+    def __getitem__(self, rows: Any) -> "Solutions":
+        return Solutions(*(array[rows] for array in self._arrays()))
+
+    def __setitem__(self, rows: Any, other: "Solutions") -> None:
+        for mine, theirs in zip(self._arrays(), other._arrays(), strict=True):
+            mine[rows] = theirs
+
+    def follow_with(self, rows: Any, later: "Solutions") -> None:
+        """Takes a further attempt's answers where they are no worse, and counts both's work."""
+        earlier = self[rows]
+        later.iterations[:] += earlier.iterations
+        later.products[:] += earlier.products
+        later.looks_noisy[:] |= earlier.looks_noisy
+        earlier.iterations[:], earlier.products[:] = later.iterations, later.products
+        is_worse = (later.worst > earlier.worst) & (later.status >= earlier.status)
+        later[is_worse] = earlier[is_worse]
+        self[rows] = later
 
     @property
-    def message(self) -> str:
-        if self.certified:
+    def worst(self) -> Floats:
+        return np.fmin(self.errors.max(axis=1), np.inf)
+
+    @property
+    def certified(self) -> Flags:
+        return self.errors.max(axis=1) <= TOLERANCE
+
+    def message(self, k: int) -> str:
+        errors = Errors(*self.errors[k].tolist())
+        if errors.certified:
             return "it is certified optimal for its weights."
-        if self.status is Status.ITERATION_LIMIT:
-            return f"after {self.iterations} steps {self.errors} Raise max_iter."
-        if self.status is Status.STALLED:
-            return f"the problem is too ill-conditioned to certify to 1e-9: {self.errors}"
-        return str(self.errors)
+        if self.status[k] == OUT_OF_STEPS:
+            return f"after {self.iterations[k]} steps {errors} Raise max_iter."
+        if self.status[k] == STALLED and not self.looks_noisy[k]:
+            return f"the problem is too ill-conditioned to certify to 1e-9: {errors}"
+        return str(errors)
 
 
 class Solver(Protocol):
     def solve(
-        self, which: NDArray[np.intp], weights: Floats, starts: Numbers | None
-    ) -> list[Solution]:
-        """Some of a batch's problems. `weights` has one row for them all, or one for each."""
+        self, which: Columns, weights: Floats, starts: Numbers | None, rough: float = 0.0
+    ) -> Solutions:
+        """Some of a batch's problems. `weights` has one row for them all, or one for each.
+
+        An iterative method may stop once its errors are under `rough`.
+        """
 
 
-class SingleSolver(Protocol):
-    def solve(self, weights: Floats) -> Solution: ...
-
-
-class OneByOne:
-    """A `Solver` from one that takes a single problem, and starts from its own last answer."""
-
-    def __init__(self, batch: Batch, make: Callable[[Problem], SingleSolver]) -> None:
-        self._batch, self._make = batch, make
-        self._kept: dict[int, SingleSolver] = {}
-
-    def solve(
-        self, which: NDArray[np.intp], weights: Floats, starts: Numbers | None
-    ) -> list[Solution]:
-        solutions = []
-        for i, k in enumerate(which.tolist()):
-            solver = self._kept.get(k) or self._make(self._batch[k])
-            if self._batch.is_single or isinstance(self._batch.A, Operator):
-                self._kept[k] = solver  # Any other would hold a copy of A for each column.
-            solutions.append(solver.solve(weights[i % len(weights)]))
-        return solutions
+def solver_names(name: Any, count: int) -> NDArray[np.str_]:
+    return np.full(count, name, "U11")

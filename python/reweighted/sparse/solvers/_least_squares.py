@@ -19,42 +19,46 @@ def inner(a: Numbers, b: Numbers) -> float:
 class Columns:
     """A[:, chosen], without forming it from an operator."""
 
-    def __init__(self, A: Any, chosen: NDArray[np.intp], dtype: Any) -> None:
+    def __init__(
+        self,
+        A: Any,
+        chosen: NDArray[np.intp],
+        dtype: Any,
+        row_scale: Any = 1.0,
+        col_scale: Any = 1.0,
+    ) -> None:
         self.chosen = chosen
         self._is_free = isinstance(A, Operator)
         self._A = A if self._is_free else A[:, chosen]
         self._spread = np.zeros(A.shape[1] if self._is_free else 0, dtype)
-        self.steps = 0
+        self._row_scale, self._col_scale = row_scale, np.broadcast_to(col_scale, chosen.shape)
 
     def among(self, kept: NDArray[np.bool_]) -> "Columns":
         chosen = self.chosen[kept] if self._is_free else np.flatnonzero(kept)
-        return Columns(self._A, chosen, self._spread.dtype)
+        return Columns(self._A, chosen, self._spread.dtype, self._row_scale, self._col_scale[kept])
 
     def times(self, values: Numbers) -> Numbers:
+        values = self._col_scale * values
         if self._is_free:
             self._spread[self.chosen] = values
             values = self._spread
-        return self._A @ values
+        return self._row_scale * (self._A @ values)
 
     def adjoint_times(self, u: Numbers) -> Numbers:
-        correlations = adjoint_times(self._A, u)
-        return correlations[self.chosen] if self._is_free else correlations
+        correlations = adjoint_times(self._A, self._row_scale * u)
+        return self._col_scale * (correlations[self.chosen] if self._is_free else correlations)
 
-    def solve(self, defect: Numbers, enough: float, most_steps: int) -> tuple[Numbers, Numbers]:
-        """c with B' B c = defect, to a residual of norm `enough`; and B c."""
-        values, image = np.zeros_like(defect), np.zeros(self._A.shape[0], defect.dtype)
-        direction, size = defect, inner(defect, defect)
-        for left in range(most_steps, 0, -1):
+    def solve(self, defect: Numbers, enough: float, most_steps: int) -> Numbers:
+        """c with B' B c = defect, to a residual of norm `enough`."""
+        values, direction, size = np.zeros_like(defect), defect, inner(defect, defect)
+        for _ in range(most_steps):
             if size <= enough**2:
                 break
             pushed = self.times(direction)
             if not (curvature := inner(pushed, pushed)) > 1e-28 * inner(direction, direction):
                 break
-            values, image = values + size / curvature * direction, image + size / curvature * pushed
-            self.steps += 1
-            if left == 1 and enough == 0:
-                break  # Nobody needs the last residual, which would cost a product.
+            values = values + size / curvature * direction
             defect = defect - size / curvature * self.adjoint_times(pushed)
             earlier, size = size, inner(defect, defect)
             direction = defect + size / earlier * direction
-        return values, image
+        return values

@@ -15,13 +15,13 @@ def _line_sums(matrix: Any, scale: Floats) -> Floats:
     return np.where(sums > 1e-250, sums, 1.0)
 
 
-def equilibrate(A: Any, *, scale_rows: bool = True) -> tuple[Floats, Floats]:
+def equilibrate(A: Any) -> tuple[Floats, Floats]:
     """Scales under which each column of |A| sums to about 1, and the rows to about the same."""
     magnitudes = abs(A)
     m, n = A.shape
     rows, cols = np.ones(m), np.ones(n)
     for _ in range(_MOST_SWEEPS):
-        earlier, rows = rows, n / m / _line_sums(magnitudes, cols) if scale_rows else rows
+        earlier, rows = rows, n / m / _line_sums(magnitudes, cols)
         cols = 1 / _line_sums(magnitudes.T, rows)
         if np.abs(np.log2(rows / earlier)).max() < 1:
             break

@@ -32,13 +32,12 @@ def test_every_round_is_certified_on_a_working_set(s, noise_norm, order):
     assert_optimal(result, A, y, noise_norm=noise_norm)
 
 
-def test_auto_hands_over_what_it_should():
+def test_auto_gives_every_stored_matrix_to_the_core():
     A, y, x = sparse_problem()
-    assert rw.basis_pursuit(scipy.sparse.csr_array(A), y).solver == "highs"
-    assert rw.basis_pursuit(A + 0j, y).solver == "first-order"
-    overflowing = rw.basis_pursuit(A * 1e170, y * 1e170)
-    assert (overflowing.solver, overflowing.certified) == ("highs", True)
-    assert relative_error(overflowing.x, x) < 1e-10
+    for matrix, scale in ((scipy.sparse.csr_array(A), 1), (A + 0j, 1), (A * 1e170, 1e170)):
+        result = rw.basis_pursuit(matrix, y * scale)
+        assert (result.solver, result.certified) == ("native", True)
+        assert relative_error(result.x, x) < 1e-10
 
 
 @pytest.mark.parametrize("solve", [rw.basis_pursuit, rw.recover])

@@ -1,4 +1,4 @@
-#include "sparse/support.hpp"
+#include "sparse/pivoting/support.hpp"
 
 namespace rw {
 namespace {
@@ -32,7 +32,7 @@ Index Support::append(const Indices& columns, const Vector& signs) {
     const Index room = most_columns(*problem_) - size();
     const Index length = std::min({kGatheredColumns, count - first, room + 4});
     const Indices some(columns.begin() + first, columns.begin() + first + length);
-    problem_->dictionary->gather<double>(some, gathered);
+    problem_->dictionary->gather(some, gathered);
     added += append(some, signs.segment(first, length), gathered);
     first += length;
   }

@@ -1,7 +1,7 @@
 // The columns near their bounds, copied side by side, so that most searches skip the rest of A.
 #pragma once
 
-#include "sparse/support.hpp"
+#include "sparse/pivoting/support.hpp"
 
 namespace rw {
 
@@ -26,6 +26,7 @@ class WorkingSet {
   void swap_in(Index leaving, const VectorIn& gathered, Index entering);
 
  private:
+  [[nodiscard]] double pressure(double correlation) const;
   [[nodiscard]] double excess(Index column, double correlation, double rounding) const;
 
   const ScaledProblem* problem_;

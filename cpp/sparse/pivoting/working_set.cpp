@@ -1,4 +1,4 @@
-#include "sparse/working_set.hpp"
+#include "sparse/pivoting/working_set.hpp"
 
 #include <algorithm>
 
@@ -18,8 +18,12 @@ Vector signs_of(const Vector& values) {
 
 }  // namespace
 
+double WorkingSet::pressure(double correlation) const {
+  return problem_->penalty.nonnegative ? correlation : std::abs(correlation);
+}
+
 double WorkingSet::excess(Index column, double correlation, double rounding) const {
-  return problem_->pressure(correlation) - problem_->weights[column] * (1 + kSlack) - rounding;
+  return pressure(correlation) - problem_->penalty.weights[column] * (1 + kSlack) - rounding;
 }
 
 Violators WorkingSet::search(const Vector& u, const Support& support, Index most) {
@@ -48,16 +52,15 @@ Violators WorkingSet::search_all(const Vector& u, const Support& support, Index 
   if (found.columns.empty()) return found;
   found.signs = signs_of(correlations(found.columns));
   found.excess = scores(found.columns);
-  problem_->dictionary->gather<double>(found.columns, found.gathered);
+  problem_->dictionary->gather(found.columns, found.gathered);
   if (problem_->rows() * problem_->cols() <= kSmallMatrix) return found;
 
   for (Index j = 0; j < scores.size(); ++j) {
-    scores[j] =
-        support.contains(j) ? 0 : problem_->pressure(correlations[j]) / problem_->weights[j];
+    scores[j] = support.contains(j) ? 0 : pressure(correlations[j]) / problem_->penalty.weights[j];
   }
   members_ = largest(scores, problem_->rows() / 3 + 16, kNearBound);
   std::sort(members_.begin(), members_.end());
-  problem_->dictionary->gather<double>(members_, columns_);
+  problem_->dictionary->gather(members_, columns_);
   return found;
 }
 

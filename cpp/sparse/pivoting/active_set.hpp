@@ -12,7 +12,7 @@
 
 #include <optional>
 
-#include "sparse/working_set.hpp"
+#include "sparse/pivoting/working_set.hpp"
 
 namespace rw {
 
@@ -20,7 +20,7 @@ constexpr double kVanishingLam = 1e-60;
 
 class ActiveSet {
  public:
-  ActiveSet(const ScaledProblem& problem, Index max_steps);
+  ActiveSet(const ScaledProblem& problem, Index max_steps, Index most_rebuilds);
 
   Support& support() { return support_; }
 
@@ -61,6 +61,7 @@ class ActiveSet {
   Vector u_;
   Index steps_ = 0;
   Index max_steps_;
+  Index rebuilds_left_;  // A factorisation that keeps drifting is a sign of ill-conditioning.
 };
 
 }  // namespace rw

@@ -18,7 +18,9 @@ class Support {
   [[nodiscard]] bool contains(Index column) const { return is_member_[column] != 0; }
   auto values() { return values_.head(size()); }
   auto signs() { return signs_.head(size()); }
-  [[nodiscard]] double weight(Index place) const { return problem_->weights[members_[place]]; }
+  [[nodiscard]] double weight(Index place) const {
+    return problem_->penalty.weights[members_[place]];
+  }
   [[nodiscard]] Vector signed_weights() const;
 
   // Adds, at zero, those of the columns that are well clear of the span. Returns how many.

@@ -1,4 +1,4 @@
-#include "sparse/guess.hpp"
+#include "sparse/pivoting/guess.hpp"
 
 #include <algorithm>
 #include <array>
@@ -24,12 +24,12 @@ class PrimalDual {
   PrimalDual(const ScaledProblem& problem, const Vector& x)
       : problem_(&problem), y_(problem.y.cast<float>()), u_(Singles::Zero(y_.size())) {
     for (Index j = 0; j < problem.cols(); ++j) {
-      if (problem.weights[j] < kInfinity) members_.push_back(j);
+      if (problem.penalty.weights[j] < kInfinity) members_.push_back(j);
     }
-    problem.dictionary->gather<float>(members_, columns_);
+    problem.dictionary->gather_singles(members_, columns_);
     x_ = moved_ = weights_ = Singles::Zero(round_up(count(), kPanel));
-    weights_.head(count()) = problem.weights(members_).cwiseMin(1e20).cast<float>();
-    if (x.size() > 0) x_.head(count()) = x(members_).cast<float>();
+    weights_.head(count()) = problem.penalty.weights(members_).cwiseMin(1e20).cast<float>();
+    x_.head(count()) = x(members_).cast<float>();
     image_ = columns_.transpose() * x_.head(count());
     balance_ = 2 * std::sqrt(static_cast<float>(problem.rows()));
     direction_.resize(y_.size());
@@ -92,7 +92,8 @@ class PrimalDual {
     const Panel old = x_.segment<kPanel>(first);
     const Panel moved = old + primal_step * correlate_panel(first, size);
     const Panel threshold = primal_step * weights_.segment<kPanel>(first).array();
-    const Panel lowest = problem_->nonnegative ? Panel(Panel::Constant(-1e30F)) : Panel(-threshold);
+    const Panel lowest =
+        problem_->penalty.nonnegative ? Panel(Panel::Constant(-1e30F)) : Panel(-threshold);
     const Panel proposed = moved - moved.min(threshold).max(lowest);
     moved_.segment<kPanel>(first) = moved / primal_step;
     // Adding and taking away a small number flushes a decaying value before it turns subnormal.
@@ -147,7 +148,7 @@ class PrimalDual {
     // Those in use by their size, and then the others by how near they are to their bounds.
     const Vector moved = moved_.head(count()).cast<double>();
     const Vector weights = weights_.head(count()).cast<double>();
-    const Vector excess = (problem_->nonnegative ? moved : moved.cwiseAbs()) - weights;
+    const Vector excess = (problem_->penalty.nonnegative ? moved : moved.cwiseAbs()) - weights;
     return largest((excess.array() > 0).select(excess, excess.array() / (weights.array() + 1e-20)),
                    most, -kInfinity);
   }
@@ -163,7 +164,7 @@ class PrimalDual {
 
   const ScaledProblem* problem_;
   Indices members_;
-  Dictionary::Columns<float> columns_, images_;
+  Dictionary::Singles columns_, images_;
   Singles y_, u_, image_, direction_;
   Singles x_, weights_, moved_;
   float balance_ = 1;  // The dual step is balance / norm; the primal, 1 / (balance norm).
@@ -175,11 +176,11 @@ class PrimalDual {
 bool guess_greedily(const ScaledProblem& problem, Support& support) {
   const Index rows = problem.rows();
   const Index block = std::max<Index>(rows / 20, std::min<Index>(rows / 9, 12));
-  const Vector preference = (problem.weights.array() + 1e-3).inverse().sqrt();
+  const Vector preference = (problem.penalty.weights.array() + 1e-3).inverse().sqrt();
   Vector residual = problem.y;
   for (double size = 1;;) {
     const Vector correlations = problem.correlate(residual);
-    Vector scores = problem.nonnegative ? correlations : correlations.cwiseAbs();
+    Vector scores = problem.penalty.nonnegative ? correlations : correlations.cwiseAbs();
     scores.array() *= preference.array();
     for (const Index column : support.members()) scores[column] = 0;
     const Indices chosen = largest(scores, std::max<Index>(block, 1), 0);
@@ -198,7 +199,7 @@ bool guess_greedily(const ScaledProblem& problem, Support& support) {
 }
 
 Indices rank_columns(const ScaledProblem& problem, const Vector& x) {
-  if (!(problem.weights.array() < kInfinity).any()) return {};
+  if (!(problem.penalty.weights.array() < kInfinity).any()) return {};
   PrimalDual iteration(problem, x);
   const Index rows = problem.rows();
   const Index reviews = std::min<Index>(3 + rows / 40, 30);

@@ -1,7 +1,7 @@
 // Two quick guesses at the support. Neither proves anything; the active-set method does that.
 #pragma once
 
-#include "sparse/support.hpp"
+#include "sparse/pivoting/support.hpp"
 
 namespace rw {
 
@@ -10,7 +10,7 @@ namespace rw {
 bool guess_greedily(const ScaledProblem& problem, Support& support);
 
 // Columns in order of promise, from a few hundred primal-dual steps in single precision.
-// `x` is where to start, and may be empty.
+// `x` is where to start.
 Indices rank_columns(const ScaledProblem& problem, const Vector& x);
 
 }  // namespace rw

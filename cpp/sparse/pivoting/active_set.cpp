@@ -1,4 +1,4 @@
-#include "sparse/active_set.hpp"
+#include "sparse/pivoting/active_set.hpp"
 
 #include <algorithm>
 
@@ -15,12 +15,12 @@ Vector without_negligible(const VectorIn& values) {
 
 }  // namespace
 
-ActiveSet::ActiveSet(const ScaledProblem& problem, Index max_steps)
-    : problem_(&problem), support_(problem), working_set_(problem), max_steps_(max_steps) {}
+ActiveSet::ActiveSet(const ScaledProblem& problem, Index max_steps, Index most_rebuilds)
+    : problem_(&problem), support_(problem), working_set_(problem), max_steps_(max_steps), rebuilds_left_(most_rebuilds) {}
 
 void ActiveSet::adopt_fit() {
   refit();
-  if (problem_->nonnegative && (support_.values().array() < 0).any()) {
+  if (problem_->penalty.nonnegative && (support_.values().array() < 0).any()) {
     support_.values() = support_.values().cwiseMax(0);
     fits_ = false;
   }
@@ -57,6 +57,7 @@ Status ActiveSet::minimise(double lam, Index budget) {
       violators = working_set_.search_all(u_, support_, most);
     }
     if (violators.columns.empty()) return Status::converged;
+    if (rebuilds_left_ < 0) return Status::stalled;
     if (steps_ >= last_step) return Status::iteration_limit;
     if (!enter(violators)) return Status::stalled;
   }
@@ -87,7 +88,7 @@ void ActiveSet::settle() {
     double reach = 1;
     for (Index k = 0; k < goal.size(); ++k) {
       if (signs[k] * goal[k] >= 0) continue;
-      if (!problem_->nonnegative && support_.weight(k) == 0) {
+      if (!problem_->penalty.nonnegative && support_.weight(k) == 0) {
         signs[k] = -signs[k];
       } else if (const double share = values[k] / (values[k] - goal[k]);
                  blocker < 0 || share < reach) {
@@ -116,6 +117,7 @@ void ActiveSet::polish() {
     const double size = defect.norm() / u_.norm();
     if (!(size > 4 * kEpsilon)) return;
     if (size > kDrifted && pass == 0) {
+      --rebuilds_left_;
       support_.rebuild(false);
       settle();
     } else {
@@ -163,7 +165,7 @@ bool ActiveSet::pivot(const Violators& violators, const Vector& column,
     const auto [length, place] = crossings.back();
     crossings.pop_back();
     descent -= 2 * support_.weight(place) * std::abs(coefficients[place]);
-    if (descent > 0 && !problem_->nonnegative && !crossings.empty()) {
+    if (descent > 0 && !problem_->penalty.nonnegative && !crossings.empty()) {
       signs[place] = -signs[place];
       continue;
     }
@@ -190,7 +192,7 @@ Vector ActiveSet::coefficients() {
   values += basis.fit(defect);
   if (is_exact())
     values = (support_.values().array().abs() > kNegligible).select(without_negligible(values), 0);
-  return problem_->nonnegative ? values.cwiseMax(0) : values;
+  return problem_->penalty.nonnegative ? values.cwiseMax(0) : values;
 }
 
 }  // namespace rw

@@ -1,0 +1,162 @@
+"""Sparse-recovery problems of the kinds that arise in practice."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+import pywt
+import scipy.sparse
+from scipy import fft, integrate, ndimage
+from scipy.sparse.linalg import LinearOperator
+from skimage.data import camera
+from sklearn.linear_model import Lasso
+from sklearn.preprocessing import PolynomialFeatures
+
+from problems import Triplets, spikes
+
+
+class Sensing(NamedTuple):
+    A: Any
+    y: np.ndarray
+    noise_norm: Any
+    signal: np.ndarray | None = None  # x; or for patches, A x.
+
+
+def _observe(A: Any, x: np.ndarray, decibels: float, rng: np.random.Generator) -> Sensing:
+    """With white noise this far below the clean measurements."""
+    clean = A @ x
+    noise = rng.standard_normal(clean.shape)
+    if np.iscomplexobj(clean):
+        noise = noise + 1j * rng.standard_normal(clean.shape)
+    noise *= 10 ** (-decibels / 20) * np.linalg.norm(clean) / np.linalg.norm(noise)
+    return Sensing(A, clean + noise, np.linalg.norm(noise, axis=0), x)
+
+
+def _photograph() -> np.ndarray:
+    return camera().reshape(256, 2, 256, 2).mean(axis=(1, 3)) / 256
+
+
+def _in_wavelets(
+    name: str, levels: int, forward: Callable[..., Any], adjoint: Callable[..., Any], dtype: type
+) -> tuple[LinearOperator, Callable[[np.ndarray], np.ndarray]]:
+    """An operator on the coefficients of a 256 x 256 picture, and the transform that gives them."""
+
+    def analyse(picture: np.ndarray) -> tuple[np.ndarray, Any]:
+        return pywt.coeffs_to_array(pywt.wavedec2(picture, name, "periodization", levels))
+
+    blank, layout = analyse(np.zeros((256, 256)))
+
+    def matvec(x: np.ndarray) -> np.ndarray:
+        bands = pywt.array_to_coeffs(x.reshape(blank.shape), layout, "wavedec2")
+        return forward(pywt.waverec2(bands, name, "periodization")).ravel()
+
+    shape = forward(blank).size, blank.size
+    A = LinearOperator(shape, matvec, lambda u: analyse(adjoint(u))[0].ravel(), dtype=dtype)
+    return A, lambda picture: analyse(picture)[0].ravel()
+
+
+def patches(rng: np.random.Generator) -> Sensing:
+    """2,000 noisy 8 x 8 patches in an overcomplete cosine dictionary."""
+    waves = np.cos(np.arange(8)[:, None] * np.linspace(0, np.pi, 16, endpoint=False))
+    waves -= waves.mean(axis=0) * (np.arange(16) > 0)
+    waves /= np.linalg.norm(waves, axis=0)
+    picture, std = camera() / 256, 10 / 256
+    corners = rng.integers(505, size=(2000, 2))
+    clean = np.stack([picture[i : i + 8, j : j + 8].ravel() for i, j in corners], axis=1)
+    clean -= clean.mean(axis=0)
+    noisy = clean + std * rng.standard_normal(clean.shape)
+    return Sensing(np.kron(waves, waves), noisy, 9.2 * std, clean)
+
+
+def library(rng: np.random.Generator) -> Sensing:
+    """The Lorenz system's rates, from 5,000 samples of the 56 monomials up to degree 5."""
+
+    def flow(_: object, state: np.ndarray) -> np.ndarray:
+        a, b, c = state
+        return np.array([10 * b - 10 * a, 28 * a - b - a * c, a * b - 8 * c / 3])
+
+    path = integrate.odeint(flow, [-8, 8, 27], np.arange(5000) / 500, tfirst=True)
+    A = PolynomialFeatures(5).fit_transform(path)
+    x = np.zeros((56, 3))
+    x[:10] = np.linalg.lstsq(A[:, :10], flow(None, path.T).T)[0].round(8)
+    return _observe(A, x, 40, rng)
+
+
+def sketch(rng: np.random.Generator) -> Sensing:
+    """200 non-zeros of 20,000, each added into 8 of 2,000 counters."""
+    counters = np.array([rng.permutation(2000)[:8] for _ in range(20_000)])
+    cells = counters.ravel().astype(np.int32), np.arange(20_000, dtype=np.int32).repeat(8)
+    A, x = scipy.sparse.csc_array((np.ones(counters.size), cells)), spikes(rng, 20_000, 200)
+    return Sensing(A, A @ x, 0.0, x)
+
+
+def film_regression(ratings: Triplets) -> Sensing:
+    """The most rated film from the others, to the residual of a lasso at 1% of the top penalty."""
+    is_target = ratings.cols == np.bincount(ratings.cols).argmax()
+    y = np.bincount(ratings.rows[is_target], ratings.values[is_target], ratings.shape[0])
+    cells = tuple(index[~is_target].astype(np.int32) for index in (ratings.rows, ratings.cols))
+    A = scipy.sparse.csc_array((ratings.values[~is_target], cells), ratings.shape)
+    lasso = Lasso(np.abs(y @ A).max() / (100 * y.size), fit_intercept=False, tol=1e-10)
+    return Sensing(A, y, np.linalg.norm(lasso.set_params(max_iter=10**5).fit(A, y).predict(A) - y))
+
+
+def directions(rng: np.random.Generator, snapshots: int = 1) -> Sensing:
+    """Three sources among 361 bearings, heard by a line of 16 sensors."""
+    sines = np.sin(np.linspace(-np.pi / 2, np.pi / 2, 361))
+    A, x = (
+        np.exp(1j * np.pi * np.arange(16)[:, None] * sines) / 4,
+        np.zeros((361, snapshots), complex),
+    )
+    for bearing, strength in ((140, 1), (190, 0.8), (214, 0.6)):
+        x[bearing] = strength * np.exp(1j * rng.uniform(0, 2 * np.pi, snapshots))
+    return _observe(A, x.squeeze(), 20, rng)
+
+
+def tones_and_clicks(rng: np.random.Generator) -> Sensing:
+    """Three cosines and 60 spikes, from 300 random projections of 1,024 samples."""
+    projections = rng.standard_normal((300, 1024)) / 300**0.5
+    A = np.hstack([fft.dct(projections, norm="ortho"), projections])
+    x = np.concatenate([np.bincount([3, 9, 20], [45, 68, -23], 1024), spikes(rng, 1024, 60)])
+    return Sensing(A, A @ x, 0.0, x)
+
+
+def scanner(rng: np.random.Generator) -> Sensing:
+    """A quarter of a complex picture's spectrum, mostly the low part."""
+    squares = np.add.outer(*[fft.fftfreq(256) ** 2] * 2)
+    sampled = np.argsort(squares * rng.random(squares.shape), axis=None)[: 256 * 64]
+
+    def zero_filled(u: np.ndarray) -> np.ndarray:
+        spectrum = np.zeros(256 * 256, complex)
+        spectrum[sampled] = u.ravel()
+        return fft.ifft2(spectrum.reshape(256, 256), norm="ortho")
+
+    A, analyse = _in_wavelets(
+        "db4", 4, lambda v: fft.fft2(v, norm="ortho").ravel()[sampled], zero_filled, complex
+    )
+    down, across = np.mgrid[-1:1:256j, -1:1:256j]
+    return _observe(A, analyse(_photograph() * np.exp(1j * (down**2 + across / 2))), 40, rng)
+
+
+def blurred(rng: np.random.Generator) -> Sensing:
+    """A photograph under a 9 x 9 blur."""
+    impulse, kernel = np.zeros((256, 256)), 1 / (1 + (np.mgrid[-4:5, -4:5] ** 2).sum(axis=0))
+    impulse[0, 0] = 1 / kernel.sum()
+    response = fft.rfft2(ndimage.convolve(impulse, kernel, mode="wrap")).real
+
+    def blur(picture: np.ndarray) -> np.ndarray:
+        return fft.irfft2(fft.rfft2(picture.reshape(256, 256)) * response)
+
+    A, analyse = _in_wavelets("haar", 5, blur, blur, float)
+    return _observe(A, analyse(_photograph()), 40, rng)
+
+
+def seismic(rng: np.random.Generator) -> Sensing:
+    """25 reflectors in 1,000 samples, under a Ricker wavelet."""
+    times = np.linspace(-2 * np.pi, 2 * np.pi, 81)
+    wavelet = (1 - 2 * times**2) * np.exp(-(times**2))
+
+    def smear(trace: np.ndarray) -> np.ndarray:
+        return np.convolve(trace.ravel(), wavelet, "same")
+
+    x = np.sign(spikes(rng, 1000, 25)) * rng.uniform(0.3, 1, 1000)
+    return _observe(LinearOperator((1000, 1000), smear, smear, dtype=float), x, 20, rng)

@@ -1,0 +1,215 @@
+#include "sparse/first_order/greedy.hpp"
+
+#include <algorithm>
+
+#include "support/parallel.hpp"
+
+namespace rw {
+namespace {
+
+// In robust standard deviations of the residual's correlations with the columns.
+constexpr double kLeaves = 2.5;
+constexpr double kEnters = 3;
+constexpr double kJunk = 8;
+constexpr double kSure = 20;
+
+constexpr double kFitted = 3e-11;  // The residual, where ||y|| = 1.
+constexpr int kMostGreedyRounds = 40;
+constexpr Index kStepsPerRound = 2;
+constexpr Index kMostFinishingSteps = 150;
+constexpr double kPinnedAt = 0.8;
+constexpr double kNearItsBound = 0.96;
+
+struct Correction {
+  Vector values;
+  Vector image;
+};
+
+// c with B' B c = defect, by conjugate gradients to a residual of norm `enough`; and B c.
+Correction solve_normal(Search& search, const Indices& columns, Vector defect, double enough,
+                        Index most_steps) {
+  const ScaledProblem& problem = search.problem();
+  Correction found{Vector::Zero(defect.size()), Vector::Zero(problem.y.size())};
+  Vector whole = Vector::Zero(problem.cols());
+  Vector direction = defect;
+  double size = defect.squaredNorm();
+  for (Index left = std::min(most_steps, search.steps_left()); left > 0 && size > enough * enough;
+       --left) {
+    Runtime::check_interrupt();
+    search.spend(1);
+    whole(columns) = direction;
+    const Vector pushed = problem.times(whole);
+    if (!(pushed.squaredNorm() > 1e-28 * direction.squaredNorm())) break;
+    const double length = size / pushed.squaredNorm();
+    found.values += length * direction;
+    found.image += length * pushed;
+    if (left == 1) break;  // Nobody needs the last residual, which would cost a product.
+    defect -= length * problem.correlate(pushed)(columns);
+    direction = defect + defect.squaredNorm() / size * direction;
+    size = defect.squaredNorm();
+  }
+  return found;
+}
+
+double robust_spread(const Vector& sizes) {
+  std::vector<double> sample;
+  for (Index j = 0; j < sizes.size(); j += 1 + sizes.size() / 4096) {
+    if (sizes[j] > 0) sample.push_back(sizes[j]);
+  }
+  if (sample.empty()) return 0;
+  const auto middle = sample.begin() + static_cast<Index>(sample.size() / 2);
+  std::nth_element(sample.begin(), middle, sample.end());
+  return *middle / 0.6745;
+}
+
+class GreedyFit {
+ public:
+  GreedyFit(Search& search, const Vector& start)
+      : search_(&search), problem_(&search.problem()), penalty_(&problem_->penalty) {
+    const bool is_warm = 2 * (start.array() != 0).count() < problem_->rows() && !start.isZero(0);
+    fit_.x = is_warm ? start : Vector::Zero(start.size());
+    fit_.residual = is_warm ? Vector(problem_->y - problem_->times(start)) : problem_->y;
+  }
+
+  SparseFit run() {
+    std::vector<double> sizes{fit_.residual.norm()};
+    bool is_noise = false;  // Judged whenever progress is slow, since later rounds fit the noise.
+    while (sizes.back() > kFitted && sizes.size() <= kMostGreedyRounds &&
+           search_->steps_left() > 2) {
+      if (!refit()) break;
+      sizes.push_back(fit_.residual.norm());
+      if (sizes.back() > 0.6 * sizes[sizes.size() - 2]) is_noise = is_noise || looks_like_noise();
+      if (sizes.size() > 4 && sizes.back() > 0.7 * sizes[sizes.size() - 4]) break;
+    }
+    if (sizes.back() <= std::max(kFitted, problem_->given->rounding)) {
+      fit_.left = SparseFit::Left::nothing;
+      fit_.x = (fit_.x.array().abs() > kFitted * fit_.x.cwiseAbs().maxCoeff()).select(fit_.x, 0);
+    } else if (is_noise || looks_like_noise()) {
+      fit_.left = SparseFit::Left::noise;
+    }
+    return std::move(fit_);
+  }
+
+ private:
+  // One round: some leave, some enter, and a few steps of least squares. False if it is no use.
+  bool refit() {
+    search_->spend(1);
+    Vector correlations = problem_->correlate(fit_.residual);
+    spread_ = robust_spread(penalty_->sizes(correlations));
+    const Vector scores =
+        penalty_->pressures(correlations).cwiseQuotient(penalty_->weights.cwiseMax(1).cwiseSqrt());
+    const Vector strengths = column_square_ * penalty_->sizes(fit_.x);
+    const Index used = (strengths.array() > 0).count();
+    // Once the real coefficients stand far above the rest, all the rest can go.
+    const Index doubtful =
+        (strengths.array() > kJunk * spread_ && strengths.array() < kSure * spread_).count();
+    const bool finishing = fit_.residual.norm() < 3e-3 && 500 * doubtful <= used;
+    const double to_stay = (finishing ? kJunk : kLeaves) * spread_;
+    const double to_enter =
+        finishing ? kJunk * spread_ : std::min(kEnters * spread_, scores.maxCoeff());
+    Indices chosen;
+    Index leaving = 0;
+    for (Index j = 0; j < scores.size(); ++j) {
+      if (strengths[j] > 0 ? strengths[j] >= to_stay : scores[j] >= to_enter && scores[j] > 0) {
+        chosen.push_back(j);
+      } else if (strengths[j] > 0) {
+        fit_.x.segment(j * penalty_->width, penalty_->width).setZero();
+        ++leaving;
+      }
+    }
+    if (leaving > 0) {
+      fit_.residual = problem_->y - problem_->times(fit_.x);
+      correlations = problem_->correlate(fit_.residual);
+    }
+    const Indices columns = penalty_->coordinates(chosen);
+    const auto count = static_cast<Index>(columns.size());
+    const bool is_repeat =
+        finishing && was_finishing_ && leaving == 0 && count == used * penalty_->width;
+    if (count == 0 || 2 * count > problem_->rows() || is_repeat) return false;
+    was_finishing_ = finishing;
+
+    // If the residual is in the columns' span, it falls as their defect does.
+    const Vector defect = correlations(columns);
+    const double enough = kFitted / 10 / fit_.residual.norm() * defect.norm();
+    const Correction change = solve_normal(*search_, columns, defect, finishing ? enough : 0,
+                                           finishing ? kMostFinishingSteps : kStepsPerRound);
+    fit_.x(columns) += change.values;
+    fit_.residual -= change.image;
+    if (!change.values.isZero(0))
+      column_square_ = change.image.squaredNorm() / change.values.squaredNorm();
+    return true;
+  }
+
+  // A power law's coefficients thin out toward the residual's level, and a coherent A's residual
+  // hides from its columns. Noise does neither.
+  [[nodiscard]] bool looks_like_noise() const {
+    const auto rows = static_cast<double>(problem_->rows());
+    const Vector strengths = column_square_ / spread_ * penalty_->sizes(fit_.x);
+    const Index strong = (strengths.array() > 5).count();
+    const Index sure = (strengths.array() > kSure).count();
+    const double white = fit_.residual.norm() * std::sqrt(column_square_ / rows);
+    return sure >= 5 && 10 * sure >= 7 * strong &&
+           4 * strong * penalty_->width <= problem_->rows() && spread_ > 0.5 * white;
+  }
+
+  Search* search_;
+  const ScaledProblem* problem_;
+  const WeightedNorm* penalty_;
+  SparseFit fit_;
+  double spread_ = 1;
+  double column_square_ = 1;
+  bool was_finishing_ = false;
+};
+
+}  // namespace
+
+SparseFit fit_sparsely(Search& search, const Vector& start) {
+  return GreedyFit(search, start).run();
+}
+
+// It takes the least such u on the support, pins the columns that then break their bounds just
+// inside them, and repeats.
+std::optional<Candidate> with_dual(Search& search, const Vector& x) {
+  const ScaledProblem& problem = search.problem();
+  const WeightedNorm& penalty = problem.penalty;
+  const Index width = penalty.width;
+  const Vector sizes = penalty.sizes(x);
+  const Indices support = nonzeros(sizes);
+  if (support.empty() || (penalty.nonnegative && x.minCoeff() < 0)) return std::nullopt;
+  Vector goal = Vector::Zero(x.size());
+  for (const Index j : support)
+    goal.segment(j * width, width) = penalty.weights[j] / sizes[j] * x.segment(j * width, width);
+  const double enough =
+      std::max(0.2 * search.tol() * penalty.weights(support).minCoeff(), 1e-14 * goal.norm());
+
+  Candidate found{x, Vector::Zero(problem.y.size()), {}, Vector::Zero(x.size())};
+  Vector pressures = Vector::Zero(sizes.size());
+  std::vector<char> is_pinned(sizes.size(), 0);
+  for (int round = 0; round < kMostGreedyRounds && search.steps_left() > 1; ++round) {
+    Indices pinned;
+    bool finishing = round > 0;
+    for (Index j = 0; j < sizes.size(); ++j) {
+      const bool is_near = sizes[j] == 0 && pressures[j] > kNearItsBound * penalty.weights[j];
+      if (is_near) {
+        finishing = false;
+        goal.segment(j * width, width) = kPinnedAt * penalty.weights[j] / pressures[j] *
+                                         found.correlations.segment(j * width, width);
+      }
+      const bool stays = is_pinned[j] != 0 && pressures[j] > 0.9 * kPinnedAt * penalty.weights[j];
+      is_pinned[j] = static_cast<char>(sizes[j] > 0 || is_near || stays);
+      if (is_pinned[j] != 0) pinned.push_back(j);
+    }
+    const Indices columns = penalty.coordinates(finishing ? support : pinned);
+    if (5 * static_cast<Index>(columns.size()) > 4 * problem.rows()) break;
+    found.u += solve_normal(search, columns, goal(columns) - found.correlations(columns),
+                            finishing ? enough : 0, finishing ? kMostFinishingSteps : 3 + round / 4)
+                   .image;
+    found.correlations = problem.correlate(found.u);
+    pressures = penalty.pressures(found.correlations);
+    if (finishing && (sizes.array() > 0 || pressures.array() <= penalty.weights.array()).all())
+      return found;
+  }
+  return std::nullopt;
+}
+
+}  // namespace rw

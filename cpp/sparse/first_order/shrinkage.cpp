@@ -1,0 +1,141 @@
+// Accelerated shrinkage on  1/2 ||y - A x||^2 + lam penalty(x),  with restarts and backtracking,
+// while lam is steered until the residual r meets the noise. Any multiple of r is a dual vector.
+//
+// r and A' r are linear in x, so those of an extrapolated point cost no product.
+#include <algorithm>
+
+#include "sparse/first_order/first_order.hpp"
+
+namespace rw {
+namespace {
+
+constexpr double kFirstLam = 0.3;  // Of the least that keeps x at zero.
+constexpr int kMostTrials = 30;
+
+// The curvature that a step assumes falls a little each time. It rises past what a step has met
+// when that is much more.
+constexpr double kRelaxing = 0.95;
+constexpr double kTooCurved = 1.2;
+constexpr double kBacktrack = 1.3;
+
+// lam is steered once no bound is broken by more than this factor, by this power of noise / ||r||.
+constexpr double kNearlySolved = 4;
+constexpr double kGain = 0.3;
+
+class SteeredShrinkage final : public Iteration {
+ public:
+  SteeredShrinkage(const ScaledProblem& problem, const Vector& x)
+      : problem_(&problem), penalty_(&problem.penalty) {
+    const bool is_warm = !x.isZero(0);
+    now_.x = x;
+    now_.residual = is_warm ? Vector(problem.y - problem.times(x)) : problem.y;
+    now_.slope = problem.correlate(now_.residual);
+    before_ = now_;
+    curvature_ = std::max(now_.slope.squaredNorm() / now_.residual.squaredNorm(), 1e-3);
+    lam_ = x.dot(now_.slope) / penalty_->of(x);  // As it is at an optimum.
+    if (!(lam_ > 0 && lam_ < kInfinity))
+      lam_ = kFirstLam * penalty_->dual_norm(penalty_->pressures(now_.slope));
+    if (!(lam_ > 0)) lam_ = 1;
+    judge();
+  }
+
+  void step() override {
+    const double faster = (1 + std::sqrt(1 + 4 * momentum_ * momentum_)) / 2;
+    const double push = (momentum_ - 1) / faster;
+    std::swap(now_, before_);
+    ahead_.x = before_.x + push * (before_.x - now_.x);
+    ahead_.residual = before_.residual + push * (before_.residual - now_.residual);
+    ahead_.slope = before_.slope + push * (before_.slope - now_.slope);
+    curvature_ *= kRelaxing;
+    for (int trial = 0; trial < kMostTrials; ++trial) {
+      now_.x = ahead_.x + ahead_.slope / curvature_;
+      penalty_->shrink(now_.x, lam_ / curvature_);
+      now_.residual = problem_->y - problem_->times(now_.x);
+      const double moved = (now_.x - ahead_.x).squaredNorm();
+      const double pushed = (now_.residual - ahead_.residual).squaredNorm();
+      if (!(pushed > kTooCurved * curvature_ * moved + 1e-29)) break;
+      curvature_ = std::min(kBacktrack * pushed / moved, 100 * curvature_);
+    }
+    const bool is_uphill = (ahead_.x - now_.x).dot(now_.x - before_.x) > 0;
+    momentum_ = is_uphill ? 1 : faster;
+    now_.slope = problem_->correlate(now_.residual);
+    judge();
+    const double share = problem_->noise_norm / now_.residual.norm();
+    if (pressure_ < kNearlySolved * lam_ || share > 1)
+      lam_ *= std::pow(std::clamp(share, 0.2, 2.0), kGain);
+  }
+
+  [[nodiscard]] const Vector& x() const override { return now_.x; }
+  [[nodiscard]] double error() const override { return error_; }
+
+  [[nodiscard]] Candidate candidate() const override {
+    return {stretch_ * now_.x, dual_.u, stretch_ * (problem_->y - now_.residual),
+            dual_.correlations};
+  }
+
+  [[nodiscard]] bool is_stuck() const override {
+    const double norm = now_.residual.norm();
+    return norm > 1.001 * problem_->noise_norm &&
+           steepest_slope(*penalty_, now_.slope, norm) < kLevel;
+  }
+
+ private:
+  struct Point {
+    Vector x, residual, slope;
+  };
+
+  void judge() {
+    const double noise = problem_->noise_norm;
+    // The multiple of x whose residual is just the noise. Near the optimum it costs second order.
+    const auto image = problem_->y - now_.residual;
+    const double square = image.squaredNorm();
+    const double along = image.dot(now_.residual);
+    const double over = now_.residual.squaredNorm() - noise * noise;
+    const double room = along * along - square * over;
+    const bool meets = room > 0 && along > 0;
+    stretch_ = meets ? 1 + over / (along + std::sqrt(room)) : 1;
+    const double infeasible = meets ? 0 : std::max(now_.residual.norm() / noise - 1, 0.0);
+
+    consider_dual();
+    const double objective = stretch_ * penalty_->of(now_.x);
+    const double gap = objective > 0 ? std::abs(1 - lower_bound_ / objective) : 0;
+    error_ = std::max({gap, infeasible, free_pressure_});
+  }
+
+  // Keeps the best lower bound so far. With free coefficients it is none yet, so the last is kept.
+  void consider_dual() {
+    const Vector pressures = penalty_->pressures(now_.slope);
+    pressure_ = penalty_->dual_norm(pressures);
+    const double unit = pressure_ > 0 ? pressure_ : lam_;
+    const double bound = (problem_->y.dot(now_.residual) - problem_->noise_norm * now_.residual.norm()) / unit;
+    if (bound <= lower_bound_ && !has_free_) return;
+    lower_bound_ = bound;
+    dual_.u = now_.residual / unit;
+    dual_.correlations = now_.slope / unit;
+    if (!has_free_) return;
+    const double on_free = (penalty_->weights.array() == 0).select(pressures, 0).maxCoeff();
+    free_pressure_ = on_free / (kResolution * pressures.maxCoeff() + 1e-300);
+  }
+
+  const ScaledProblem* problem_;
+  const WeightedNorm* penalty_;
+  bool has_free_ = penalty_->weights.minCoeff() == 0;
+  Point now_, before_, ahead_;
+  Candidate dual_;
+  double lam_ = 1;
+  double curvature_ = 1;
+  double momentum_ = 1;
+  double pressure_ = 0;  // The lam at which r would be within every bound.
+  double free_pressure_ = 0;
+  double stretch_ = 1;
+  double lower_bound_ = -kInfinity;
+  double error_ = kInfinity;
+};
+
+}  // namespace
+
+std::unique_ptr<Iteration> steered_shrinkage(const ScaledProblem& problem, const Vector& x) {
+  return std::make_unique<SteeredShrinkage>(problem, x);
+}
+
+}  // namespace rw

@@ -1,0 +1,121 @@
+#include "sparse/pivoting/pivoting.hpp"
+
+#include <algorithm>
+
+#include "sparse/pivoting/active_set.hpp"
+#include "sparse/pivoting/guess.hpp"
+
+namespace rw {
+namespace {
+
+constexpr Index kMostRebuilds = 200;
+constexpr int kMostLevels = 300;
+constexpr double kLevelFactor = 0.5;
+constexpr double kHuge = 8;  // Times the median of a greedy fit.
+
+void start_on(ActiveSet& method, const Indices& columns) {
+  method.support().clear();
+  method.support().append(columns, Vector::Ones(static_cast<Index>(columns.size())));
+}
+
+// A few huge coefficients hide the rest from a first-order method. The same columns serve a y in
+// which those are cut down, so they are ranked for that.
+Indices rank_after_greedy(Search& search, Support& support, bool& looks_noisy) {
+  const ScaledProblem& problem = search.problem();
+  const Vector zero = Vector::Zero(problem.cols());
+  if (support.size() == 0) return rank_columns(problem, zero);
+  const Vector values = support.values();
+  Vector sizes = values.cwiseAbs();
+  std::nth_element(sizes.begin(), sizes.begin() + sizes.size() / 2, sizes.end());
+  const double ceiling = kHuge * sizes[sizes.size() / 2];
+  const Vector cut = values.cwiseMin(ceiling).cwiseMax(-ceiling);
+  const Index huge = (cut.array() != values.array()).count();
+  if (huge >= 3) looks_noisy = fit_sparsely(search, zero).left == SparseFit::Left::noise;
+  ScaledProblem nearer = problem;
+  nearer.y -= support.basis().combine(values - cut);
+  if (huge == 0 || !(nearer.y.norm() > 1e-12)) return rank_columns(problem, zero);
+  nearer.y.normalize();
+  return rank_columns(nearer, zero);
+}
+
+Status solve_exact(Search& search, const Vector& start, ActiveSet& method, bool& looks_noisy) {
+  const ScaledProblem& problem = search.problem();
+  const Index rows = problem.rows();
+  const Index unlimited = std::numeric_limits<Index>::max();
+  // A guess gets a few steps to prove itself, since pivots from a wrong one are many.
+  const auto finishes = [&](Index budget) {
+    return method.fits_exactly() && method.minimise(kVanishingLam, budget) == Status::converged;
+  };
+  const Indices earlier = largest(start.cwiseAbs(), problem.cols(), 0);
+  const bool was_sparse = static_cast<Index>(earlier.size()) < rows * 9 / 10;
+  bool is_unfitted = false;
+  if (!earlier.empty() && was_sparse) {
+    start_on(method, earlier);
+    method.adopt_fit();
+    if (finishes(20 + rows / 4)) return Status::converged;
+  } else if (is_unfitted = !guess_greedily(problem, method.support()); !is_unfitted) {
+    method.adopt_fit();
+    if (finishes(20 + rows / 4)) return Status::converged;
+  }
+  if (method.is_out_of_steps()) return Status::iteration_limit;
+  start_on(method, is_unfitted ? rank_after_greedy(search, method.support(), looks_noisy) : rank_columns(problem, start));
+  method.adopt_fit();
+  return method.minimise(kVanishingLam, unlimited);
+}
+
+// The lasso's residual grows with lam. This seeks the lam where it is the noise norm, trying the
+// present support's own answer first and keeping a bracket.
+Status solve_noisy(const ScaledProblem& problem, const Vector& start, ActiveSet& method) {
+  const Index unlimited = std::numeric_limits<Index>::max();
+  const double wanted = problem.noise_norm;
+  const Vector pull =
+      problem.correlate(problem.y).cwiseAbs().cwiseQuotient(problem.penalty.weights);
+  double lam = kLevelFactor * (pull.array() < kInfinity).select(pull, 0).maxCoeff();
+  if (!(lam > 0)) lam = 1;
+  if (const Indices earlier = largest(start.cwiseAbs(), problem.cols(), 0); !earlier.empty()) {
+    Support& support = method.support();
+    support.append(earlier, start(earlier).cwiseSign());
+    support.values() = start(support.members());
+    const double own = wanted / support.basis().interpolate(support.signed_weights()).norm() / 2;
+    if (own < kInfinity) lam = own;
+  }
+  double low = 0;
+  double high = kInfinity;
+  for (int level = 0; level < kMostLevels; ++level) {
+    const Status status = method.minimise(lam, unlimited);
+    if (status != Status::converged) return status;
+    const double reached = method.residual_norm();
+    const std::optional<double> own = method.lam_for_residual(wanted);
+    if (own == kInfinity) return status;  // The free columns fit y well enough.
+    if (std::abs(reached - wanted) <= 1e-12 * wanted ||
+        (own && std::abs(*own - lam) <= 1e-13 * lam))
+      return status;
+    (reached > wanted ? high : low) = lam;
+    if (own && *own > low && *own < high) {
+      lam = low > 0 || *own > lam ? *own : std::max(*own, lam * kLevelFactor * kLevelFactor);
+    } else {
+      lam = low > 0 ? std::sqrt(low * high) : lam * kLevelFactor;
+    }
+    if (lam <= low || lam >= high) break;
+  }
+  return Status::stalled;
+}
+
+}  // namespace
+
+Outcome solve_by_pivoting(Search& search, const Vector& start, bool is_last_resort, bool& looks_noisy) {
+  const ScaledProblem& problem = search.problem();
+  const Index side = std::min(problem.rows(), problem.cols());
+  const Index own_limit = is_last_resort ? 1000 + 50 * side : 100 + side / 2;
+  ActiveSet method(problem, std::min(own_limit, search.steps_left()), is_last_resort ? kMostRebuilds : 0);
+  problem.is_exact() ? solve_exact(search, start, method, looks_noisy)
+                     : solve_noisy(problem, start, method);
+  search.spend(method.steps());
+  Candidate found{Vector::Zero(problem.cols()), method.dual()};
+  found.x(method.support().members()) = method.coefficients();
+  if (found.u.size() == 0 || !found.u.allFinite()) found.u.setZero(problem.y.size());
+  if (search.offer(std::move(found))) return Outcome::solved;
+  return search.steps_left() > 0 ? Outcome::stalled : Outcome::out_of_steps;
+}
+
+}  // namespace rw

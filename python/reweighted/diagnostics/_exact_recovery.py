@@ -1,0 +1,116 @@
+"""What the number of non-zeros proves about an answer."""
+
+import functools
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._support.types import Floats
+from ..sparse._operator import Operator, is_operator
+from ..sparse._problem import checked_matrix, dense_columns
+from ..sparse._result import Recovery
+from ..sparse.solvers._certificate import norm
+from ..sparse.solvers._least_squares import Columns
+from ..sparse.solvers._scaling import equilibrate
+from ._vectors import Verdict, has_full_rank, lengths_of, require_single_recovery
+
+_MOST_CELLS, _MOST_STEPS = 4_000_000, 500
+
+
+def exact_recovery(A: Any, result: Recovery) -> Verdict:
+    """Whether an answer is the true signal, judged with no ground truth.
+
+    Suppose that any m columns of A are independent, as those of a random matrix are. Then an
+    answer with k <= m / 2 non-zeros is the only solution that sparse, and it is the true signal
+    if that has at most m - k. With dependent rows, the rank of A stands for m. The supposition
+    cannot be checked in full; the verdict is withheld where the answer's own columns refute it.
+
+    Parameters
+    ----------
+    A : array_like, sparse array or operator, shape (m, n)
+        An operator of over four million cells is only probed: its rank is taken to be the number
+        of its rows that are not zero.
+    result : Recovery
+
+    Returns
+    -------
+    A record, true in an ``if`` only where `sparsest` is True, with these fields:
+    sparsest : bool or None
+        False means that the count proves nothing. None means that the verdict is withheld.
+    nonzeros : int
+    true_if_at_most : int or None
+        m - k, where `sparsest` is True.
+    message : str
+    """
+    require_single_recovery(result)
+    rng = np.random.default_rng(0)
+    matrix = Operator(A, np.iscomplexobj(result.dual), rng) if is_operator(A) else checked_matrix(A)
+    if matrix.shape != (result.dual.size, result.x.size):
+        raise ValueError(f"A has shape {matrix.shape}, which is not that of this result's problem.")
+    inside = result.x != 0
+    k = int(inside.sum())
+    if np.any(result.noise_norm):
+        return Verdict(None, k, None, "No verdict: the count proves nothing under noise.")
+    if not result.certified:
+        return Verdict(None, k, None, "No verdict: the answer is not certified.")
+    if isinstance(matrix, Operator) and math.prod(matrix.shape) > _MOST_CELLS:
+        image = np.abs(matrix.scales(True)[0] * (matrix @ rng.normal(size=inside.size)))
+        m = min(int(np.count_nonzero(image > 1e-12 * image.max())), inside.size)
+        is_general = functools.partial(_probes_general_position, matrix, inside, rng)
+    else:
+        even = _evened(matrix)
+        m = int(np.linalg.matrix_rank(even))
+        if m == inside.size:
+            return Verdict(True, k, m, "A has independent columns, so this is the only solution.")
+        is_general = functools.partial(_is_in_general_position, even, inside)
+    if 2 * k > m:
+        return Verdict(False, k, None, f"Inconclusive: {k} non-zeros are more than half of {m}.")
+    if not is_general():
+        return Verdict(None, k, None, f"No verdict: some {m} columns of A are dependent.")
+    return Verdict(
+        True,
+        k,
+        m - k,
+        f"If any {m} columns of A are independent, this is the only solution with {k} non-zeros "
+        f"or fewer, and it is the true signal if that has at most {m - k}.",
+    )
+
+
+def _is_in_general_position(matrix: Floats, inside: NDArray[np.bool_]) -> bool:
+    """The chosen columns are independent, and no other lies in their span."""
+    basis = np.linalg.qr(matrix[:, inside])[0]
+    others = matrix[:, ~inside]
+    distances = np.linalg.norm(others - basis @ (basis.conj().T @ others), axis=0)
+    return has_full_rank(matrix[:, inside]) and bool((distances > 1e-9 * lengths_of(others)).all())
+
+
+def _evened(A: Any) -> Floats:
+    if isinstance(A, Operator):
+        dense = np.column_stack([A @ np.eye(1, A.shape[1], j)[0] for j in range(A.shape[1])])
+        dense[np.abs(dense) < 1e-14 * np.abs(dense).max(axis=0)] = 0  # A transform's rounding.
+        A = np.vstack([dense.real, dense.imag]) if A.dtype != A.image_dtype else dense
+    row_scale, col_scale = equilibrate(A)
+    return row_scale[:, None] * dense_columns(A, np.arange(A.shape[1])) * col_scale
+
+
+def _probes_general_position(
+    A: Operator, inside: NDArray[np.bool_], rng: np.random.Generator
+) -> bool:
+    """A random mix of the chosen columns can be unmixed, and what a random vector has outside
+    their span meets every other column."""
+    rows, cols = A.scales(True)
+    chosen = Columns(A, np.flatnonzero(inside), A.dtype, rows, cols[inside])
+
+    def fit(target: Floats) -> Floats:
+        pull = chosen.adjoint_times(target)
+        return chosen.solve(pull, 1e-14 * norm(pull), _MOST_STEPS)
+
+    mix, probe = (
+        rng.normal(size=chosen.chosen.size),
+        rng.normal(size=rows.size).astype(A.image_dtype),
+    )
+    meetings = np.abs(cols * A.adjoint_times(rows * (probe - chosen.times(fit(probe)))))[~inside]
+    is_unmixed = norm(fit(chosen.times(mix.astype(A.dtype))) - mix) <= 1e-6 * norm(mix)
+    return is_unmixed and bool(meetings.min(initial=np.inf) > 1e-11 * meetings.max(initial=0))
