@@ -9,8 +9,7 @@ namespace rw {
 namespace {
 
 constexpr Index kMostIterations = 20'000;
-constexpr Index kIterationsBeforeReferee = 2'000;
-constexpr Index kIterationsOnNoise = 100;  // For an exact problem whose y looks noisy.
+constexpr Index kIterationsOnNoise = 150;
 constexpr Index kIterationsBetweenReviews = 10;
 constexpr double kGoodEnough = 1e-6;
 
@@ -63,7 +62,8 @@ class Route {
     const bool pivots_first = problem_->is_exact() && is_dense && is_real && !is_tall(*matrix_) &&
                               problem_->given->rounding == 0;
     if (pivots_first) {
-      if (const Outcome outcome = solve_by_pivoting(search_, x_, false, looks_noisy_); ends(outcome))
+      if (const Outcome outcome = solve_by_pivoting(search_, x_, false, looks_noisy_);
+          ends(outcome))
         return outcome;
     } else if (problem_->is_exact() && shared_ == nullptr && matrix_->cells() > 1e5 &&
                (!is_dense || !is_real) && guess()) {
@@ -74,12 +74,16 @@ class Route {
     if (ends(outcome)) return outcome;
     const bool is_lp = problem_->is_exact() && is_real;
     const bool is_too_large = outcome == Outcome::too_large;
-    if (is_lp && options_->has_referee && !is_too_large) return Outcome::stalled;
-    const double cells = static_cast<double>(matrix_->rows()) * static_cast<double>(matrix_->cols());
-    if (is_real && (is_dense || cells <= kMostPivotedCells) && (!is_too_large || (is_lp && is_dense))) {
-      const Outcome second = solve_by_pivoting(search_, x_, true, looks_noisy_);
-      if (ends(second) || (is_lp && options_->has_referee)) return second;
+    const bool is_refereed = is_lp && options_->has_referee;
+    const double cells =
+        static_cast<double>(matrix_->rows()) * static_cast<double>(matrix_->cols());
+    const bool fits = is_real && (is_dense || (cells <= kMostPivotedCells && !is_refereed));
+    if (fits && (is_too_large ? is_lp && is_dense : !(is_refereed && pivots_first))) {
+      const bool is_last_resort = is_too_large || !is_refereed;
+      const Outcome second = solve_by_pivoting(search_, x_, is_last_resort, looks_noisy_);
+      if (ends(second) || is_refereed) return second;
     }
+    if (is_refereed && !is_too_large) return Outcome::stalled;
     return iterate();
   }
 
@@ -103,7 +107,7 @@ class Route {
   Outcome iterate() {
     by_first_order_ = true;
     const auto method = (problem_->is_exact() ? primal_dual : steered_shrinkage)(*problem_, x_);
-    Index deadline = most_iterations();
+    Index deadline = options_->max_steps > 0 ? options_->max_steps : kMostIterations;
     double wanted =
         options_->tol > 0 ? search_.tol() : std::max(kGoodEnough, problem_->given->rounding);
     wanted = std::max(wanted, options_->rough);
@@ -128,9 +132,14 @@ class Route {
         return Outcome::unreachable;
       }
       const Index used = (method->x().array() != 0).count();
+      if (done >= kIterationsOnNoise && is_fitting_noise(used)) {
+        search_.offer(method->candidate());
+        return Outcome::stalled;
+      }
       const double spent = 2 * static_cast<double>(done) * matrix_->cells();
       const double worth =
-          spent * std::max(1.0, std::log(kCertified) / std::log(std::min(method->error(), 0.1)) - 1);
+          spent *
+          std::max(1.0, std::log(kCertified) / std::log(std::min(method->error(), 0.1)) - 1);
       if (patience * cost_on_working_sets(*matrix_, used) <= worth &&
           used < 2 * search_.steps_left() * matrix_->width()) {
         Vector start = method->x();
@@ -144,14 +153,13 @@ class Route {
     }
     if (search_.offer(method->candidate())) return Outcome::solved;
     if (options_->tol == 0 && search_.errors().worst() <= kGoodEnough) return Outcome::solved;
-    return deadline == kIterationsOnNoise ? Outcome::stalled : Outcome::out_of_steps;
+    return Outcome::out_of_steps;
   }
 
-  [[nodiscard]] Index most_iterations() const {
-    if (options_->max_steps > 0) return options_->max_steps;
-    if (looks_noisy_ && options_->tol == 0) return kIterationsOnNoise;
-    const bool is_lp = problem_->is_exact() && matrix_->width() == 1;
-    return is_lp && options_->has_referee ? kIterationsBeforeReferee : kMostIterations;
+  // Unless the caller has said how far to go, an exact fit to noise is not worth waiting for.
+  [[nodiscard]] bool is_fitting_noise(Index used) const {
+    return looks_noisy_ && 2 * used > matrix_->rows() && options_->tol == 0 &&
+           options_->max_steps == 0;
   }
 
   const ScaledProblem* problem_;

@@ -148,7 +148,8 @@ class GreedyFit {
     const Index strong = (strengths.array() > 5).count();
     const Index sure = (strengths.array() > kSure).count();
     const double white = fit_.residual.norm() * std::sqrt(column_square_ / rows);
-    return sure >= 5 && 10 * sure >= 7 * strong &&
+    const Index enough = 6 * strong * penalty_->width <= problem_->rows() ? 5 : 12;
+    return sure >= enough && 10 * sure >= 7 * strong &&
            4 * strong * penalty_->width <= problem_->rows() && spread_ > 0.5 * white;
   }
 

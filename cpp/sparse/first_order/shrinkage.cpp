@@ -107,7 +107,8 @@ class SteeredShrinkage final : public Iteration {
     const Vector pressures = penalty_->pressures(now_.slope);
     pressure_ = penalty_->dual_norm(pressures);
     const double unit = pressure_ > 0 ? pressure_ : lam_;
-    const double bound = (problem_->y.dot(now_.residual) - problem_->noise_norm * now_.residual.norm()) / unit;
+    const double bound =
+        (problem_->y.dot(now_.residual) - problem_->noise_norm * now_.residual.norm()) / unit;
     if (bound <= lower_bound_ && !has_free_) return;
     lower_bound_ = bound;
     dual_.u = now_.residual / unit;

@@ -43,7 +43,8 @@ class WorkingSets {
         refinements += at_noise_ ? 1 : 0;
       }
       if (steps_left <= 0) return give_up(Outcome::stalled);
-      if (!at_noise_ && is_whole && is_at_least_squares()) return give_up(Outcome::unreachable);
+      if (!at_noise_ && is_whole && is_at_least_squares())
+        return give_up(noise_ < kNoNoise ? Outcome::stalled : Outcome::unreachable);
       fall_ = is_whole ? std::max(fall_ * fall_, kFurthestFall) : kFirstFall;
       run_stage(steps_left);
       if (!residual_.allFinite() || !(lam_ > 0 && lam_ < kInfinity)) return Outcome::stalled;
@@ -67,10 +68,9 @@ class WorkingSets {
     correlations_ = problem_->correlate(residual_);
     lam_ = penalty.dual_norm(penalty.pressures(correlations_));
     // At an optimum, <x, A' r> is lam times the penalty. An exact start must first leave y.
+    const double least = noise_ > 1e-5 ? 1e-2 * noise_ : 1e-3;
     if (const double cost = used.empty() ? 0 : penalty.of(start); cost > 0)
-      lam_ =
-          std::max(start.dot(correlations_), std::min(noise_ > 1e-5 ? 1e-2 * noise_ : 1e-3, 1e-3)) /
-          cost;
+      lam_ = std::max(start.dot(correlations_), least) / cost;
     if (!(lam_ > 0 && lam_ < kInfinity)) lam_ = 1;
     fall_ = own_ ? std::sqrt(kFirstFall) : kFurthestFall;
     return true;
@@ -130,9 +130,11 @@ class WorkingSets {
       if (fitted && search_->offer({spread(*fitted), plain.u, {}, plain.correlations})) return true;
     }
     if (!is_rounded && search_->offer(std::move(plain))) return true;
-    // Rounding in y does not explain it; or what is left lies in a row that evening has shrunk.
-    if (!is_rounded && (noise_ < kNoNoise || search_->errors().feasibility <= kCertified)) return false;
-    noise_ = is_rounded ? kNoNoise : kNoNoise * kNoNoise * kNoNoise;
+    if (noise_ < kNoNoise) return false;
+    // Rounding in y does not explain it, or even next to no noise is too much: for a long u, or
+    // far too much for a row that evening has shrunk.
+    const double deeper = search_->errors().feasibility <= kCertified ? 1e-2 : 1e-20;
+    noise_ = is_rounded ? kNoNoise : deeper * kNoNoise;
     at_noise_ = false;
     return false;
   }
@@ -141,7 +143,8 @@ class WorkingSets {
   [[nodiscard]] std::optional<Vector> least_squares_above(double negligible) const {
     const WeightedNorm& penalty = problem_->penalty;
     const Vector sizes = penalty.sizes(descent_->x());
-    const Indices kept = penalty.coordinates(nonzeros((sizes.array() > negligible).select(sizes, 0)));
+    const Indices kept =
+        penalty.coordinates(nonzeros((sizes.array() > negligible).select(sizes, 0)));
     if (static_cast<Index>(kept.size()) > problem_->rows()) return std::nullopt;
     const Eigen::LLT<Eigen::MatrixXd> factor(gram_->among(kept));
     if (factor.info() != Eigen::Success) return std::nullopt;
@@ -208,7 +211,8 @@ double cost_on_working_sets(const Dictionary& matrix, Index coordinates) {
   const double members = std::min(2 * used, static_cast<double>(matrix.cols()));
   const bool is_sparse = matrix.kind() == Dictionary::Kind::sparse;
   const double column = is_sparse ? 0 : static_cast<double>(matrix.rows());
-  const double room = std::max(is_sparse ? kCellsForSparseGram : kCellsForCopies, matrix.cells());
+  const double room =
+      std::max(is_sparse ? kCellsForSparseGram : kCellsForCopies, 2 * matrix.cells());
   if (members * (members + column) > room) return kInfinity;
   const auto width = static_cast<double>(matrix.width());
   const double fetching =

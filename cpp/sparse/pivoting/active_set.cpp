@@ -16,7 +16,11 @@ Vector without_negligible(const VectorIn& values) {
 }  // namespace
 
 ActiveSet::ActiveSet(const ScaledProblem& problem, Index max_steps, Index most_rebuilds)
-    : problem_(&problem), support_(problem), working_set_(problem), max_steps_(max_steps), rebuilds_left_(most_rebuilds) {}
+    : problem_(&problem),
+      support_(problem),
+      working_set_(problem),
+      max_steps_(max_steps),
+      rebuilds_left_(most_rebuilds) {}
 
 void ActiveSet::adopt_fit() {
   refit();

@@ -58,7 +58,8 @@ Status solve_exact(Search& search, const Vector& start, ActiveSet& method, bool&
     if (finishes(20 + rows / 4)) return Status::converged;
   }
   if (method.is_out_of_steps()) return Status::iteration_limit;
-  start_on(method, is_unfitted ? rank_after_greedy(search, method.support(), looks_noisy) : rank_columns(problem, start));
+  start_on(method, is_unfitted ? rank_after_greedy(search, method.support(), looks_noisy)
+                               : rank_columns(problem, start));
   method.adopt_fit();
   return method.minimise(kVanishingLam, unlimited);
 }
@@ -103,11 +104,13 @@ Status solve_noisy(const ScaledProblem& problem, const Vector& start, ActiveSet&
 
 }  // namespace
 
-Outcome solve_by_pivoting(Search& search, const Vector& start, bool is_last_resort, bool& looks_noisy) {
+Outcome solve_by_pivoting(Search& search, const Vector& start, bool is_last_resort,
+                          bool& looks_noisy) {
   const ScaledProblem& problem = search.problem();
   const Index side = std::min(problem.rows(), problem.cols());
   const Index own_limit = is_last_resort ? 1000 + 50 * side : 100 + side / 2;
-  ActiveSet method(problem, std::min(own_limit, search.steps_left()), is_last_resort ? kMostRebuilds : 0);
+  ActiveSet method(problem, std::min(own_limit, search.steps_left()),
+                   is_last_resort ? kMostRebuilds : 0);
   problem.is_exact() ? solve_exact(search, start, method, looks_noisy)
                      : solve_noisy(problem, start, method);
   search.spend(method.steps());

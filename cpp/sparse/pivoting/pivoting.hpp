@@ -8,6 +8,7 @@ namespace rw {
 
 // `start` is an answer under other weights, or zero. Sets `looks_noisy` if an exact y does.
 // Unless it is the last resort, it gives up at the first sign of trouble.
-Outcome solve_by_pivoting(Search& search, const Vector& start, bool is_last_resort, bool& looks_noisy);
+Outcome solve_by_pivoting(Search& search, const Vector& start, bool is_last_resort,
+                          bool& looks_noisy);
 
 }  // namespace rw

@@ -69,7 +69,7 @@ def gather(batch: Batch, trail: Trail, refit: bool) -> Recovery:
 
     status = STATUSES[last.status[worst]]
     is_dense = 2 * trail.records[-1].nonzeros > batch.A.shape[0]
-    if looks_noisy := (last.looks_noisy & (is_dense | (last.status != CONVERGED))).any():
+    if looks_noisy := (last.looks_noisy & is_dense).any():
         message += f" {_LOOKS_NOISY}"
     elif status is Status.ITERATION_LIMIT and not batch.noise_norms[worst]:
         message += ' If y is noisy, pass noise_norm="auto".'

@@ -1,5 +1,6 @@
 """A matrix-free A: checked once, then used only through its two products."""
 
+import copy
 import functools
 from collections.abc import Callable
 from typing import Any
@@ -29,6 +30,7 @@ class Operator:
     """
 
     calls = 0
+    _kept_rows: Any = None
 
     def __init__(self, source: Any, complex_y: bool, rng: np.random.Generator) -> None:
         self._source = source
@@ -64,6 +66,12 @@ class Operator:
                 f"A's adjoint is wrong: <A x, u> and <x, A' u> differ by a relative "
                 f"{mismatch / size:.1e} for random x and u. {_REMEDY}"
             )
+
+    def without_rows(self, held: Any) -> "Operator":
+        """With zeros in those rows."""
+        masked = copy.copy(self)
+        masked._kept_rows, masked.calls = ~held, 0
+        return masked
 
     def scales(self, even_rows: bool, *, may_probe: bool = True) -> tuple[Floats, Floats]:
         """Row and column scales that bring it to order one, by its sizes under random vectors."""
@@ -108,12 +116,14 @@ class Operator:
             real = self.apply(name, vector.real.copy()).copy()
             return real + 1j * self.apply(name, vector.imag.copy())
         self.calls += 1
+        if self._kept_rows is not None and name == "rmatvec":
+            vector = vector * self._kept_rows
         result = np.asarray(getattr(self._source, name)(vector))
         if result.size != (length := self.shape[name == "rmatvec"]):
             raise ValueError(f"A.{name} returned {result.size} values, not {length}.")
         result = result.ravel().astype(complex if result.dtype.kind == "c" else float, copy=False)
         checks.require_finite(f"A.{name}(...)", result)
-        return result
+        return result if self._kept_rows is None or name == "rmatvec" else result * self._kept_rows
 
 
 def _may_be_uneven(sizes: Floats) -> bool:

@@ -3,8 +3,9 @@
 import copy
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, TypeAlias
+from typing import Any, Literal, TypeAlias
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support import checks
@@ -13,6 +14,7 @@ from .._support.progress import Progress
 from .._support.threads import thread_count
 from .._support.types import Floats, RandomState
 from ._gathering import as_given, gather, joined
+from ._noise import with_chosen_noise
 from ._operator import Operator
 from ._problem import Batch, checked_batch
 from ._result import Recovery, RecoveryState
@@ -31,7 +33,7 @@ def basis_pursuit(
     y: ArrayLike,
     *,
     weights: ArrayLike | None = None,
-    noise_norm: ArrayLike = 0.0,
+    noise_norm: ArrayLike | Literal["auto"] = 0.0,
     nonnegative: bool = False,
     solver: str = "auto",
     refit: bool = False,
@@ -73,7 +75,7 @@ def recover(
     schedule: Schedule | None = None,
     max_rounds: int = 20,
     weights: ArrayLike | None = None,
-    noise_norm: ArrayLike = 0.0,
+    noise_norm: ArrayLike | Literal["auto"] = 0.0,
     nonnegative: bool = False,
     solver: str = "auto",
     refit: bool = False,
@@ -88,47 +90,48 @@ def recover(
     """Recover a sparse x from measurements ``y = A x``, by reweighted basis pursuit.
 
     Each round minimises ``sum(weights * |x|)`` subject to ``||A x - y|| <= noise_norm``, with
-    weights made from the last answer. The rounds end early once the answer repeats, if the
-    weights repeat too or if it is exact with at most m / 2 non-zeros.
+    weights made from the last answer. The rounds end early once the answer has settled. A
+    first-order method solves the earlier ones only roughly, since they just supply weights.
 
     Parameters
     ----------
     A : array_like, sparse array, or SciPy or PyLops operator, shape (m, n)
         Real or complex. An operator needs its adjoint, and is never turned into a matrix.
     y : array_like, shape (m,) or (m, k)
-        Each column is a problem of its own.
+        Each column is a problem of its own. A PyLops operator also takes one y in its ``dimsd``.
     schedule : callable, optional
         From a state (``round``, ``x``, ``weights``, ``problem``) to the next weights, for one
-        column at a time. See `reweighted.schedules`. The default, ``Annealed(1.5, 0.88, 3)``,
-        does not depend on the scale of the data.
+        column at a time. See `reweighted.schedules`. The default does not depend on the scale of
+        the data: it is ``Annealed(1.5, 0.88, 3)``, or under noise a milder rule for a few rounds.
     max_rounds : int
         Counts the first solve. Using them all is no fault.
     weights : array_like, shape (n,) or (n, k), optional
         Large means "probably zero": ``inf`` pins a coefficient to zero and 0 leaves it free.
         They multiply every round's weights.
-    noise_norm : float, or one for each column of y
-        A bound on the norm of the noise in y: about ``sqrt(m)`` standard deviations.
+    noise_norm : float, one for each column of y, or "auto"
+        A bound on the norm of the noise in y: about ``sqrt(m + 3 sqrt(2 m))`` standard deviations.
+        "auto" chooses it by cross-validation. With 0, a y that was computed in single precision
+        counts as exact to that precision.
     nonnegative : bool
         Require ``x >= 0``.
     solver : {"auto", "native", "highs", "first-order"}
-        "auto" gives a real A to the native active-set method if it is dense, or if it has up to
-        four million cells and there is noise. The rest, and what that cannot certify, goes to
-        HiGHS if it is a linear programme, and otherwise to the first-order method.
+        "native" is the core, which chooses its methods by their cost. "auto" also gives HiGHS a
+        linear programme that the core cannot certify. "first-order" begins by products with A,
+        as the core does for an operator.
     refit : bool
         Finish with least squares on the support, which undoes the shrinkage of a noisy answer.
         Such an x no longer minimises the weighted norm, so it is not ``certified``.
     tol : float, optional
-        The first-order method stops once feasibility and the duality gap hold to this. By default
-        it aims for 1e-9, and accepts 1e-6 if as many steps again do not get there.
+        Stop once feasibility and the duality gap hold to this. By default the aim is 1e-9, and a
+        first-order method accepts 1e-6 if as many steps again do not get there.
     max_iter : int, optional
-        The most steps in a round.
+        The most steps in a round. For an operator, a step is two products.
     n_threads : int, optional
-        By default, as many as this process may use. They serve the native method, and the columns
-        of y when A is sparse.
+        By default, as many as this process may use. An operator is called from one thread.
     executor : concurrent.futures.Executor or distributed.Client, optional
         Solves groups of columns of y, each on one thread. It cannot be used with a callback.
     random_state : int, Generator or None
-        Seeds the first-order method's probes of A.
+        Seeds the probes of an operator, and the folds of "auto".
     callback : callable, optional
         Called after each round with the same state, for all columns at once. Returning True stops
         the solve.
@@ -158,12 +161,22 @@ def recover(
     schedule = checks.optional_function("schedule", schedule)
     callback = checks.optional_function("callback", callback)
     refit = checks.flag("refit", refit)
-    batch = checked_batch(A, y, noise_norm, nonnegative, checks.seed(random_state))
+    chooses_noise, seed = isinstance(noise_norm, str), checks.seed(random_state)
+    if chooses_noise:
+        checks.choice("noise_norm", noise_norm, ["auto"])
+        if solver == "highs":
+            raise ValueError("solver='highs' cannot solve a noisy problem. Use solver='auto'.")
+    batch = checked_batch(A, y, 0.0 if chooses_noise else noise_norm, nonnegative, seed)
     if isinstance(schedule, NonSeparable) and isinstance(batch.A, Operator):
         raise ValueError("schedule: NonSeparable needs a stored A. For an operator, use Annealed.")
     base_weights = batch.checked_weights(weights)
 
     plan = Plan(batch.A, settings, schedule, max_rounds)
+    if chooses_noise:
+        with Progress(progress, "choosing noise_norm", "levels") as bar:
+            batch = with_chosen_noise(
+                batch, plan, base_weights, np.random.default_rng(seed), bar.refresh
+            )
     if checked_executor(executor) is None:
         trail = _solve_here(plan, batch, base_weights, callback, progress)
     elif callback is None:
@@ -171,7 +184,7 @@ def recover(
     else:
         raise ValueError("callback cannot follow a solve on an executor: pass only one of them.")
     if isinstance(batch.A, Operator):
-        trail.products += batch.A.calls  # Those that checked it.
+        trail.products += batch.A.calls  # Those that checked it, and chose the noise.
     return gather(batch, trail, refit)
 
 

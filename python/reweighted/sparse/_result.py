@@ -40,7 +40,7 @@ class Recovery:
     weights : ndarray, shape (n,)
         The last round's.
     noise_norm : float
-        As given, or else what was allowed for a y in single precision.
+        As given, or as chosen by "auto", or what was allowed for a y in single precision.
     certified : bool
         Feasibility, that bound and the duality gap all hold to a relative 1e-9. So x is optimal
         for these weights. Whether it is the true signal is `diagnostics.exact_recovery`'s question.

@@ -105,21 +105,21 @@ def reweight(
     return trail
 
 
-def _lengths(rows: Numbers) -> Floats:
-    """Safe from overflow."""
+def lengths(rows: Numbers) -> Floats:
+    """Of each row, safe from overflow."""
     parts = rows.view(float)
     with np.errstate(over="ignore"):
-        lengths = np.sqrt(np.einsum("ij,ij->i", parts, parts))
-    if (unsafe := ~((lengths > 1e-140) & (lengths < 1e140)) & parts.any(axis=1)).any():
-        lengths[unsafe] = np.hypot.reduce(parts[unsafe], axis=1)
-    return np.abs(lengths)
+        sizes = np.sqrt(np.einsum("ij,ij->i", parts, parts))
+    if (unsafe := ~((sizes > 1e-140) & (sizes < 1e140)) & parts.any(axis=1)).any():
+        sizes[unsafe] = np.hypot.reduce(parts[unsafe], axis=1)
+    return np.abs(sizes)
 
 
 def _change(x: Numbers, earlier: Numbers | None) -> Floats:
     if earlier is None:
         return np.ones(len(x))
-    sizes = _lengths(x)
-    return _lengths(x - earlier) / np.where(sizes > 0, sizes, 1)
+    sizes = lengths(x)
+    return lengths(x - earlier) / np.where(sizes > 0, sizes, 1)
 
 
 def _advance(
@@ -141,7 +141,7 @@ def _advance(
     going &= ~(repeated & is_sparse & (noise_norms == 0))
     shares = np.zeros(which.size)
     if batch.has_noise:
-        shares = noise_norms / np.maximum(_lengths(batch.ys[which]), 1e-300)
+        shares = noise_norms / np.maximum(lengths(batch.ys[which]), 1e-300)
         going &= (change > _SETTLED * shares) | (noise_norms == 0)
     if batch.A.shape[0] >= ROWS_TO_BE_SURE_OF_NOISE:
         going &= is_sparse | ~found.looks_noisy  # No weights help with that.

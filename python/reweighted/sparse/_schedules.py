@@ -148,7 +148,7 @@ def default_weights(
 
     An exact problem gets ``Annealed(1.5, 0.88, 3)``. Under noise, a falling eps would trade a
     compressible signal's small coefficients for its large ones. So eps stands still, and is higher
-    the more of y is noise. The gains then come early, so each round must change more to earn another.
+    the more of y is noise. The gains then come early, so later rounds must change x more.
     """
     is_noisy = noise_shares > 0
     eps = np.where(is_noisy, 0.6 + 8 * noise_shares**2, max(1.5 * 0.88**round_, _LEAST_EPS))

@@ -1,7 +1,11 @@
 """Problems with known answers."""
 
 import numpy as np
+import scipy.sparse
 from hypothesis import strategies as st
+from scipy.sparse.linalg import aslinearoperator
+
+FORMS = {"dense": np.asarray, "sparse": scipy.sparse.csr_array, "operator": aslinearoperator}
 
 seeds = st.integers(0, 2**32 - 1)
 

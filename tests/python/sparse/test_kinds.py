@@ -11,9 +11,7 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 import reweighted as rw
 from oracles import assert_optimal, cone_optimum
-from planted import awkward_matrix, kinds, relative_error, seeds, sparse_problem
-
-FORMS = {"dense": np.asarray, "sparse": scipy.sparse.csr_array, "operator": aslinearoperator}
+from planted import FORMS, awkward_matrix, kinds, relative_error, seeds, sparse_problem
 
 
 def problem_of(field, s, seed=0):

@@ -1,5 +1,7 @@
 """The core's solver, for any A. It sees a complex vector as real and imaginary parts in turn."""
 
+from typing import Any
+
 import numpy as np
 import scipy.sparse
 
@@ -85,7 +87,7 @@ class NativeSolver:
             noisy > 0,
         )
 
-    def _reading(self, A: Numbers) -> "core.Dictionary":
+    def _reading(self, A: Any) -> "core.Dictionary":
         batch = self._batch
         width, even_rows = 1 + batch.is_complex, not batch.has_noise
         if scipy.sparse.issparse(A):
@@ -114,7 +116,7 @@ class NativeSolver:
         )
 
 
-def _as_real_pairs(A: Numbers) -> "scipy.sparse.csc_array":
+def _as_real_pairs(A: Any) -> Any:
     """Each entry a + i b becomes the block [[a, -b], [b, a]]."""
     parts = zip((A.real, A.imag), (np.eye(2), np.array([[0, -1], [1, 0]])), strict=True)
     real = sum(

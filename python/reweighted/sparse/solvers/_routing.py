@@ -52,7 +52,8 @@ class Router:
         if found.status[i] == OUT_OF_STEPS and self._settings.max_iter:
             return
         is_large = math.prod(problem.shape) > _MOST_NOISY_CELLS_FOR_HIGHS
-        if found.looks_noisy[i] and is_large and problem.shape[0] < problem.shape[1]:
+        is_dense = 2 * np.count_nonzero(found.x[i]) > problem.shape[0]
+        if found.looks_noisy[i] and is_dense and is_large and problem.shape[0] < problem.shape[1]:
             return
         if found.status[i] == CONVERGED and found.errors[i, 0] > TOLERANCE and problem.rounding:
             return
