@@ -156,6 +156,15 @@ def _counted(problem: Sensing, solve: Callable[[Sensing], object]) -> tuple[obje
     return solve(problem._replace(A=counting)), next(calls)
 
 
+def _gap(problem: Sensing, x: np.ndarray) -> float:
+    """The relative duality gap, from the residual as our own is; or the infeasibility."""
+    residual, size = problem.y - problem.A @ x, np.abs(x).sum()
+    misfit = np.linalg.norm(residual)
+    steepest = np.abs(aslinearoperator(problem.A).rmatvec(residual)).max()
+    bound = (np.vdot(residual, problem.y).real - problem.noise_norm * misfit) / steepest
+    return max(1 - bound / size, misfit / problem.noise_norm - 1)
+
+
 def _operators(bench: Bench) -> Iterator[tuple[str, Sensing]]:
     rng = np.random.default_rng(0)
     yield "seismic trace", signals.seismic(rng)
@@ -181,12 +190,12 @@ def v2(bench: Bench) -> Iterator[Row]:
 
         ours = bench.time(partial(_counted, problem, partial(_solve, tol=1e-6)), threads=1)
         # spgl1 gets just the products that would make the target fail.
-        options = _TIGHT | {"max_matvec": 3 * ours.answer[1], "iter_lim": 10**6}
+        options = {"max_matvec": 3 * ours.answer[1], "iter_lim": 10**6, "opt_tol": 1e-14}
         peer = bench.time(partial(_counted, problem, partial(_by_spgl1, **options)), threads=1)
-        off = _shortfall(problem, peer.answer[0], ours.answer[0].x)
-        against = "spgl1, tight", peer, f"off by {off:.0e} after {peer.answer[1]}"
-        said = f"{ours.answer[1]} products"
-        yield bench.row("V2", f"{name}, tol=1e-6", ours, said, off > 1e-6, against, 1)
+        gap = _gap(problem, peer.answer[0])
+        against = "spgl1, tight", peer, f"gap {gap:.0e} after {peer.answer[1]} products"
+        said = f"gap {ours.answer[0].gap:.0e} after {ours.answer[1]} products"
+        yield bench.row("V2", f"{name}, tol=1e-6", ours, said, gap > 1e-6, against, 1)
     mean = statistics.geometric_mean(savings)
     said = f"{mean:.2f} times fewer products as a geometric mean, {min(savings):.2f} at worst"
     yield Row("V2", "to the quality of spgl1's default", 1, said, mean >= 1)

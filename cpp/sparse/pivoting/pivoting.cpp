@@ -27,13 +27,16 @@ Indices rank_after_greedy(Search& search, Support& support, bool& looks_noisy) {
   const Vector values = support.values();
   Vector sizes = values.cwiseAbs();
   std::nth_element(sizes.begin(), sizes.begin() + sizes.size() / 2, sizes.end());
-  const double ceiling = kHuge * sizes[sizes.size() / 2];
-  const Vector cut = values.cwiseMin(ceiling).cwiseMax(-ceiling);
-  const Index huge = (cut.array() != values.array()).count();
-  if (huge >= 3) looks_noisy = fit_sparsely(search, zero).left == SparseFit::Left::noise;
+  const double median = sizes[sizes.size() / 2];
+  const Index huge = (sizes.array() > kHuge * median).count();
+  const Index large = (sizes.array() > kHuge / 2 * median).count();
+  const bool stand_apart = huge >= 3 && 5 * huge >= 3 * large;
+  if (!stand_apart) return rank_columns(problem, zero);
+  looks_noisy = fit_sparsely(search, zero).left == SparseFit::Left::noise;
   ScaledProblem nearer = problem;
-  nearer.y -= support.basis().combine(values - cut);
-  if (huge == 0 || !(nearer.y.norm() > 1e-12)) return rank_columns(problem, zero);
+  nearer.y -=
+      support.basis().combine(values - values.cwiseMin(kHuge * median).cwiseMax(-kHuge * median));
+  if (!(nearer.y.norm() > 1e-12)) return rank_columns(problem, zero);
   nearer.y.normalize();
   return rank_columns(nearer, zero);
 }

@@ -108,11 +108,11 @@ def reweight(
 def lengths(rows: Numbers) -> Floats:
     """Of each row, safe from overflow."""
     parts = rows.view(float)
-    with np.errstate(over="ignore"):
-        sizes = np.sqrt(np.einsum("ij,ij->i", parts, parts))
-    if (unsafe := ~((sizes > 1e-140) & (sizes < 1e140)) & parts.any(axis=1)).any():
-        sizes[unsafe] = np.hypot.reduce(parts[unsafe], axis=1)
-    return np.abs(sizes)
+    sizes = np.sqrt(np.einsum("ij,ij->i", parts, parts))
+    if not (sizes.min() > 1e-140 and sizes.max() < 1e140):
+        unsafe = ~((sizes > 1e-140) & (sizes < 1e140)) & parts.any(axis=1)
+        sizes[unsafe] = np.hypot.reduce(np.abs(parts[unsafe]), axis=1)
+    return sizes
 
 
 def _change(x: Numbers, earlier: Numbers | None) -> Floats:
@@ -120,6 +120,10 @@ def _change(x: Numbers, earlier: Numbers | None) -> Floats:
         return np.ones(len(x))
     sizes = lengths(x)
     return lengths(x - earlier) / np.where(sizes > 0, sizes, 1)
+
+
+def _are_alike(new: Floats, old: Floats) -> bool:
+    return bool(((new >= (1 - 1e-6) * old) & (new <= (1 + 1e-6) * old)).all())
 
 
 def _advance(
@@ -133,7 +137,7 @@ def _advance(
     change: Floats,
 ) -> tuple[Flags, Floats]:
     """Which of the problems have not settled, and their next weights."""
-    nonzeros, noise_norms = np.count_nonzero(found.x, axis=1), batch.noise_norms[which]
+    nonzeros, noise_norms = (found.x != 0).sum(axis=1), batch.noise_norms[which]
     repeated = change <= np.where(found.certified, TOLERANCE, 1e-5)
     # For a generic A an exact answer this sparse is the sparsest, whatever the weights do next.
     is_sparse = 2 * nonzeros <= batch.A.shape[0]
@@ -162,5 +166,5 @@ def _advance(
     np.copyto(scheduled, own, where=np.isnan(scheduled))  # 0 x inf: the caller wins.
     going[rows] = helps
     for place in np.flatnonzero(repeated[rows]).tolist():
-        going[rows[place]] &= not np.allclose(scheduled[place], weights[rows[place]], 1e-6, 0)
+        going[rows[place]] &= not _are_alike(scheduled[place], weights[rows[place]])
     return going, scheduled[going[rows]]

@@ -68,11 +68,11 @@ class Solutions:
 
     @property
     def worst(self) -> Floats:
-        return np.fmin(self.errors.max(axis=1), np.inf)
+        return np.fmin(np.maximum.reduce(self.errors, axis=1), np.inf)
 
     @property
     def certified(self) -> Flags:
-        return self.errors.max(axis=1) <= TOLERANCE
+        return np.maximum.reduce(self.errors, axis=1) <= TOLERANCE
 
     def message(self, k: int) -> str:
         errors = Errors(*self.errors[k].tolist())
