@@ -52,6 +52,7 @@ py::tuple pursue_all(const BoundDictionary& self, const MatrixIn& ys, const Matr
 }
 
 LinearFunction calling(const py::function& function) {
+  // NOLINTNEXTLINE(bugprone-exception-escape): it is copied only while the GIL is held.
   return [function](const Vector& vector) {
     const py::gil_scoped_acquire acquire;
     return function(Vector(vector)).cast<Vector>();

@@ -27,8 +27,8 @@ struct OptimalityErrors {
 struct Candidate {
   Vector x;
   Vector u;
-  Vector image{};         // A x
-  Vector correlations{};  // A' u
+  Vector image;         // A x
+  Vector correlations;  // A' u
 };
 
 OptimalityErrors measure_errors(const ScaledProblem& problem, Candidate& candidate);

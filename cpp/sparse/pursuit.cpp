@@ -37,7 +37,11 @@ class Route {
       return {search_.x(), Vector::Zero(matrix_->rows()), {0, 0, 0}, outcome};
     }
     outcome = options_->first_order_only || problem_->is_matrix_free() ? by_products() : directly();
-    if (search_.errors().worst() == kInfinity) search_.offer({x_, search_.u()});
+    if (search_.errors().worst() == kInfinity) search_.offer({x_, search_.u(), {}, {}});
+    if (search_.errors().worst() <= search_.tol()) outcome = Outcome::solved;
+    const bool is_dense = 2 * in_use(search_.x()) > matrix_->rows();
+    if (may_hide_noise_ && is_dense && search_.errors().feasibility <= kCertified)
+      looks_noisy_ = fit_sparsely(search_, x_).left == SparseFit::Left::noise;
     return {problem_->caller_x(search_.x()),
             problem_->caller_dual(search_.u()),
             search_.errors(),
@@ -61,6 +65,7 @@ class Route {
     const bool is_real = matrix_->width() == 1;
     const bool pivots_first = problem_->is_exact() && is_dense && is_real && !is_tall(*matrix_) &&
                               problem_->given->rounding == 0;
+    may_hide_noise_ = problem_->is_exact() && !pivots_first && x_.isZero(0);
     if (pivots_first) {
       if (const Outcome outcome = solve_by_pivoting(search_, x_, false, looks_noisy_);
           ends(outcome))
@@ -94,6 +99,7 @@ class Route {
   }
 
   bool guess() {
+    may_hide_noise_ = false;
     SparseFit fit = fit_sparsely(search_, x_);
     looks_noisy_ = fit.left == SparseFit::Left::noise;
     if (fit.left != SparseFit::Left::nothing) return false;
@@ -131,7 +137,7 @@ class Route {
         search_.offer(method->candidate());
         return Outcome::unreachable;
       }
-      const Index used = (method->x().array() != 0).count();
+      const Index used = in_use(method->x());
       if (done >= kIterationsOnNoise && is_fitting_noise(used)) {
         search_.offer(method->candidate());
         return Outcome::stalled;
@@ -156,6 +162,11 @@ class Route {
     return Outcome::out_of_steps;
   }
 
+  // The coordinates of the coefficients that are not zero.
+  [[nodiscard]] Index in_use(const Vector& x) const {
+    return matrix_->width() * (problem_->penalty.sizes(x).array() > 0).count();
+  }
+
   // Unless the caller has said how far to go, an exact fit to noise is not worth waiting for.
   [[nodiscard]] bool is_fitting_noise(Index used) const {
     return looks_noisy_ && 2 * used > matrix_->rows() && options_->tol == 0 &&
@@ -170,6 +181,7 @@ class Route {
   Vector x_;
   bool by_first_order_ = false;
   bool looks_noisy_ = false;
+  bool may_hide_noise_ = false;  // No method so far has looked at an exact y for noise.
 };
 
 }  // namespace

@@ -73,7 +73,7 @@ Vector ScaledProblem::caller_dual(const Vector& u) const {
 Vector ScaledProblem::scaled_x(const Vector& x) const {
   Vector scaled = Vector::Zero(cols());
   for (const Index j : nonzeros(x)) {
-    if (penalty.weights[j / penalty.width] < kInfinity && !(penalty.nonnegative && x[j] < 0))
+    if (penalty.weights[j / penalty.width] < kInfinity && (!penalty.nonnegative || x[j] > 0))
       scaled[j] = x[j] / dictionary->col_scale()[j] / y_unit;
   }
   return scaled;

@@ -13,6 +13,8 @@ using Indices = std::vector<Index>;
 // under this build's settings.
 double safe_norm(const Vector& vector);
 
+inline bool is_positive(double value) { return value > 0 && value < kInfinity; }  // And finite.
+
 Indices nonzeros(const Vector& vector);
 
 // Each value, `times` times over.

@@ -140,7 +140,10 @@ void parallel_for(Index count, const std::function<void(Index)>& body) {
 
 void parallel_tasks(Index count, const std::function<void(Index)>& body) {
   const int threads = static_cast<int>(std::min<Index>(Runtime::threads(), count));
-  if (threads <= 1) return parallel_for(count, body);
+  if (threads <= 1) {
+    parallel_for(count, body);
+    return;
+  }
   std::atomic<Index> next{0};
   std::atomic<Index> done{0};
   std::atomic<bool> failed{false};

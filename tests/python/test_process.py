@@ -48,12 +48,15 @@ def test_progress_shows_only_when_asked(case, capsys):
     assert capsys.readouterr().err
 
 
+def one_quick_column_and_one_slow():
+    A, y, _ = sparse_problem(1500, 3000, 900)
+    return rw.recover(A, np.column_stack([0 * y, y]), noise_norm=0.01)
+
+
 LONG_SOLVES = {
     "nuclear": lambda: rw.nuclear(low_rank_problem((900, 900), 200, 0.3)[0], tol=1e-12),
     "native": lambda: rw.recover(*sparse_problem(1500, 3000, 900)[:2]),
-    "columns": lambda: rw.recover(
-        BIG := sparse_problem(1500, 3000, 1)[0], BIG[:, :2] * [0, 1] + [0, 1], noise_norm=0.1
-    ),
+    "columns": one_quick_column_and_one_slow,
     "learned": lambda: rw.complete(low_rank_problem((900, 900), 90, noise=1)[0], tol=1e-12),
     "exact": lambda: rw.complete(low_rank_problem((900, 900), 140, 0.3)[0], noise_std=0),
     "factorisation": lambda: rw.soft_threshold(np.random.default_rng(0).random((1800, 1800)), 1),

@@ -45,7 +45,10 @@ class HalpernPrimalDual final : public Iteration {
                            2 * (new_.u - point_.u).dot(new_.image - point_.image)));
     const bool is_too_long = seen > norm_;
     if (is_too_long) norm_ = 1.1 * std::min(seen, 2 * norm_);
-    if (is_too_long || is_time_to_restart(length)) return restart();
+    if (is_too_long || is_time_to_restart(length)) {
+      restart();
+      return;
+    }
     ++run_;
     const double keep = static_cast<double>(run_) / static_cast<double>(run_ + 1);
     for (const auto part :

@@ -33,8 +33,7 @@ class SteeredShrinkage final : public Iteration {
     before_ = now_;
     curvature_ = std::max(now_.slope.squaredNorm() / now_.residual.squaredNorm(), 1e-3);
     lam_ = x.dot(now_.slope) / penalty_->of(x);  // As it is at an optimum.
-    if (!(lam_ > 0 && lam_ < kInfinity))
-      lam_ = kFirstLam * penalty_->dual_norm(penalty_->pressures(now_.slope));
+    if (!is_positive(lam_)) lam_ = kFirstLam * penalty_->dual_norm(penalty_->pressures(now_.slope));
     if (!(lam_ > 0)) lam_ = 1;
     judge();
   }

@@ -8,20 +8,21 @@ namespace rw {
 namespace {
 
 constexpr double kNewtonRidge = 1e-14;
+constexpr int kMostRidges = 7;
 constexpr int kMostHalvings = 40;
+
+// The support as it stands, with the members' coordinates side by side.
+struct Face {
+  Indices coordinates;
+  Eigen::MatrixXd gram;
+  Vector x, gradient, sizes, directions, pull;  // The pull is weight times direction.
+};
 
 class CurvedDescent final : public Descent {
  public:
   using Descent::Descent;
 
- private:
-  // The support as it stands, with the members' coordinates side by side.
-  struct Face {
-    Indices coordinates;
-    Eigen::MatrixXd gram;
-    Vector x, gradient, sizes, directions, pull;  // The pull is weight times direction.
-  };
-
+ protected:
   double settle() override {
     if (active_.empty()) {
       choose_lam(residual_square_ <= noise_ * noise_ ? std::max(lam_, floor_) : 0);
@@ -62,6 +63,7 @@ class CurvedDescent final : public Descent {
     return true;
   }
 
+ private:
   [[nodiscard]] Face current_face() const {
     Face face;
     face.coordinates = penalty_.coordinates(active_);
@@ -84,8 +86,8 @@ class CurvedDescent final : public Descent {
       }
     }
     Eigen::LLT<Eigen::MatrixXd> factor;
-    for (double ridge = kNewtonRidge; ridge < 1; ridge *= 100) {
-      hessian.diagonal() *= 1 + ridge;
+    for (int trial = 0; trial < kMostRidges; ++trial) {
+      hessian.diagonal() *= 1 + kNewtonRidge * std::pow(100, trial);
       if (factor.compute(hessian).info() == Eigen::Success) break;
     }
     return factor;

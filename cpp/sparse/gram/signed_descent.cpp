@@ -11,13 +11,13 @@ class SignedDescent final : public Descent {
  public:
   using Descent::Descent;
 
- private:
+ protected:
   double settle() override {
     Matrix solved(2, support_size());
     Vector gradient = gradient_(active_);
     Vector change = Vector::Zero(support_size());
     Vector step;
-    for (bool arrived = active_.empty() && meet_noise(0, 0); !arrived;) {
+    while (true) {
       const Index size = support_size();
       auto both = solved.leftCols(size);
       for (Index k = 0; k < size; ++k) both.col(k) << gradient[k], signed_weight(k);
@@ -37,8 +37,7 @@ class SignedDescent final : public Descent {
         change[k] += moved;
         gradient[k] += reach * (lam_ * signed_weight(k) - gradient[k]);
       }
-      arrived = blocker < 0;
-      if (arrived) break;
+      if (blocker < 0) break;
       if (change[blocker] != 0) record({active_[blocker]}, change.segment(blocker, 1));
       for (Vector* const kept : {&gradient, &change})
         std::copy(kept->begin() + blocker + 1, kept->begin() + size, kept->begin() + blocker);
@@ -46,17 +45,6 @@ class SignedDescent final : public Descent {
     }
     record(active_, change.head(support_size()));
     return 0;
-  }
-
-  // ||r||^2 after the step is what least squares would leave, plus (lam pull)^2.
-  bool meet_noise(double fitted, double pull) {
-    const double room = noise_ * noise_ - std::max(residual_square_ - fitted, 0.0);
-    if (room <= 0) {
-      choose_lam(0);
-    } else {  // With no pull, the free columns fit y well enough and lam does not matter.
-      choose_lam(pull > 0 ? std::sqrt(room) / pull : std::max(lam_, floor_));
-    }
-    return true;
   }
 
   void enter(const Indices& members) override {
@@ -89,6 +77,17 @@ class SignedDescent final : public Descent {
     const double diagonal = distance_from_span(member, column.row(0).head(support_size()));
     if (diagonal > 0) append(member, x_[member] < 0 ? -1 : 1, column.data(), diagonal);
     return diagonal > 0;
+  }
+
+ private:
+  // ||r||^2 after the step is what least squares would leave, plus (lam pull)^2.
+  void meet_noise(double fitted, double pull) {
+    const double room = noise_ * noise_ - std::max(residual_square_ - fitted, 0.0);
+    if (room <= 0) {
+      choose_lam(0);
+    } else {  // With no pull, the free columns fit y well enough and lam does not matter.
+      choose_lam(pull > 0 ? std::sqrt(room) / pull : std::max(lam_, floor_));
+    }
   }
 
   // A column in the span takes another's place at a fixed A x, as in the simplex method.

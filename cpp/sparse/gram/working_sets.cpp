@@ -24,8 +24,8 @@ class WorkingSets {
   WorkingSets(Search& search, const GramMatrix* shared, double most_cost)
       : search_(&search),
         problem_(&search.problem()),
-        own_(shared == nullptr ? std::optional<GramMatrix>(*problem_->dictionary) : std::nullopt),
-        gram_(own_ ? &*own_ : shared),
+        own_(shared == nullptr ? std::make_unique<GramMatrix>(*problem_->dictionary) : nullptr),
+        gram_(own_ ? own_.get() : shared),
         descent_(Descent::make(*gram_, problem_->penalty)),
         most_cost_(most_cost),
         noise_(problem_->is_exact() ? std::max(problem_->given->rounding, kNoNoise)
@@ -47,7 +47,7 @@ class WorkingSets {
         return give_up(noise_ < kNoNoise ? Outcome::stalled : Outcome::unreachable);
       fall_ = is_whole ? std::max(fall_ * fall_, kFurthestFall) : kFirstFall;
       run_stage(steps_left);
-      if (!residual_.allFinite() || !(lam_ > 0 && lam_ < kInfinity)) return Outcome::stalled;
+      if (!residual_.allFinite() || !is_positive(lam_)) return Outcome::stalled;
     }
     return Outcome::stalled;
   }
@@ -71,7 +71,7 @@ class WorkingSets {
     const double least = noise_ > 1e-5 ? 1e-2 * noise_ : 1e-3;
     if (const double cost = used.empty() ? 0 : penalty.of(start); cost > 0)
       lam_ = std::max(start.dot(correlations_), least) / cost;
-    if (!(lam_ > 0 && lam_ < kInfinity)) lam_ = 1;
+    if (!is_positive(lam_)) lam_ = 1;
     fall_ = own_ ? std::sqrt(kFirstFall) : kFurthestFall;
     return true;
   }
@@ -192,7 +192,7 @@ class WorkingSets {
 
   Search* search_;
   const ScaledProblem* problem_;
-  std::optional<GramMatrix> own_;
+  std::unique_ptr<GramMatrix> own_;
   const GramMatrix* gram_;
   std::unique_ptr<Descent> descent_;
   double most_cost_;

@@ -113,7 +113,7 @@ class ComplexDictionary final : public Dictionary {
     measure(even_rows, [&](Vector& row_squares) {
       const auto [along, across] = sums_of_squares(columns_, row_scale_, true);
       row_squares.resize(rows());
-      for (Index i = 0; i < rows(); ++i) row_squares[i] = across[i] + across[i ^ 1];
+      for (Index i = 0; i < rows(); ++i) row_squares[i] = across.segment<2>(i - i % 2).sum();
       return repeated(along, 2);
     });
   }

@@ -117,7 +117,7 @@ Outcome solve_by_pivoting(Search& search, const Vector& start, bool is_last_reso
   problem.is_exact() ? solve_exact(search, start, method, looks_noisy)
                      : solve_noisy(problem, start, method);
   search.spend(method.steps());
-  Candidate found{Vector::Zero(problem.cols()), method.dual()};
+  Candidate found{Vector::Zero(problem.cols()), method.dual(), {}, {}};
   found.x(method.support().members()) = method.coefficients();
   if (found.u.size() == 0 || !found.u.allFinite()) found.u.setZero(problem.y.size());
   if (search.offer(std::move(found))) return Outcome::solved;

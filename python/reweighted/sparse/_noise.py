@@ -71,7 +71,7 @@ def _reachable(
     solver = _rough_solver(replace(batch, noise_norms=norms), plan, tick, _STEPS_FOR_EXACT)
     for _ in range(2 * _MOST_LEVELS):
         found = solver.solve(which, weights[which], None, _ROUGH)
-        if not (which := which[found.errors[:, 0] > _ROUGH]).size:
+        if not (which := which[found.errors[:, 0] > 1e-7]).size:
             break
         shares[which] = np.minimum(shares[which] / _FALL**0.5, 1)
         norms[:] = _level(batch, floors, shares)

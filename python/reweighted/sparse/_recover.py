@@ -120,7 +120,7 @@ def recover(
         as the core does for an operator.
     refit : bool
         Finish with least squares on the support, which undoes the shrinkage of a noisy answer.
-        Such an x no longer minimises the weighted norm, so it is not ``certified``.
+        That x no longer minimises the weighted norm, so it is not ``certified``.
     tol : float, optional
         Stop once feasibility and the duality gap hold to this. By default the aim is 1e-9, and a
         first-order method accepts 1e-6 if as many steps again do not get there.

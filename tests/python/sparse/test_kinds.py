@@ -225,3 +225,11 @@ def test_a_large_dense_problem_is_shown_infeasible_by_products(nonnegative, monk
     with pytest.raises(rw.InfeasibleError) as caught:
         rw.basis_pursuit(A, y, nonnegative=nonnegative)
     assert caught.value.least_residual == pytest.approx(least, rel=1e-10)
+
+
+@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize("noise_norm", [0, 0.1])
+def test_an_answer_that_costs_nothing_has_converged(form, noise_norm):
+    A, y, _ = sparse_problem()
+    result = rw.recover(FORMS[form](A), y, weights=np.zeros(60), noise_norm=noise_norm)
+    assert_optimal(result, A, y, noise_norm=noise_norm)

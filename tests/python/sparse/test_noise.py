@@ -52,3 +52,15 @@ def test_auto_warns_when_nothing_predicts_the_other_rows():
     A = sparse_problem(80, 200)[0]
     with pytest.warns(UserWarning, match="cannot tell the noise"):
         rw.recover(A, np.random.default_rng(1).normal(size=80), noise_norm="auto")
+
+
+@pytest.mark.filterwarnings("ignore:The data cannot tell")
+@pytest.mark.parametrize("form", FORMS)
+def test_auto_stays_above_the_least_residual(form):
+    for seed in range(6):
+        A = np.random.default_rng(seed).normal(size=(30, 64))
+        y = A[:, :5].sum(axis=1)
+        A[3] = 0
+        result = rw.recover(FORMS[form](A), y, noise_norm="auto")
+        assert result.converged
+        assert result.noise_norm >= abs(y[3])

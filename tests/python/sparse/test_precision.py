@@ -57,3 +57,12 @@ def test_a_rounded_y_gives_one_warning_after_one_round(decimals, form, solve):
 def test_an_exact_problem_that_is_merely_hard_gives_no_warning():
     for seed in range(150):
         assert rw.basis_pursuit(*sparse_problem(40, 400, 11, seed)[:2]).certified
+
+
+@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize("phase", [1, 1j])
+def test_a_small_noisy_problem_warns_too(form, phase):
+    A, y, _ = sparse_problem(100, 256, 8)
+    with pytest.warns(UserWarning, match="looks noisy") as caught:
+        rw.basis_pursuit(FORMS[form](phase * A), phase * y.round(3))
+    assert len(caught) == 1
