@@ -28,7 +28,7 @@ py::tuple pursue_all(const BoundDictionary& self, const MatrixIn& ys, const Matr
           "the batch's lengths differ");
   Matrix xs(count, matrix.cols());
   Matrix duals(count, matrix.rows());
-  Matrix reports(count, 9);
+  Matrix reports(count, 10);
   const auto solve = [&](Index k) {
     const SparseProblem problem{
         ys.row(k),
@@ -39,7 +39,8 @@ py::tuple pursue_all(const BoundDictionary& self, const MatrixIn& ys, const Matr
     xs.row(k) = answer.x;
     duals.row(k) = answer.dual;
     reports.row(k) << answer.errors.feasibility, answer.errors.bound, answer.errors.gap,
-        static_cast<double>(answer.steps), static_cast<double>(answer.products),
+        answer.errors.worst(), static_cast<double>(answer.steps),
+        static_cast<double>(answer.products),
         static_cast<double>(answer.outcome == Outcome::solved),
         static_cast<double>(answer.outcome == Outcome::out_of_steps),
         static_cast<double>(answer.by_first_order), static_cast<double>(answer.looks_noisy);

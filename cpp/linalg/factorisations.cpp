@@ -86,7 +86,10 @@ void orthonormalise(Matrix& tall, Matrix& scratch) {
     if (condition < kSquaredConditionForOnePass) return;
     if (condition == kInfinity) break;
   }
-  const Eigen::HouseholderQR<ByColumns> qr{ByColumns(tall)};
+  // Eigen squares the values, which could overflow or vanish. Scaling columns keeps their span.
+  ByColumns even = tall;
+  for (auto column : even.colwise()) column /= std::max(column.cwiseAbs().maxCoeff(), 1e-300);
+  const Eigen::HouseholderQR<ByColumns> qr(even);
   ByColumns basis = ByColumns::Identity(tall.rows(), tall.cols());
   basis.applyOnTheLeft(qr.householderQ());
   tall = basis;

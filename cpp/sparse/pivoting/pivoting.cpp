@@ -11,6 +11,7 @@ namespace {
 constexpr Index kMostRebuilds = 200;
 constexpr int kMostLevels = 300;
 constexpr double kLevelFactor = 0.5;
+constexpr Index kRowsWorthCutting = 150;
 constexpr double kHuge = 8;  // Times the median of a greedy fit.
 
 void start_on(ActiveSet& method, const Indices& columns) {
@@ -33,6 +34,7 @@ Indices rank_after_greedy(Search& search, Support& support, bool& looks_noisy) {
   const bool stand_apart = huge >= 3 && 5 * huge >= 3 * large;
   if (!stand_apart) return rank_columns(problem, zero);
   looks_noisy = fit_sparsely(search, zero).left == SparseFit::Left::noise;
+  if (!looks_noisy && problem.rows() < kRowsWorthCutting) return rank_columns(problem, zero);
   ScaledProblem nearer = problem;
   nearer.y -=
       support.basis().combine(values - values.cwiseMin(kHuge * median).cwiseMax(-kHuge * median));

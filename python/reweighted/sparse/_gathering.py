@@ -44,7 +44,7 @@ def gather(batch: Batch, trail: Trail, refit: bool) -> Recovery:
     """Also gives the one warning, if there is cause."""
     last, history = trail.last, tuple(as_given(batch, record) for record in trail.records)
     xs, each_certified = last.x.copy(), last.certified
-    worst = int(np.argmax(2 * last.status + ~each_certified))
+    worst = int((2 * last.status + ~each_certified).argmax())
     message, certified = last.message(worst), bool(each_certified.all())
     noise_norms = batch.noise_norms
     if not certified:

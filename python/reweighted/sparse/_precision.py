@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-import scipy.sparse
 
 from .._support.types import Floats, Numbers
 from ._operator import Operator
@@ -31,6 +30,6 @@ def roundings_of(A: Any, ys: Numbers) -> Floats:
     if isinstance(A, Operator):
         is_single = A.precision > 0
     else:
-        sample = A.data[:_SAMPLE] if scipy.sparse.issparse(A) else A[-_SAMPLE:, -1]
+        sample = A[-_SAMPLE:, -1] if isinstance(A, np.ndarray) else A.data[:_SAMPLE]
         is_single = _are_single(np.array(sample, ndmin=2))[0]
     return _ROUNDING * (_are_single(ys) | is_single)

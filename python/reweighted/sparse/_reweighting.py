@@ -73,7 +73,10 @@ def reweight(
 ) -> Trail:
     """`after_round` returns True to stop. Each problem ends as soon as it has settled."""
     shape = len(batch), batch.A.shape[1]
-    base = weights = np.broadcast_to(base_weights, shape)
+    weights = (
+        base_weights if len(base_weights) == shape[0] else np.broadcast_to(base_weights, shape)
+    )
+    base = None if plan.max_rounds == 1 or (base_weights == 1).all() else weights
     active, given, starts, trail = np.arange(len(batch)), base_weights, None, None
     for round_ in range(plan.max_rounds):
         rough = _ROUGH_NOISY if batch.has_noise else _ROUGH_EXACT
@@ -83,14 +86,17 @@ def reweight(
         going, following = np.zeros(active.size, bool), weights[:0]
         if not is_last:
             going, following = _advance(batch, plan, round_, active, found, weights, base, change)
-            is_rough = (found.status == CONVERGED) & (found.worst > (plan.settings.tol or 1e-6))
-            if (ending := np.flatnonzero(is_rough & ~going)).size:
+            is_rough = found.worst > (plan.settings.tol or 1e-6)
+            if (
+                is_rough.any()
+                and (ending := np.flatnonzero(is_rough & ~going & (found.status == CONVERGED))).size
+            ):
                 closely = solver.solve(active[ending], weights[ending], found.x[ending])
                 found.status[ending] = closely.status  # Whichever answer is kept, this is why.
                 found.follow_with(ending, closely)
                 change = _change(found.x, starts)
         if trail:  # Only the first round looks.
-            found.looks_noisy[:] |= trail.last.looks_noisy[active]
+            found.looks_noisy[:] = trail.last.looks_noisy[active]
         trail = trail or Trail(found)
         trail.add(active, found, weights, change)
         if after_round(trail) and not is_last:
@@ -119,7 +125,7 @@ def _change(x: Numbers, earlier: Numbers | None) -> Floats:
     if earlier is None:
         return np.ones(len(x))
     sizes = lengths(x)
-    return lengths(x - earlier) / np.where(sizes > 0, sizes, 1)
+    return lengths(x - earlier) / (sizes + (sizes == 0))
 
 
 def _are_alike(new: Floats, old: Floats) -> bool:
@@ -133,23 +139,25 @@ def _advance(
     which: Columns,
     found: Solutions,
     weights: Floats,
-    base: Floats,
+    base: Floats | None,
     change: Floats,
 ) -> tuple[Flags, Floats]:
     """Which of the problems have not settled, and their next weights."""
     nonzeros, noise_norms = (found.x != 0).sum(axis=1), batch.noise_norms[which]
-    repeated = change <= np.where(found.certified, TOLERANCE, 1e-5)
+    repeated = change <= TOLERANCE + 1e-5 * (found.worst > TOLERANCE)
     # For a generic A an exact answer this sparse is the sparsest, whatever the weights do next.
     is_sparse = 2 * nonzeros <= batch.A.shape[0]
-    going = (nonzeros > 0) & ((found.status == CONVERGED) | (found.worst <= _USABLE))
-    going &= ~(repeated & is_sparse & (noise_norms == 0))
+    going = ~(repeated & is_sparse & (noise_norms == 0))
+    if not going.any():
+        return going, weights[:0]
+    going &= (nonzeros > 0) & ((found.status == CONVERGED) | (found.worst <= _USABLE))
     shares = np.zeros(which.size)
     if batch.has_noise:
         shares = noise_norms / np.maximum(lengths(batch.ys[which]), 1e-300)
         going &= (change > _SETTLED * shares) | (noise_norms == 0)
     if batch.A.shape[0] >= ROWS_TO_BE_SURE_OF_NOISE:
         going &= is_sparse | ~found.looks_noisy  # No weights help with that.
-    rows = np.flatnonzero(going)
+    rows = going.nonzero()[0]
     if not rows.size:
         return going, weights[:0]
     if plan.schedule is None:
@@ -160,11 +168,12 @@ def _advance(
             x, paid = checks.read_only(found.x[i]), checks.read_only(weights[i])
             wanted = plan.schedule(RecoveryState(round_, x, paid, batch[which[i]]))
             scheduled[place] = checked_weights(wanted, x.size, "schedule(state)")
-    own = base[which[rows]]
-    with np.errstate(invalid="ignore", over="ignore"):
-        scheduled *= own
-    np.copyto(scheduled, own, where=np.isnan(scheduled))  # 0 x inf: the caller wins.
+    if base is not None:
+        own = base[which[rows]]
+        with np.errstate(invalid="ignore", over="ignore"):
+            scheduled *= own
+        np.copyto(scheduled, own, where=np.isnan(scheduled))  # 0 x inf: the caller wins.
     going[rows] = helps
-    for place in np.flatnonzero(repeated[rows]).tolist():
+    for place in repeated[rows].nonzero()[0].tolist():
         going[rows[place]] &= not _are_alike(scheduled[place], weights[rows[place]])
     return going, scheduled[going[rows]]

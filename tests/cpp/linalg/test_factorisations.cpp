@@ -86,7 +86,7 @@ TEST_CASE("the stable SVD resolves values that the Gram matrix loses") {
 TEST_CASE("orthonormalise keeps the span, however dependent the columns") {
   Matrix original = random_matrix(40, 6, 1);
   original.col(5) = original.col(0) + GENERATE(1.0, 1e-4, 1e-9, 0.0) * original.col(5);
-  Matrix basis = original;
+  Matrix basis = GENERATE(1.0, 1e200, 1e-200) * original;
   Matrix scratch;
   orthonormalise(basis, scratch);
   CHECK(distance_from_orthonormal(basis) < 1e-12);

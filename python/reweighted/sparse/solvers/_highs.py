@@ -13,12 +13,12 @@ from ._certificate import Candidate
 from ._interface import (
     CONVERGED,
     OUT_OF_STEPS,
+    SOLVERS,
     STALLED,
     Columns,
     Settings,
     Solutions,
     Tick,
-    solver_names,
 )
 from ._simplex import Simplex
 
@@ -70,8 +70,9 @@ class HighsSolver:
             found.x[None],
             found.dual[None],
             np.array([found.errors]),
+            np.array([found.errors.worst]),
             np.array([CONVERGED if found.errors.certified or is_rounded else status]),
-            solver_names("highs", 1),
+            SOLVERS[[2]],
             np.array([steps]),
             np.array([0]),
             np.array([False]),

@@ -19,6 +19,8 @@ Tick: TypeAlias = Callable[[], None]
 STATUSES = (Status.CONVERGED, Status.STOPPED, Status.ITERATION_LIMIT, Status.STALLED)
 CONVERGED, STOPPED, OUT_OF_STEPS, STALLED = range(4)
 
+SOLVERS = np.array(["native", "first-order", "highs"])
+
 
 @dataclass(frozen=True)
 class Settings:
@@ -35,6 +37,7 @@ class Solutions:
     x: Numbers
     dual: Numbers
     errors: Floats  # The fields of `Errors`.
+    worst: Floats  # Of those. It is never NaN.
     status: NDArray[np.intp]
     solver: NDArray[np.str_]
     iterations: NDArray[np.intp]
@@ -67,12 +70,8 @@ class Solutions:
         self[rows] = later
 
     @property
-    def worst(self) -> Floats:
-        return np.fmin(np.maximum.reduce(self.errors, axis=1), np.inf)
-
-    @property
     def certified(self) -> Flags:
-        return np.maximum.reduce(self.errors, axis=1) <= TOLERANCE
+        return self.worst <= TOLERANCE
 
     def message(self, k: int) -> str:
         errors = Errors(*self.errors[k].tolist())
@@ -93,7 +92,3 @@ class Solver(Protocol):
 
         An iterative method may stop once its errors are under `rough`.
         """
-
-
-def solver_names(name: Any, count: int) -> NDArray[np.str_]:
-    return np.full(count, name, "U11")

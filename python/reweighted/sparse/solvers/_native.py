@@ -13,15 +13,16 @@ from .._problem import Batch
 from ._interface import (
     CONVERGED,
     OUT_OF_STEPS,
+    SOLVERS,
     STALLED,
     Columns,
     Settings,
     Solutions,
     Tick,
-    solver_names,
 )
 
 _LEAST_STEPS_TO_PROBE = 100
+_STATUS_OF = np.array([[STALLED, OUT_OF_STEPS], [CONVERGED, CONVERGED]])
 
 
 class NativeSolver:
@@ -74,14 +75,16 @@ class NativeSolver:
             settings.threads,
             self._tick,
         )
-        duals /= self._unit
-        steps, products, solved, ran_out, iterated, noisy = reports[:, 3:].T.astype(np.intp)
+        if self._unit != 1:
+            duals /= self._unit
+        steps, products, solved, ran_out, iterated, noisy = reports[:, 4:].T.astype(np.intp)
         return Solutions(
             xs.view(batch.x_dtype),
             duals.view(ys.dtype),
             reports[:, :3],
-            np.where(solved, CONVERGED, np.where(ran_out, OUT_OF_STEPS, STALLED)),
-            solver_names(np.where(iterated, "first-order", "native"), which.size),
+            reports[:, 3],
+            _STATUS_OF[solved, ran_out],
+            SOLVERS[iterated],
             steps,
             products,
             noisy > 0,

@@ -39,7 +39,7 @@ class Router:
             return self._highs.solve(which, weights, starts)
         found = self._native.solve(which, weights, starts, rough)
         aim = max(self._settings.tol or TOLERANCE, rough)
-        for i in np.flatnonzero(~(found.worst <= aim)).tolist():
+        for i in (found.worst > aim).nonzero()[0].tolist():
             with self._batch.naming_column(which[i]):
                 self._try_again(which[i : i + 1], weights[i % len(weights)], found, i, rough)
         return found
