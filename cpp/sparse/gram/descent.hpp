@@ -1,5 +1,5 @@
-// An active-set method on a Gram matrix, for  min penalty(x) subject to ||r|| <= noise, r = y - A
-// x.
+// An active-set method on a Gram matrix. It minimises the penalty subject to ||r|| <= noise, where
+// r = y - A x.
 //
 // The answer has A' r = lam weights x / |x| on its support, for some lam. A step solves those
 // equations for x and lam together, drops whatever passes through zero on the way, and adds
@@ -31,7 +31,7 @@ class Descent {
   // Takes in any new members of the Gram matrix, at zero. `correlations` is the whole of A' r.
   void centre(const Vector& correlations, double residual_square);
 
-  // Starts from the members' part of a whole x, and returns the part of that which it cannot use.
+  // Starts from the members' part of a whole x, and returns what it could use of that.
   Vector start_from(const Vector& x);
 
   // From `lam`, down to `least_lam` at the lowest. Counts its steps off `steps_left`.

@@ -14,7 +14,7 @@ from .._support.status import warn
 from .._support.types import Floats, Numbers
 from ._operator import Operator
 from ._problem import Batch
-from ._reweighting import ROWS_TO_BE_SURE_OF_NOISE, Plan, lengths, reweight
+from ._reweighting import ROUGH_NOISY, ROWS_TO_BE_SURE_OF_NOISE, Plan, lengths, reweight
 from ._schedules import default_weights
 from .solvers._feasibility import closest_fit
 from .solvers._interface import CONVERGED, Columns, Flags, Tick
@@ -25,7 +25,7 @@ _FALL = 0.4  # Of the squared noise, above the least that any x leaves, from lev
 _MOST_LEVELS, _PATIENCE = 40, 3
 _BEGUN, _MOST_IDLE_LEVELS = 0.9, 12
 _PROGRESS = 0.99  # A level must cut the held-out error to this share to count as better.
-_ROUGH, _STEPS_A_LEVEL, _STEPS_FOR_EXACT = 3e-2, 100, 300
+_STEPS_A_LEVEL, _STEPS_FOR_EXACT = 100, 300
 
 
 def with_chosen_noise(
@@ -70,7 +70,7 @@ def _reachable(
     norms = _level(batch, floors, shares)
     solver = _rough_solver(replace(batch, noise_norms=norms), plan, tick, _STEPS_FOR_EXACT)
     for _ in range(2 * _MOST_LEVELS):
-        found = solver.solve(which, weights[which], None, _ROUGH)
+        found = solver.solve(which, weights[which], None, ROUGH_NOISY)
         if not (which := which[found.errors[:, 0] > 1e-7]).size:
             break
         shares[which] = np.minimum(shares[which] / _FALL**0.5, 1)
@@ -118,7 +118,7 @@ class _Fold:
         norms = self.training.noise_norms
         norms[:] = _level(self.training, self._floors, share)
         self._x[which] = x = self._solver.solve(
-            which, self._weights[which], self._x[which], _ROUGH
+            which, self._weights[which], self._x[which], ROUGH_NOISY
         ).x
         if self._reweights and (used := which[x.any(axis=1)]).size:
             shares = norms[used] / lengths(self.training.ys[used])

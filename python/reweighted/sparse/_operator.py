@@ -67,10 +67,16 @@ class Operator:
                 f"{mismatch / size:.1e} for random x and u. {_REMEDY}"
             )
 
+    def counting_apart(self) -> "Operator":
+        """A copy whose calls are counted from 0."""
+        twin = copy.copy(self)
+        twin.calls = 0
+        return twin
+
     def without_rows(self, held: Any) -> "Operator":
         """With zeros in those rows."""
-        masked = copy.copy(self)
-        masked._kept_rows, masked.calls = ~held, 0
+        masked = self.counting_apart()
+        masked._kept_rows = ~held
         return masked
 
     def scales(self, even_rows: bool, *, may_probe: bool = True) -> tuple[Floats, Floats]:

@@ -1,6 +1,5 @@
 """The public sparse solvers."""
 
-import copy
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, Literal, TypeAlias
@@ -191,10 +190,7 @@ def recover(
 def _solve_here(
     plan: Plan, batch: Batch, weights: Floats, callback: Callback | None, progress: bool | None
 ) -> Trail:
-    A = plan.A
-    if isinstance(A, Operator):  # A copy counts its own calls.
-        A = copy.copy(A)
-        A.calls = 0
+    A = plan.A.counting_apart() if isinstance(plan.A, Operator) else plan.A
     batch = replace(batch, A=A)
     with Progress(progress, "recover", "rounds", plan.max_rounds) as bar:
 

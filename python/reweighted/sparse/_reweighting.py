@@ -21,7 +21,7 @@ from .solvers._interface import CONVERGED, STOPPED, Columns, Flags, Settings, So
 Schedule: TypeAlias = Callable[[RecoveryState], ArrayLike]
 
 # The errors at which an answer will do for making weights, in a noisy problem and an exact one.
-_ROUGH_NOISY, _ROUGH_EXACT = 3e-2, 1e-3
+ROUGH_NOISY, _ROUGH_EXACT = 3e-2, 1e-3
 _USABLE = 0.1
 ROWS_TO_BE_SURE_OF_NOISE = 150
 _SETTLED = 0.01  # A change in x, over the noise's share of y.
@@ -79,7 +79,7 @@ def reweight(
     base = None if plan.max_rounds == 1 or (base_weights == 1).all() else weights
     active, given, starts, trail = np.arange(len(batch)), base_weights, None, None
     for round_ in range(plan.max_rounds):
-        rough = _ROUGH_NOISY if batch.has_noise else _ROUGH_EXACT
+        rough = ROUGH_NOISY if batch.has_noise else _ROUGH_EXACT
         is_last = round_ + 1 == plan.max_rounds
         found = solver.solve(active, given, starts, 0.0 if is_last else rough)
         change = _change(found.x, starts)
