@@ -2,6 +2,7 @@
 #include <pybind11/numpy.h>
 
 #include "bindings/bindings.hpp"
+#include "sparse/analysis/stacked.hpp"
 #include "sparse/pursuit.hpp"
 
 namespace rw::bindings {
@@ -12,44 +13,61 @@ template <class Scalar>
 using Stored = py::array_t<Scalar, py::array::c_style>;
 
 struct BoundDictionary {
-  std::unique_ptr<Dictionary> matrix;
+  std::shared_ptr<Dictionary> matrix;
   std::unique_ptr<GramMatrix> gram;
 };
 
-// One problem to a row. `weights` may have a single row for all, and `starts` no columns.
+Groups groups_from(const Stored<Index>& starts) {
+  return Groups(Indices(starts.data(), starts.data() + starts.size()));
+}
+
+// One problem to a row. `weights` may have a single row for all, and the starts no columns. The
+// answers for each lam lie together.
 py::tuple pursue_all(const BoundDictionary& self, const MatrixIn& ys, const MatrixIn& weights,
-                     const VectorIn& noise_norms, const VectorIn& roundings, const MatrixIn& starts,
-                     bool nonnegative, const PursuitOptions& options, int threads,
-                     const py::function& tick) {
+                     const VectorIn& noise_norms, const VectorIn& roundings, const Vector& lams,
+                     const MatrixIn& starts, const MatrixIn& start_duals, bool nonnegative,
+                     const PursuitOptions& options, int threads, const py::function& tick) {
   const Dictionary& matrix = *self.matrix;
   const Index count = ys.rows();
   require((weights.rows() == 1 || weights.rows() == count) && noise_norms.size() == count &&
-              roundings.size() == count && starts.rows() == count,
+              roundings.size() == count && (starts.size() == 0 || starts.rows() == count) &&
+              (start_duals.size() == 0 || start_duals.rows() == count),
           "the batch's lengths differ");
-  Matrix xs(count, matrix.cols());
-  Matrix duals(count, matrix.rows());
-  Matrix reports(count, 10);
+  const Index answers = count * std::max<Index>(lams.size(), 1);
+  Matrix xs(answers, matrix.cols());
+  Matrix duals(answers, matrix.rows());
+  Matrix sizes(answers, matrix.groups().count());
+  Matrix figures(answers, 6);
+  Eigen::Matrix<Index, Eigen::Dynamic, 6, Eigen::RowMajor> counts(answers, 6);
   const auto solve = [&](Index k) {
-    const SparseProblem problem{
-        ys.row(k),
-        {weights.row(weights.rows() == 1 ? 0 : k), matrix.width(), nonnegative},
-        noise_norms[k],
-        roundings[k]};
-    const PursuitAnswer answer = pursue(matrix, self.gram.get(), problem, starts.row(k), options);
-    xs.row(k) = answer.x;
-    duals.row(k) = answer.dual;
-    reports.row(k) << answer.errors.feasibility, answer.errors.bound, answer.errors.gap,
-        answer.errors.worst(), static_cast<double>(answer.steps),
-        static_cast<double>(answer.products),
-        static_cast<double>(answer.outcome == Outcome::solved),
-        static_cast<double>(answer.outcome == Outcome::out_of_steps),
-        static_cast<double>(answer.by_first_order), static_cast<double>(answer.looks_noisy);
+    const auto row_of = [k](const MatrixIn& all) {
+      return all.size() > 0 ? Vector(all.row(k)) : Vector();
+    };
+    const SparseProblem problem{ys.row(k), weights.row(weights.rows() == 1 ? 0 : k), nonnegative,
+                                noise_norms[k], roundings[k]};
+    const WarmStart start{row_of(starts), row_of(start_duals)};
+    Index row = k;
+    for (const PursuitAnswer& answer :
+         pursue(matrix, self.gram.get(), problem, lams, start, options)) {
+      xs.row(row) = answer.x;
+      duals.row(row) = answer.dual;
+      sizes.row(row) = answer.sizes;
+      figures.row(row) << answer.errors.feasibility, answer.errors.bound, answer.errors.gap,
+          answer.errors.worst(), answer.objective, answer.load;
+      const Index status = answer.outcome == Outcome::solved         ? 0
+                           : answer.outcome == Outcome::out_of_steps ? 2
+                                                                     : 3;
+      counts.row(row) << answer.nonzeros, status, static_cast<Index>(answer.by_first_order),
+          answer.steps, answer.products, static_cast<Index>(answer.looks_noisy);
+      row += count;
+    }
   };
   // An operator may not be thread-safe, and any threads of its own would fight with OpenMP's.
   run_native(
       matrix.kind() == Dictionary::Kind::matrix_free ? 1 : threads,
       [&] { parallel_tasks(count, solve); }, [&] { tick(); });
-  return py::make_tuple(std::move(xs), std::move(duals), std::move(reports));
+  return py::make_tuple(std::move(xs), std::move(duals), std::move(sizes), std::move(figures),
+                        std::move(counts));
 }
 
 LinearFunction calling(const py::function& function) {
@@ -111,6 +129,32 @@ void bind_sparse(py::module_& module) {
                                                                row_scale, col_scale, width),
                                            nullptr};
                   })
+      .def("set_groups",
+           [](BoundDictionary& self, const Stored<Index>& starts) {
+             self.matrix->set_groups(groups_from(starts));
+           })
+      .def(
+          "joint",
+          [](const BoundDictionary& self, Index copies) {
+            return BoundDictionary{joint_dictionary(self.matrix, copies), nullptr};
+          },
+          py::keep_alive<0, 1>())
+      .def(
+          "stacked_on",
+          [](const BoundDictionary& self, const BoundDictionary& analysing,
+             const Stored<Index>& starts) {
+            Groups groups = groups_from(starts);
+            return BoundDictionary{run_native(1,
+                                              [&] {
+                                                return std::make_unique<StackedDictionary>(
+                                                    self.matrix, analysing.matrix,
+                                                    std::move(groups));
+                                              }),
+                                   nullptr};
+          },
+          py::keep_alive<0, 1>(), py::keep_alive<0, 2>())
+      .def_property_readonly("col_scale",
+                             [](const BoundDictionary& self) { return self.matrix->col_scale(); })
       .def_property_readonly("is_finite",
                              [](const BoundDictionary& self) { return self.matrix->is_finite(); })
       .def("expect",

@@ -6,19 +6,20 @@ namespace {
 double ratio(double error, double size) { return error <= 0 ? 0 : error / size; }
 
 double infeasibility(const ScaledProblem& problem, const Vector& image) {
-  const Vector residual = problem.y - image;
+  if (problem.is_lasso()) return 0;
+  const Vector residual = (problem.y - image).head(problem.measured_rows());
   if (!problem.is_exact())
     return ratio(residual.norm() - problem.noise_norm, std::max(problem.noise_norm, kResolution));
   // With the rows evened, so that a tiny one counts, and as they were given.
-  const Vector& even = problem.dictionary->row_scale();
-  const double as_given = safe_norm(residual.head(problem.rows()).cwiseQuotient(even));
+  const auto even = problem.dictionary->row_scale().head(residual.size());
+  const double as_given = safe_norm(residual.cwiseQuotient(even));
   return std::max(residual.norm(), as_given * problem.y_unit / safe_norm(problem.given->y));
 }
 
 // The size of the terms in a' u, where an entry of u may be off by a rounding of the largest.
 double terms_of(const ScaledProblem& problem, Index coefficient, const Vector& reach) {
   Matrix column;
-  problem.dictionary->gather({coefficient * problem.penalty.width}, column);
+  problem.dictionary->gather({problem.penalty.groups.begin(coefficient)}, column);
   return column.row(0).head(problem.rows()).cwiseAbs().dot(reach);
 }
 
@@ -46,23 +47,72 @@ double excess_over_bounds(const ScaledProblem& problem, const Candidate& candida
   return bound;
 }
 
+// Whatever of the objective and its lower bound does not depend on how x is penalised.
+struct Fit {
+  double cost, lower_bound, lost_to_rounding;
+};
+
+Fit fit_of(const ScaledProblem& problem, const Candidate& candidate) {
+  const auto u = candidate.u.head(problem.measured_rows());
+  const auto y = problem.y.head(u.size());
+  const double length = safe_norm(u);
+  const double cost =
+      problem.is_lasso() ? (y - candidate.image.head(u.size())).squaredNorm() / 2 / problem.lam : 0;
+  return {cost, y.dot(u) - (problem.noise_norm + problem.lam * length / 2) * length,
+          kEpsilon * y.cwiseAbs().dot(u.cwiseAbs())};
+}
+
 }  // namespace
+
+// A and D have norms near 1 here, so ||x|| is the size of the terms in D x, and ||u|| in A' u.
+OptimalityErrors analysis_errors(const ScaledProblem& problem, const Candidate& candidate) {
+  const WeightedNorm& penalty = problem.penalty;
+  const Vector sizes = penalty.sizes(problem.analysed(candidate.image));
+  const auto is_pinned = penalty.weights.array() == kInfinity;
+  const double terms = candidate.x.norm();
+  const double off_pins = ratio(is_pinned.select(sizes, 0).norm(), terms);
+  const Fit fit = fit_of(problem, candidate);
+  const double objective = fit.cost + is_pinned.select(0, penalty.weights).dot(sizes);
+
+  const auto v = problem.analysed(candidate.u);
+  const double over = (penalty.sizes(v) - penalty.weights).cwiseMax(0).norm();
+  const double defect = problem.given->nonnegative ? candidate.correlations.cwiseMax(0).norm()
+                                                   : candidate.correlations.norm();
+  // With only free and pinned rows, the lasso is least squares, and v has no size of its own.
+  const double unit = problem.is_lasso() ? std::min(1.0, 1 / problem.lam) : 1.0;
+  return {
+      std::max(infeasibility(problem, candidate.image), off_pins),
+      ratio(over + defect, std::max(v.norm(), kResolution * std::max(candidate.u.norm(), unit))),
+      ratio(std::abs(objective - fit.lower_bound) + fit.lost_to_rounding,
+            std::max(objective, kResolution * unit * terms))};
+}
+
+bool runs_off(const ScaledProblem& problem, const Candidate& candidate) {
+  const double held =
+      problem.penalty.weights.cwiseMin(problem.penalty.sizes(problem.analysed(candidate.u))).norm();
+  return !problem.is_lasso() && infeasibility(problem, candidate.image) > 1e-6 &&
+         candidate.u.norm() > 1e4 * std::max(held, 1.0);
+}
 
 OptimalityErrors measure_errors(const ScaledProblem& problem, Candidate& candidate) {
   auto& [x, u, image, correlations] = candidate;
   if (!problem.caller_x(x).allFinite() || !problem.caller_dual(u).allFinite()) return {};
-  const double objective = problem.penalty.of(x);
-  if (objective == 0) {  // Nothing costs less than nothing.
+  const double penalty = problem.is_analysis() ? kInfinity : problem.penalty.of(x);
+  if (penalty == 0 && !problem.is_lasso()) {  // Nothing costs less than nothing.
     u.setZero();
     correlations.setZero(x.size());
   }
   if (image.size() == 0) image = problem.times(x);
   if (correlations.size() == 0) correlations = problem.correlate(u);
   if (!image.allFinite() || !correlations.allFinite()) return {};
-  const double lower_bound = problem.y.dot(u) - problem.noise_norm * safe_norm(u);
-  const double lost_to_rounding = kEpsilon * problem.y.cwiseAbs().dot(u.cwiseAbs());
+  if (problem.is_analysis()) return analysis_errors(problem, candidate);
+  const Fit fit = fit_of(problem, candidate);
+  const double objective = penalty + fit.cost;
+  // If free columns fit y, the lasso's objective is rounding alone.
+  const double least = problem.is_lasso() && penalty == 0 ? kResolution / problem.lam : 0;
   return {infeasibility(problem, image), excess_over_bounds(problem, candidate),
-          ratio(std::abs(objective - lower_bound) + lost_to_rounding, objective)};
+          ratio(std::abs(objective - fit.lower_bound) + fit.lost_to_rounding,
+                std::max(objective, least))};
 }
 
 }  // namespace rw

@@ -1,5 +1,6 @@
 // Checks an answer against the whole problem. If |A' u| <= weights, then <y, u> - noise_norm ||u||
-// is a lower bound on the penalty of every feasible x.
+// is a lower bound on the penalty of every feasible x. For the lasso, lam ||u||^2 / 2 takes the
+// place of the last term. With an analysis operator the condition is A' u = D' v, |v| <= weights.
 //
 // python/reweighted/sparse/solvers/_certificate.py applies the same rule to HiGHS's answers.
 #pragma once
@@ -32,5 +33,12 @@ struct Candidate {
 };
 
 OptimalityErrors measure_errors(const ScaledProblem& problem, Candidate& candidate);
+
+// These two are for an analysis problem, and a candidate with both its products.
+OptimalityErrors analysis_errors(const ScaledProblem& problem, const Candidate& candidate);
+
+// Whether x is infeasible and u has grown far past what D' v could balance, as it does when there
+// is no solution.
+bool runs_off(const ScaledProblem& problem, const Candidate& candidate);
 
 }  // namespace rw

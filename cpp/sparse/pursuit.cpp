@@ -1,6 +1,8 @@
 #include "sparse/pursuit.hpp"
 
+#include "sparse/analysis/analysis.hpp"
 #include "sparse/first_order/first_order.hpp"
+#include "sparse/first_order/greedy.hpp"
 #include "sparse/gram/working_sets.hpp"
 #include "sparse/pivoting/pivoting.hpp"
 #include "support/parallel.hpp"
@@ -8,9 +10,7 @@
 namespace rw {
 namespace {
 
-constexpr Index kMostIterations = 20'000;
 constexpr Index kIterationsOnNoise = 150;
-constexpr Index kIterationsBetweenReviews = 10;
 constexpr double kGoodEnough = 1e-6;
 
 // Working sets go first while they cost under this many products, or are small anyway.
@@ -22,38 +22,139 @@ bool is_tall(const Dictionary& matrix) { return matrix.rows() >= 2 * matrix.cols
 
 class Route {
  public:
-  Route(const ScaledProblem& problem, const GramMatrix* shared, Vector start,
+  Route(ScaledProblem& problem, const GramMatrix* shared, const WarmStart& start,
         const PursuitOptions& options)
       : problem_(&problem),
         matrix_(problem.dictionary),
         shared_(shared),
         options_(&options),
-        search_(problem, options.tol, options.max_steps > 0 ? options.max_steps : kUnlimited),
-        x_(std::move(start)) {}
+        search_(fresh_search()),
+        x_(Vector::Zero(problem.cols())) {
+    if (start.x.size() == 0 || problem.y_unit == 0) return;
+    x_ = problem.scaled_x(start.x);
+    if (start.dual.size() > 0) u_ = problem.scaled_dual(start.dual);
+    if (!x_.allFinite() || !u_.allFinite()) {
+      x_.setZero();
+      u_.resize(0);
+    }
+  }
 
   PursuitAnswer follow() {
-    Outcome outcome = Outcome::solved;
     if (problem_->y_unit == 0 || problem_->noise_norm >= 1) {
-      return {search_.x(), Vector::Zero(matrix_->rows()), {0, 0, 0}, outcome};
+      return {search_.x(),
+              Vector::Zero(matrix_->rows()),
+              Vector::Zero(matrix_->groups().count()),
+              0,
+              0,
+              0,
+              {0, 0, 0},
+              Outcome::solved};
     }
-    outcome = options_->first_order_only || problem_->is_matrix_free() ? by_products() : directly();
+    const Outcome outcome =
+        u_.size() > 0 && search_.offer({x_, u_, {}, {}}) ? Outcome::solved : solve();
     if (search_.errors().worst() == kInfinity) search_.offer({x_, search_.u(), {}, {}});
-    if (search_.errors().worst() <= search_.tol()) outcome = Outcome::solved;
-    const bool is_dense = 2 * in_use(search_.x()) > matrix_->rows();
-    if (may_hide_noise_ && is_dense && search_.errors().feasibility <= kCertified)
-      looks_noisy_ = fit_sparsely(search_, x_).left == SparseFit::Left::noise;
+    PursuitAnswer answer = described(outcome);
+    if (may_hide_noise_ && answer.load > 0.5 && answer.errors.feasibility <= kCertified)
+      answer.looks_noisy = fit_sparsely(search_, x_).left == SparseFit::Left::noise;
+    return answer;
+  }
+
+  std::vector<PursuitAnswer> follow_path(const Vector& lams) {
+    std::vector<Candidate> traced = trace(lams);
+    std::vector<PursuitAnswer> answers;
+    for (Index k = 0; k < lams.size(); ++k) {
+      if (problem_->y_unit > 0) problem_->set_lam(lams[k]);
+      if (!traced.empty()) x_ = traced[k].x.allFinite() ? traced[k].x : x_;
+      const bool is_traced = !traced.empty() && search_.offer(std::move(traced[k]));
+      answers.push_back(is_traced ? described(Outcome::solved) : follow());
+      if (is_traced) working_sets_.reset();
+      x_ = search_.x();
+      if (problem_->is_analysis()) u_ = search_.u();
+      problem_->products = 0;
+      search_ = fresh_search();
+    }
+    return answers;
+  }
+
+ private:
+  [[nodiscard]] Search fresh_search() const {
+    constexpr Index kUnlimited = std::numeric_limits<Index>::max() / 4;
+    return {*problem_, options_->tol, options_->max_steps > 0 ? options_->max_steps : kUnlimited};
+  }
+
+  Outcome solve() {
+    if (problem_->is_analysis()) return solve_analysis(search_, x_, u_, *options_, by_first_order_);
+    if (working_sets_) {
+      if (const Outcome outcome = working_sets_->resume(x_); outcome == Outcome::solved)
+        return outcome;
+      working_sets_.reset();
+    }
+    const bool is_direct = !options_->first_order_only && !problem_->is_matrix_free();
+    return is_direct && suits_working_sets(problem_->penalty) ? directly() : by_products();
+  }
+
+  [[nodiscard]] PursuitAnswer described(Outcome outcome) const {
+    const WeightedNorm& penalty = problem_->penalty;
+    const OptimalityErrors& errors = search_.errors();
+    Vector sizes = Vector::Zero(penalty.groups.count());
+    Index used = 0;
+    if (!problem_->is_analysis()) {
+      sizes = penalty.sizes(search_.x());
+      used = penalty.groups.coordinates_in_use(sizes);
+    } else if (search_.image().size() > 0) {  // Its zeros are only as exact as the solve.
+      sizes = penalty.sizes(problem_->analysed(search_.image()));
+      const double largest = std::max(sizes.maxCoeff(), kResolution * search_.x().norm());
+      const double blur = std::clamp(errors.worst(), 1e-6, 1e-3) * largest;
+      sizes = (sizes.array() > blur && penalty.weights.array() < kInfinity).select(sizes, 0);
+      used = (sizes.array() > 0).count() * matrix_->analysed_width();
+    }
+    const double cost = sizes.dot(penalty.weights.cwiseMin(std::numeric_limits<double>::max()));
     return {problem_->caller_x(search_.x()),
             problem_->caller_dual(search_.u()),
-            search_.errors(),
-            outcome,
+            problem_->y_unit * sizes.cwiseProduct(problem_->size_units()),
+            cost * problem_->y_unit * problem_->weight_unit,
+            (sizes.array() > 0).count(),
+            static_cast<double>(used) / static_cast<double>(problem_->measured_rows()),
+            errors,
+            errors.worst() <= search_.tol() ? Outcome::solved : outcome,
             std::min(search_.steps(), search_.steps() + search_.steps_left()),
             problem_->products,
             by_first_order_,
             looks_noisy_};
   }
 
- private:
-  static constexpr Index kUnlimited = std::numeric_limits<Index>::max() / 4;
+  // With the whole Gram matrix, a path needs A only to check all its answers in two products.
+  std::vector<Candidate> trace(Vector lams) {
+    if (shared_ == nullptr || lams.size() < 3 || problem_->y_unit == 0 || options_->max_steps > 0 ||
+        !suits_working_sets(problem_->penalty))
+      return {};
+    for (double& lam : lams) {
+      problem_->set_lam(lam);
+      lam = problem_->lam;
+    }
+    const Matrix xs = trace_path(*problem_, *shared_, lams);
+    const auto scales = matrix_->col_scale().asDiagonal();  // The lasso's rows are not scaled.
+    const Matrix images = matrix_->times_each(xs * scales);
+    const Matrix us = lams.cwiseInverse().asDiagonal() *
+                      (-(images.rowwise() - problem_->y.head(matrix_->rows()).transpose()));
+    const Matrix correlations = matrix_->transpose_times_each(us) * scales;
+    std::vector<Candidate> found;
+    for (Index k = 0; k < lams.size(); ++k) {
+      const Vector zero = Vector::Zero(problem_->y.size());
+      found.push_back({xs.row(k), zero, zero, correlations.row(k)});
+      found[k].u.head(matrix_->rows()) = us.row(k);
+      found[k].image.head(matrix_->rows()) = images.row(k);
+    }
+    return found;
+  }
+
+  // A solved lasso's working sets are kept for the next lam.
+  Outcome on_working_sets(Vector& x, double most_cost) {
+    working_sets_ = std::make_unique<WorkingSets>(search_, shared_, most_cost);
+    const Outcome outcome = working_sets_->solve(x);
+    if (outcome != Outcome::solved) working_sets_.reset();
+    return outcome;
+  }
 
   [[nodiscard]] bool ends(Outcome outcome) const {
     return outcome == Outcome::solved || outcome == Outcome::out_of_steps ||
@@ -62,10 +163,11 @@ class Route {
 
   Outcome directly() {
     const bool is_dense = matrix_->kind() == Dictionary::Kind::dense;
-    const bool is_real = matrix_->width() == 1;
+    const bool is_real = matrix_->groups().are_single();
     const bool pivots_first = problem_->is_exact() && is_dense && is_real && !is_tall(*matrix_) &&
                               problem_->given->rounding == 0;
-    may_hide_noise_ = problem_->is_exact() && !pivots_first && x_.isZero(0);
+    may_hide_noise_ =
+        problem_->is_exact() && !pivots_first && x_.isZero(0) && !matrix_->has_groups();
     if (pivots_first) {
       if (const Outcome outcome = solve_by_pivoting(search_, x_, false, looks_noisy_);
           ends(outcome))
@@ -75,14 +177,15 @@ class Route {
       return Outcome::solved;
     }
     const double most_cost = std::max(kProductsOfAnIteration * matrix_->cells(), kNegligibleCost);
-    const Outcome outcome = solve_on_working_sets(search_, x_, shared_, most_cost);
+    const Outcome outcome = on_working_sets(x_, most_cost);
     if (ends(outcome)) return outcome;
     const bool is_lp = problem_->is_exact() && is_real;
     const bool is_too_large = outcome == Outcome::too_large;
     const bool is_refereed = is_lp && options_->has_referee;
     const double cells =
         static_cast<double>(matrix_->rows()) * static_cast<double>(matrix_->cols());
-    const bool fits = is_real && (is_dense || (cells <= kMostPivotedCells && !is_refereed));
+    const bool fits = is_real && !problem_->is_lasso() &&
+                      (is_dense || (cells <= kMostPivotedCells && !is_refereed));
     if (fits && (is_too_large ? is_lp && is_dense : !(is_refereed && pivots_first))) {
       const bool is_last_resort = is_too_large || !is_refereed;
       const Outcome second = solve_by_pivoting(search_, x_, is_last_resort, looks_noisy_);
@@ -99,6 +202,7 @@ class Route {
   }
 
   bool guess() {
+    if (matrix_->has_groups()) return false;
     may_hide_noise_ = false;
     SparseFit fit = fit_sparsely(search_, x_);
     looks_noisy_ = fit.left == SparseFit::Left::noise;
@@ -112,7 +216,8 @@ class Route {
   // Goes on by products until it has spent what working sets would cost, and then tries those.
   Outcome iterate() {
     by_first_order_ = true;
-    const auto method = (problem_->is_exact() ? primal_dual : steered_shrinkage)(*problem_, x_);
+    const auto method =
+        problem_->is_exact() ? primal_dual(*problem_, x_, {}) : steered_shrinkage(*problem_, x_);
     Index deadline = options_->max_steps > 0 ? options_->max_steps : kMostIterations;
     double wanted =
         options_->tol > 0 ? search_.tol() : std::max(kGoodEnough, problem_->given->rounding);
@@ -146,12 +251,12 @@ class Route {
       const double worth =
           spent *
           std::max(1.0, std::log(kCertified) / std::log(std::min(method->error(), 0.1)) - 1);
-      if (patience * cost_on_working_sets(*matrix_, used) <= worth &&
-          used < 2 * search_.steps_left() * matrix_->width()) {
+      if (suits_working_sets(problem_->penalty) &&
+          patience * cost_on_working_sets(*matrix_, used) <= worth &&
+          used / matrix_->width() < 2 * search_.steps_left()) {
         Vector start = method->x();
-        const Outcome outcome = solve_on_working_sets(
-            search_, start, shared_,
-            std::max(8 * worth, problem_->is_matrix_free() ? 0 : kNegligibleCost));
+        const Outcome outcome = on_working_sets(
+            start, std::max(8 * worth, problem_->is_matrix_free() ? 0 : kNegligibleCost));
         if (ends(outcome)) return outcome;
         patience = std::max(4 * patience,
                             8 * worth / cost_on_working_sets(*matrix_, std::max<Index>(used, 1)));
@@ -164,7 +269,7 @@ class Route {
 
   // The coordinates of the coefficients that are not zero.
   [[nodiscard]] Index in_use(const Vector& x) const {
-    return matrix_->width() * (problem_->penalty.sizes(x).array() > 0).count();
+    return matrix_->groups().coordinates_in_use(problem_->penalty.sizes(x));
   }
 
   // Unless the caller has said how far to go, an exact fit to noise is not worth waiting for.
@@ -173,12 +278,13 @@ class Route {
            options_->max_steps == 0;
   }
 
-  const ScaledProblem* problem_;
+  ScaledProblem* problem_;
   const Dictionary* matrix_;
   const GramMatrix* shared_;
   const PursuitOptions* options_;
   Search search_;
-  Vector x_;
+  Vector x_, u_;
+  std::unique_ptr<WorkingSets> working_sets_;
   bool by_first_order_ = false;
   bool looks_noisy_ = false;
   bool may_hide_noise_ = false;  // No method so far has looked at an exact y for noise.
@@ -188,22 +294,27 @@ class Route {
 
 bool repays_whole_gram(const Dictionary& matrix, Index count, bool is_exact) {
   const bool is_dense = matrix.kind() == Dictionary::Kind::dense;
-  const bool pivots = is_exact && is_dense && matrix.width() == 1 && !is_tall(matrix);
-  const auto cols = static_cast<double>(matrix.cols());
-  return matrix.kind() != Dictionary::Kind::matrix_free && !pivots && matrix.cols() <= 96 * count &&
-         cols * cols <= std::max(4.2e6, matrix.cells());
+  const bool pivots = is_exact && is_dense && matrix.groups().are_single() && !is_tall(matrix);
+  const auto cols = static_cast<double>(matrix.base().cols());
+  return matrix.kind() != Dictionary::Kind::matrix_free && matrix.analysed_rows() == 0 && !pivots &&
+         matrix.base().cols() <= 96 * count && cols * cols <= std::max(4.2e6, matrix.cells());
 }
 
-PursuitAnswer pursue(const Dictionary& matrix, const GramMatrix* shared,
-                     const SparseProblem& problem, const Vector& start,
-                     const PursuitOptions& options) {
+std::vector<PursuitAnswer> pursue(const Dictionary& matrix, const GramMatrix* shared,
+                                  const SparseProblem& problem, const Vector& lams,
+                                  const WarmStart& start, const PursuitOptions& options) {
   require(matrix.is_finite(), "the matrix is not finite");
-  require(start.size() == 0 || (start.size() == matrix.cols() && start.allFinite()),
+  require((start.x.size() == 0 || start.x.size() == matrix.cols()) &&
+              (start.dual.size() == 0 || start.dual.size() == matrix.rows()),
           "the start does not match the matrix");
-  const ScaledProblem scaled(matrix, problem);
-  Vector from =
-      start.size() > 0 && scaled.y_unit > 0 ? scaled.scaled_x(start) : Vector::Zero(matrix.cols());
-  return Route(scaled, shared, std::move(from), options).follow();
+  require(lams.size() == 0 || (problem.noise_norm == 0 && (lams.array() > 0).all()),
+          "the lasso needs positive lams, and no noise");
+  ScaledProblem scaled(matrix, problem);
+  Route route(scaled, shared, start, options);
+  if (lams.size() > 0) return route.follow_path(lams);
+  std::vector<PursuitAnswer> answers;
+  answers.push_back(route.follow());
+  return answers;
 }
 
 }  // namespace rw

@@ -2,22 +2,18 @@
 #pragma once
 
 #include "sparse/gram/gram_matrix.hpp"
+#include "sparse/options.hpp"
 #include "sparse/search.hpp"
 
 namespace rw {
 
-struct PursuitOptions {
-  double tol = 0;       // 0 aims at the certificate.
-  double rough = 0;     // An iteration may stop at this, where other methods go on to `tol`.
-  Index max_steps = 0;  // 0 leaves each method its own limit.
-  bool first_order_only = false;
-  bool has_referee = false;        // A simplex solver will take a linear programme that is hard.
-  bool is_known_feasible = false;  // So a residual that stops falling is no reason to stop.
-};
-
 struct PursuitAnswer {
   Vector x;
   Vector dual;
+  Vector sizes;  // Of what is penalised: the coefficients, or the groups of D x.
+  double objective = 0;
+  Index nonzeros = 0;
+  double load = 0;  // The coordinates in use, over the rows. An exact fit to noise needs 1.
   OptimalityErrors errors;
   Outcome outcome = Outcome::stalled;
   Index steps = 0;
@@ -29,9 +25,16 @@ struct PursuitAnswer {
 // Whether this many right-hand sides repay the Gram matrix of all the columns.
 bool repays_whole_gram(const Dictionary& matrix, Index count, bool is_exact);
 
-// `start` is an answer to a similar problem, or empty. `shared` is that Gram matrix, or null.
-PursuitAnswer pursue(const Dictionary& matrix, const GramMatrix* shared,
-                     const SparseProblem& problem, const Vector& start,
-                     const PursuitOptions& options);
+// An answer to a similar problem. Either part may be empty.
+struct WarmStart {
+  Vector x;
+  Vector dual;
+};
+
+// `shared` is that Gram matrix, or null. With no lams there is one answer. Otherwise they fall, and
+// there is the lasso's for each.
+std::vector<PursuitAnswer> pursue(const Dictionary& matrix, const GramMatrix* shared,
+                                  const SparseProblem& problem, const Vector& lams,
+                                  const WarmStart& start, const PursuitOptions& options);
 
 }  // namespace rw

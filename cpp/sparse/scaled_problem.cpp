@@ -25,24 +25,36 @@ ScaledProblem::ScaledProblem(const Dictionary& matrix, const SparseProblem& prob
     : dictionary(&matrix),
       given(&problem),
       y(Vector::Zero(matrix.padded_rows())),
-      penalty(problem.penalty) {
+      penalty{problem.weights, matrix.groups(), problem.nonnegative && !is_analysis()} {
   Vector& weights = penalty.weights;
-  require(problem.y.size() == rows() && penalty.width == matrix.width() &&
-              weights.size() * penalty.width == cols(),
+  require(problem.y.size() == rows() - matrix.analysed_rows() &&
+              weights.size() == penalty.groups.count(),
           "y or the weights do not match the matrix");
   require(problem.y.allFinite() && (weights.array() >= 0).all() && problem.noise_norm >= 0 &&
-              problem.rounding >= 0 && (penalty.width == 1 || !penalty.nonnegative),
+              problem.rounding >= 0 && (matrix.width() == 1 || !problem.nonnegative),
           "y, the weights or the noise are out of range");
-  y.head(rows()) = problem.y.cwiseProduct(matrix.row_scale());
+  y.head(measured_rows()) = problem.y.cwiseProduct(matrix.row_scale().head(measured_rows()));
   y_unit = safe_norm(y);
   if (y_unit > 0) y /= y_unit;
-  noise_norm = problem.noise_norm / y_unit;
-  for (Index j = 0; j < weights.size(); ++j) {
-    const double scale = matrix.col_scale()[j * penalty.width];
-    weights[j] = scale > 0 ? weights[j] * scale : kInfinity;
-  }
+  noise_norm = problem.noise_norm * matrix.row_scale()[0] / y_unit;  // Noisy rows share a scale.
+  const Vector scales = size_units();
+  weights = (scales.array() > 0).select(weights.cwiseProduct(scales), kInfinity);
   weight_unit = typical_weight(weights, rows());
   weights /= weight_unit;
+}
+
+void ScaledProblem::set_lam(double callers) {
+  const double row_scale = dictionary->row_scale()[0];
+  lam = std::clamp(callers * row_scale / y_unit * weight_unit * row_scale, 1e-100, 1e100);
+}
+
+Vector ScaledProblem::size_units() const {
+  const Groups& groups = penalty.groups;
+  if (is_analysis())
+    return Vector::Constant(groups.count(), 1 / dictionary->row_scale().tail(1)[0]);
+  if (groups.are_single()) return dictionary->col_scale();
+  return Vector::NullaryExpr(groups.count(),
+                             [&](Index j) { return dictionary->col_scale()[groups.begin(j)]; });
 }
 
 Vector ScaledProblem::times(const Vector& x) const {
@@ -70,12 +82,17 @@ Vector ScaledProblem::caller_dual(const Vector& u) const {
   return weight_unit * u.head(rows()).cwiseProduct(dictionary->row_scale());
 }
 
+Vector ScaledProblem::scaled_dual(const Vector& u) const {
+  Vector scaled = Vector::Zero(y.size());
+  scaled.head(rows()) = u.cwiseQuotient(dictionary->row_scale()) / weight_unit;
+  return scaled;
+}
+
 Vector ScaledProblem::scaled_x(const Vector& x) const {
-  Vector scaled = Vector::Zero(cols());
-  for (const Index j : nonzeros(x)) {
-    if (penalty.weights[j / penalty.width] < kInfinity && (!penalty.nonnegative || x[j] > 0))
-      scaled[j] = x[j] / dictionary->col_scale()[j] / y_unit;
-  }
+  Vector scaled = x.cwiseQuotient(dictionary->col_scale()) / y_unit;
+  if (!is_analysis())
+    scaled = (penalty.groups.spread(penalty.weights).array() < kInfinity).select(scaled, 0);
+  if (given->nonnegative) scaled = scaled.cwiseMax(0);
   return scaled;
 }
 

@@ -32,6 +32,7 @@ class Search {
       errors_ = errors;
       x_.swap(candidate.x);
       u_.swap(candidate.u);
+      image_.swap(candidate.image);
     }
     return is_enough;
   }
@@ -47,6 +48,7 @@ class Search {
   [[nodiscard]] double tol() const { return tol_; }
   [[nodiscard]] const Vector& x() const { return x_; }
   [[nodiscard]] const Vector& u() const { return u_; }
+  [[nodiscard]] const Vector& image() const { return image_; }  // Empty before any answer.
   [[nodiscard]] const OptimalityErrors& errors() const { return errors_; }
 
  private:
@@ -63,7 +65,7 @@ class Search {
   double tol_;
   Index max_steps_;
   Index steps_ = 0;
-  Vector x_, u_;
+  Vector x_, u_, image_;
   OptimalityErrors errors_;
 };
 

@@ -4,7 +4,8 @@
 
 namespace rw {
 
-double safe_norm(const Vector& vector) {
+double safe_norm(const VectorIn& vector) {
+  if (const double plain = vector.norm(); plain > 1e-140 && plain < 1e140) return plain;
   const double scale = vector.cwiseAbs().maxCoeff();
   return scale == 0 ? 0 : scale * (vector / scale).norm();
 }
@@ -18,12 +19,6 @@ Indices nonzeros(const Vector& vector) {
   }
   positions.pop_back();
   return positions;
-}
-
-Vector repeated(const Vector& values, Index times) {
-  Vector result(values.size() * times);
-  for (Index j = 0; j < values.size(); ++j) result.segment(j * times, times).setConstant(values[j]);
-  return result;
 }
 
 Indices largest(const Vector& scores, Index count, double floor) {

@@ -11,14 +11,11 @@ using Indices = std::vector<Index>;
 
 // The Euclidean norm, safe from overflow. Eigen's stableNorm misjudges its buffer's alignment
 // under this build's settings.
-double safe_norm(const Vector& vector);
+double safe_norm(const VectorIn& vector);
 
 inline bool is_positive(double value) { return value > 0 && value < kInfinity; }  // And finite.
 
 Indices nonzeros(const Vector& vector);
-
-// Each value, `times` times over.
-Vector repeated(const Vector& values, Index times);
 
 // The positions of the `count` largest scores above `floor`, largest first.
 Indices largest(const Vector& scores, Index count, double floor);

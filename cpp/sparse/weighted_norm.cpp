@@ -2,22 +2,14 @@
 
 namespace rw {
 
-Vector WeightedNorm::sizes(const VectorIn& x) const {
-  if (width == 1) return x.cwiseAbs();
-  Vector squares(x.size() / 2);
-  const double* const parts = x.data();
-  for (Index j = 0; j < squares.size(); ++j)
-    squares[j] = parts[2 * j] * parts[2 * j] + parts[2 * j + 1] * parts[2 * j + 1];
-  return squares.cwiseSqrt();
-}
-
 // Capping the weights makes infinity times zero come to zero.
 double WeightedNorm::of(const VectorIn& x) const {
   return sizes(x).dot(weights.cwiseMin(std::numeric_limits<double>::max()));
 }
 
 Vector WeightedNorm::pressures(const VectorIn& correlations) const {
-  return nonnegative ? Vector(correlations) : sizes(correlations);
+  if (!nonnegative) return sizes(correlations);
+  return groups.are_single() ? Vector(correlations) : sizes(correlations.cwiseMax(0));
 }
 
 double WeightedNorm::dual_norm(const Vector& pressures) const {
@@ -27,23 +19,18 @@ double WeightedNorm::dual_norm(const Vector& pressures) const {
 }
 
 void WeightedNorm::shrink(Vector& v, double step) const {
-  if (nonnegative) {
-    v = (v - step * weights).cwiseMax(0);
-  } else if (width == 1) {
+  if (nonnegative) v = v.cwiseMax(0);
+  if (groups.are_single()) {
     v -= v.cwiseMin(step * weights).cwiseMax(-step * weights);
   } else {
     const Vector kept = (1 - step * weights.array() / sizes(v).array().max(1e-300)).max(0.0);
-    for (Index j = 0; j < kept.size(); ++j) v.segment<2>(2 * j) *= kept[j];
+    v.array() *= groups.spread(kept).array();
   }
 }
 
-Indices WeightedNorm::coordinates(const Indices& coefficients) const {
-  Indices found;
-  found.reserve(coefficients.size() * width);
-  for (const Index j : coefficients) {
-    for (Index part = 0; part < width; ++part) found.push_back(j * width + part);
-  }
-  return found;
+void WeightedNorm::confine(Eigen::Ref<Vector> v) const {
+  const Vector kept = (weights.array() / sizes(v).array().max(1e-300)).min(1.0);
+  v.array() *= groups.spread(kept).array();
 }
 
 }  // namespace rw

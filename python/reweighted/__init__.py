@@ -13,6 +13,7 @@ from .completion._result import Completion
 from .completion.thresholding._nuclear import nuclear, nuclear_path
 from .completion.thresholding._soft_threshold import soft_threshold
 from .completion.thresholding._wsst import wsst
+from .sparse._lasso import lasso
 from .sparse._recover import basis_pursuit, recover
 from .sparse._result import Recovery
 
@@ -33,6 +34,7 @@ __all__ = [
     "diagnostics",
     "distributed",
     "inpaint",
+    "lasso",
     "load",
     "nuclear",
     "nuclear_path",

@@ -24,9 +24,11 @@ class Iteration {
   [[nodiscard]] virtual bool is_stuck() const = 0;
 };
 
-// For a noisy problem, and for an exact one. Each starts from x.
+// The first is for a noisy problem or the lasso. The second is for an exact problem, or any with an
+// analysis operator. Each starts from x; u may be empty.
 std::unique_ptr<Iteration> steered_shrinkage(const ScaledProblem& problem, const Vector& x);
-std::unique_ptr<Iteration> primal_dual(const ScaledProblem& problem, const Vector& x);
+std::unique_ptr<Iteration> primal_dual(const ScaledProblem& problem, const Vector& x,
+                                       const Vector& u);
 
 // The largest pressure that a residual puts on a coefficient that is not pinned, over its norm.
 inline double steepest_slope(const WeightedNorm& penalty, const Vector& correlations, double norm) {

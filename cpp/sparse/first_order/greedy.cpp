@@ -68,16 +68,16 @@ class GreedyFit {
       : search_(&search), problem_(&search.problem()), penalty_(&problem_->penalty) {
     const bool is_warm = 2 * (start.array() != 0).count() < problem_->rows() && !start.isZero(0);
     fit_.x = is_warm ? start : Vector::Zero(start.size());
-    fit_.residual = is_warm ? Vector(problem_->y - problem_->times(start)) : problem_->y;
+    residual_ = is_warm ? Vector(problem_->y - problem_->times(start)) : problem_->y;
   }
 
   SparseFit run() {
-    std::vector<double> sizes{fit_.residual.norm()};
+    std::vector<double> sizes{residual_.norm()};
     bool is_noise = false;  // Judged whenever progress is slow, since later rounds fit the noise.
     while (sizes.back() > kFitted && sizes.size() <= kMostGreedyRounds &&
            search_->steps_left() > 2) {
       if (!refit()) break;
-      sizes.push_back(fit_.residual.norm());
+      sizes.push_back(residual_.norm());
       if (sizes.back() > 0.6 * sizes[sizes.size() - 2]) is_noise = is_noise || looks_like_noise();
       if (sizes.size() > 4 && sizes.back() > 0.7 * sizes[sizes.size() - 4]) break;
     }
@@ -94,7 +94,7 @@ class GreedyFit {
   // One round: some leave, some enter, and a few steps of least squares. False if it is no use.
   bool refit() {
     search_->spend(1);
-    Vector correlations = problem_->correlate(fit_.residual);
+    Vector correlations = problem_->correlate(residual_);
     spread_ = robust_spread(penalty_->sizes(correlations));
     const Vector scores =
         penalty_->pressures(correlations).cwiseQuotient(penalty_->weights.cwiseMax(1).cwiseSqrt());
@@ -103,7 +103,7 @@ class GreedyFit {
     // Once the real coefficients stand far above the rest, all the rest can go.
     const Index doubtful =
         (strengths.array() > kJunk * spread_ && strengths.array() < kSure * spread_).count();
-    const bool finishing = fit_.residual.norm() < 3e-3 && 500 * doubtful <= used;
+    const bool finishing = residual_.norm() < 3e-3 && 500 * doubtful <= used;
     const double to_stay = (finishing ? kJunk : kLeaves) * spread_;
     const double to_enter =
         finishing ? kJunk * spread_ : std::min(kEnters * spread_, scores.maxCoeff());
@@ -113,28 +113,28 @@ class GreedyFit {
       if (strengths[j] > 0 ? strengths[j] >= to_stay : scores[j] >= to_enter && scores[j] > 0) {
         chosen.push_back(j);
       } else if (strengths[j] > 0) {
-        fit_.x.segment(j * penalty_->width, penalty_->width).setZero();
+        penalty_->groups.part(fit_.x, j).setZero();
         ++leaving;
       }
     }
     if (leaving > 0) {
-      fit_.residual = problem_->y - problem_->times(fit_.x);
-      correlations = problem_->correlate(fit_.residual);
+      residual_ = problem_->y - problem_->times(fit_.x);
+      correlations = problem_->correlate(residual_);
     }
-    const Indices columns = penalty_->coordinates(chosen);
+    const Indices columns = penalty_->groups.coordinates(chosen);
     const auto count = static_cast<Index>(columns.size());
-    const bool is_repeat =
-        finishing && was_finishing_ && leaving == 0 && count == used * penalty_->width;
+    const bool is_repeat = finishing && was_finishing_ && leaving == 0 &&
+                           count == used * problem_->dictionary->width();
     if (count == 0 || 2 * count > problem_->rows() || is_repeat) return false;
     was_finishing_ = finishing;
 
     // If the residual is in the columns' span, it falls as their defect does.
     const Vector defect = correlations(columns);
-    const double enough = kFitted / 10 / fit_.residual.norm() * defect.norm();
+    const double enough = kFitted / 10 / residual_.norm() * defect.norm();
     const Correction change = solve_normal(*search_, columns, defect, finishing ? enough : 0,
                                            finishing ? kMostFinishingSteps : kStepsPerRound);
     fit_.x(columns) += change.values;
-    fit_.residual -= change.image;
+    residual_ -= change.image;
     if (!change.values.isZero(0))
       column_square_ = change.image.squaredNorm() / change.values.squaredNorm();
     return true;
@@ -147,16 +147,17 @@ class GreedyFit {
     const Vector strengths = column_square_ / spread_ * penalty_->sizes(fit_.x);
     const Index strong = (strengths.array() > 5).count();
     const Index sure = (strengths.array() > kSure).count();
-    const double white = fit_.residual.norm() * std::sqrt(column_square_ / rows);
-    const Index enough = 6 * strong * penalty_->width <= problem_->rows() ? 5 : 12;
+    const double white = residual_.norm() * std::sqrt(column_square_ / rows);
+    const Index enough = 6 * strong * problem_->dictionary->width() <= problem_->rows() ? 5 : 12;
     return sure >= enough && 10 * sure >= 7 * strong &&
-           4 * strong * penalty_->width <= problem_->rows() && spread_ > 0.5 * white;
+           4 * strong * problem_->dictionary->width() <= problem_->rows() && spread_ > 0.5 * white;
   }
 
   Search* search_;
   const ScaledProblem* problem_;
   const WeightedNorm* penalty_;
   SparseFit fit_;
+  Vector residual_;
   double spread_ = 1;
   double column_square_ = 1;
   bool was_finishing_ = false;
@@ -173,7 +174,7 @@ SparseFit fit_sparsely(Search& search, const Vector& start) {
 std::optional<Candidate> with_dual(Search& search, const Vector& x) {
   const ScaledProblem& problem = search.problem();
   const WeightedNorm& penalty = problem.penalty;
-  const Index width = penalty.width;
+  const Index width = problem.dictionary->width();
   const Vector sizes = penalty.sizes(x);
   const Indices support = nonzeros(sizes);
   if (support.empty() || (penalty.nonnegative && x.minCoeff() < 0)) return std::nullopt;
@@ -200,7 +201,7 @@ std::optional<Candidate> with_dual(Search& search, const Vector& x) {
       is_pinned[j] = static_cast<char>(sizes[j] > 0 || is_near || stays);
       if (is_pinned[j] != 0) pinned.push_back(j);
     }
-    const Indices columns = penalty.coordinates(finishing ? support : pinned);
+    const Indices columns = penalty.groups.coordinates(finishing ? support : pinned);
     if (5 * static_cast<Index>(columns.size()) > 4 * problem.rows()) break;
     found.u += solve_normal(search, columns, goal(columns) - found.correlations(columns),
                             finishing ? enough : 0, finishing ? kMostFinishingSteps : 3 + round / 4)

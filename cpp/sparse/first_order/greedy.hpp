@@ -15,7 +15,6 @@ struct SparseFit {
   };
 
   Vector x;
-  Vector residual;
   Left left = Left::signal;
 };
 

@@ -1,5 +1,8 @@
 // The primal-dual hybrid gradient method, with reflection, Halpern's anchor and restarts. It seeks
 // the saddle point of  penalty(x) + <u, y - A x>.
+//
+// With an analysis operator, A has D's rows under its own, and x is free. The penalty then bounds
+// that part of u, and noise charges the rest for its length.
 #include <algorithm>
 #include <utility>
 
@@ -16,21 +19,32 @@ constexpr double kLongRun = 0.36;
 
 class HalpernPrimalDual final : public Iteration {
  public:
-  HalpernPrimalDual(const ScaledProblem& problem, const Vector& x)
+  HalpernPrimalDual(const ScaledProblem& problem, const Vector& x, const Vector& u)
       : problem_(&problem), balance_(2 * std::sqrt(static_cast<double>(problem.rows()))) {
     const Vector zero = Vector::Zero(problem.y.size());
     new_ = {x, zero, x.isZero(0) ? zero : problem.times(x), Vector::Zero(x.size())};
+    if (u.size() > 0) {
+      new_.u = u;
+      new_.correlations = problem.correlate(u);
+    }
     point_ = anchor_ = new_;
-    norm_ = std::max(1.05 * problem.correlate(problem.y).norm(), 1e-3);  // It rises if it must.
+    // It rises if it must.
+    norm_ =
+        problem.is_analysis() ? 1.2 : std::max(1.05 * problem.correlate(problem.y).norm(), 1e-3);
   }
 
   void step() override {
     const double primal_step = 1 / (balance_ * norm_);
     const double dual_step = balance_ / norm_;
     new_.x = point_.x + primal_step * point_.correlations;
-    problem_->penalty.shrink(new_.x, primal_step);
+    if (!problem_->is_analysis()) {
+      problem_->penalty.shrink(new_.x, primal_step);
+    } else if (problem_->given->nonnegative) {
+      new_.x = new_.x.cwiseMax(0);
+    }
     new_.image = problem_->times(new_.x);
     new_.u = point_.u + dual_step * (problem_->y - 2 * new_.image + point_.image);
+    if (problem_->is_analysis()) confine_dual(dual_step);
     new_.correlations = problem_->correlate(new_.u);
     ++steps_;
 
@@ -65,6 +79,7 @@ class HalpernPrimalDual final : public Iteration {
   }
 
   [[nodiscard]] double error() const override {
+    if (problem_->is_analysis()) return analysis_errors(*problem_, new_).worst();
     const double infeasible = (problem_->y - new_.image).norm();
     const double objective = problem_->penalty.of(new_.x);
     if (objective == 0) return infeasible;
@@ -73,12 +88,21 @@ class HalpernPrimalDual final : public Iteration {
 
   // u then runs off along the residual, which A' does not see.
   [[nodiscard]] bool is_stuck() const override {
+    if (problem_->is_analysis()) return steps_ > 20 && runs_off(*problem_, new_);
     const double slope = steepest_slope(problem_->penalty, new_.correlations, new_.u.norm());
     return steps_ > 20 && slope < 1e3 * kLevel;
   }
 
  private:
+  void confine_dual(double step) {
+    auto u = new_.u.head(problem_->measured_rows());
+    u *= std::max(1 - step * problem_->noise_norm / (u.norm() + 1e-300), 0.0) /
+         (1 + step * problem_->lam);
+    problem_->penalty.confine(problem_->analysed(new_.u));
+  }
+
   [[nodiscard]] double overshoot() const {
+    if (problem_->is_analysis()) return 1;
     const WeightedNorm& penalty = problem_->penalty;
     return std::max(penalty.dual_norm(penalty.pressures(new_.correlations)), 1.0);
   }
@@ -117,8 +141,9 @@ class HalpernPrimalDual final : public Iteration {
 
 }  // namespace
 
-std::unique_ptr<Iteration> primal_dual(const ScaledProblem& problem, const Vector& x) {
-  return std::make_unique<HalpernPrimalDual>(problem, x);
+std::unique_ptr<Iteration> primal_dual(const ScaledProblem& problem, const Vector& x,
+                                       const Vector& u) {
+  return std::make_unique<HalpernPrimalDual>(problem, x, u);
 }
 
 }  // namespace rw

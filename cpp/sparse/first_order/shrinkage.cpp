@@ -1,8 +1,10 @@
 // Accelerated shrinkage on  1/2 ||y - A x||^2 + lam penalty(x),  with restarts and backtracking,
-// while lam is steered until the residual r meets the noise. Any multiple of r is a dual vector.
+// while lam is steered until the residual r meets the noise, or falls to the lasso's. Any multiple
+// of r is a dual vector.
 //
 // r and A' r are linear in x, so those of an extrapolated point cost no product.
 #include <algorithm>
+#include <utility>
 
 #include "sparse/first_order/first_order.hpp"
 
@@ -22,6 +24,12 @@ constexpr double kBacktrack = 1.3;
 constexpr double kNearlySolved = 4;
 constexpr double kGain = 0.3;
 
+// The gain is damped after a swing about the noise that is this long, and this near the last in
+// size.
+constexpr Index kSlowSwing = 20;
+constexpr double kDyingSwing = 0.8;
+constexpr double kDamping = 0.7;
+
 class SteeredShrinkage final : public Iteration {
  public:
   SteeredShrinkage(const ScaledProblem& problem, const Vector& x)
@@ -34,7 +42,8 @@ class SteeredShrinkage final : public Iteration {
     curvature_ = std::max(now_.slope.squaredNorm() / now_.residual.squaredNorm(), 1e-3);
     lam_ = x.dot(now_.slope) / penalty_->of(x);  // As it is at an optimum.
     if (!is_positive(lam_)) lam_ = kFirstLam * penalty_->dual_norm(penalty_->pressures(now_.slope));
-    if (!(lam_ > 0)) lam_ = 1;
+    if (!(lam_ > 0)) lam_ = problem.is_lasso() ? problem.lam : 1;
+    lam_ = std::max(lam_, problem.lam);
     judge();
   }
 
@@ -59,9 +68,7 @@ class SteeredShrinkage final : public Iteration {
     momentum_ = is_uphill ? 1 : faster;
     now_.slope = problem_->correlate(now_.residual);
     judge();
-    const double share = problem_->noise_norm / now_.residual.norm();
-    if (pressure_ < kNearlySolved * lam_ || share > 1)
-      lam_ *= std::pow(std::clamp(share, 0.2, 2.0), kGain);
+    steer();
   }
 
   [[nodiscard]] const Vector& x() const override { return now_.x; }
@@ -74,7 +81,7 @@ class SteeredShrinkage final : public Iteration {
 
   [[nodiscard]] bool is_stuck() const override {
     const double norm = now_.residual.norm();
-    return norm > 1.001 * problem_->noise_norm &&
+    return !problem_->is_lasso() && norm > 1.001 * problem_->noise_norm &&
            steepest_slope(*penalty_, now_.slope, norm) < kLevel;
   }
 
@@ -83,9 +90,32 @@ class SteeredShrinkage final : public Iteration {
     Vector x, residual, slope;
   };
 
+  void steer() {
+    const double share = problem_->noise_norm / now_.residual.norm();
+    if (pressure_ >= kNearlySolved * lam_ && share <= 1) return;
+    if (std::exchange(was_inside_, share > 1) != (share > 1)) {
+      if (swing_steps_ > kSlowSwing && swing_ > kDyingSwing * last_swing_) gain_ *= kDamping;
+      last_swing_ = std::exchange(swing_, 0);
+      swing_steps_ = 0;
+    }
+    ++swing_steps_;
+    swing_ = std::max(swing_, std::abs(share - 1));
+    lam_ = std::max(lam_ * std::pow(std::clamp(share, 0.2, 2.0), gain_), problem_->lam);
+  }
+
   void judge() {
+    consider_dual();
+    const double infeasible = problem_->is_lasso() ? 0 : meet_noise();
+    double objective = stretch_ * penalty_->of(now_.x);
+    if (problem_->is_lasso()) objective += now_.residual.squaredNorm() / 2 / problem_->lam;
+    const double gap = objective > 0 ? std::abs(1 - lower_bound_ / objective) : 0;
+    error_ = std::max({gap, infeasible, free_pressure_});
+  }
+
+  // Finds the multiple of x whose residual is just the noise, which near the optimum costs second
+  // order. Returns the infeasibility that is left.
+  double meet_noise() {
     const double noise = problem_->noise_norm;
-    // The multiple of x whose residual is just the noise. Near the optimum it costs second order.
     const auto image = problem_->y - now_.residual;
     const double square = image.squaredNorm();
     const double along = image.dot(now_.residual);
@@ -93,21 +123,17 @@ class SteeredShrinkage final : public Iteration {
     const double room = along * along - square * over;
     const bool meets = room > 0 && along > 0;
     stretch_ = meets ? 1 + over / (along + std::sqrt(room)) : 1;
-    const double infeasible = meets ? 0 : std::max(now_.residual.norm() / noise - 1, 0.0);
-
-    consider_dual();
-    const double objective = stretch_ * penalty_->of(now_.x);
-    const double gap = objective > 0 ? std::abs(1 - lower_bound_ / objective) : 0;
-    error_ = std::max({gap, infeasible, free_pressure_});
+    return meets ? 0 : std::max(now_.residual.norm() / noise - 1, 0.0);
   }
 
   // Keeps the best lower bound so far. With free coefficients it is none yet, so the last is kept.
   void consider_dual() {
     const Vector pressures = penalty_->pressures(now_.slope);
     pressure_ = penalty_->dual_norm(pressures);
-    const double unit = pressure_ > 0 ? pressure_ : lam_;
-    const double bound =
-        (problem_->y.dot(now_.residual) - problem_->noise_norm * now_.residual.norm()) / unit;
+    const double unit = std::max(pressure_ > 0 ? pressure_ : lam_, problem_->lam);
+    const double length = now_.residual.norm() / unit;
+    const double bound = problem_->y.dot(now_.residual) / unit -
+                         (problem_->noise_norm + problem_->lam * length / 2) * length;
     if (bound <= lower_bound_ && !has_free_) return;
     lower_bound_ = bound;
     dual_.u = now_.residual / unit;
@@ -123,6 +149,11 @@ class SteeredShrinkage final : public Iteration {
   Point now_, before_, ahead_;
   Candidate dual_;
   double lam_ = 1;
+  double gain_ = kGain;
+  double swing_ = 0;
+  double last_swing_ = kInfinity;
+  Index swing_steps_ = 0;
+  bool was_inside_ = false;
   double curvature_ = 1;
   double momentum_ = 1;
   double pressure_ = 0;  // The lam at which r would be within every bound.

@@ -14,32 +14,30 @@ constexpr int kMostIdleSteps = 8;
 }  // namespace
 
 std::unique_ptr<Descent> Descent::make(const GramMatrix& gram, const WeightedNorm& penalty) {
-  return penalty.width == 1 ? signed_descent(gram, penalty) : curved_descent(gram, penalty);
+  return penalty.groups.are_single() ? signed_descent(gram, penalty)
+                                     : curved_descent(gram, penalty);
 }
 
 void Descent::centre(const Vector& correlations, double residual_square) {
-  const Index width = whole_->width;
   const Index old_size = x_.size();
   if (old_size < gram_->size()) {
-    penalty_ = {whole_->weights(gram_->members()), width, whole_->nonnegative};
+    const Indices& members = gram_->members();
+    penalty_ = {whole_->weights(members), whole_->groups.among(members), whole_->nonnegative};
+    coordinates_ = whole_->groups.coordinates(members);
     x_.conservativeResize(gram_->size());
     x_.tail(x_.size() - old_size).setZero();
   }
   gradient_.resize(x_.size());
-  Index at = 0;
-  for (const Index j : gram_->members()) {
-    for (Index part = 0; part < width; ++part) gradient_[at++] = correlations[j * width + part];
-  }
+  for (Index k = 0; k < x_.size(); ++k) gradient_[k] = correlations[coordinates_[k]];
   moved_.setZero(x_.size());
   residual_square_ = residual_square;
   rounding_ = kGradientRounding * std::sqrt(residual_square);
 }
 
 Vector Descent::start_from(const Vector& x) {
-  x_ = x(whole_->coordinates(gram_->members()));
-  const Index width = penalty_.width;
+  x_ = x(coordinates_);
   for (const Index member : largest(penalty_.sizes(x_), x_.size(), 0)) {
-    if (!adopt(member)) x_.segment(member * width, width).setZero();
+    if (!adopt(member)) penalty_.groups.part(x_, member).setZero();
   }
   return x_;
 }
@@ -77,7 +75,7 @@ Descent::End Descent::run(double noise, double lam, double least_lam, Index& ste
 }
 
 void Descent::choose_lam(double own) {
-  at_noise_ = own >= floor_;
+  at_noise_ = noise_ > 0 && own >= floor_;
   lam_ = at_noise_ ? own : floor_;
 }
 

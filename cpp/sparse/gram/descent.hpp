@@ -34,11 +34,14 @@ class Descent {
   // Starts from the members' part of a whole x, and returns what it could use of that.
   Vector start_from(const Vector& x);
 
-  // From `lam`, down to `least_lam` at the lowest. Counts its steps off `steps_left`.
+  // From `lam`, down to `least_lam` at the lowest, where it ends if `noise` is 0. Counts its steps
+  // off `steps_left`.
   End run(double noise, double lam, double least_lam, Index& steps_left);
 
   [[nodiscard]] const Vector& x() const { return x_; }  // On the members' coordinates, as is this:
   [[nodiscard]] const Vector& moved() const { return moved_; }
+  [[nodiscard]] const Indices& coordinates() const { return coordinates_; }
+  [[nodiscard]] const WeightedNorm& penalty() const { return penalty_; }
   [[nodiscard]] double lam() const { return lam_; }
   [[nodiscard]] Index support_size() const { return static_cast<Index>(active_.size()); }
 
@@ -73,6 +76,7 @@ class Descent {
   [[nodiscard]] Indices violators(Index most) const;
 
   const WeightedNorm* whole_;
+  Indices coordinates_;  // The members', in the whole of x.
   Vector moved_;
   double rounding_ = 0;
 };

@@ -11,8 +11,20 @@ constexpr Index kAddedAtOnce = 32;  // Narrow, so that little above the diagonal
 
 }  // namespace
 
+Vector multiply_copies(const Eigen::MatrixXd& symmetric, const Vector& v) {
+  if (v.size() == symmetric.rows()) return symmetric * v;
+  return Eigen::MatrixXd(by_copies(v, symmetric.rows()).transpose() * symmetric).reshaped();
+}
+
+Vector solve_copies(const Eigen::LLT<Eigen::MatrixXd>& factor, const Vector& v) {
+  if (v.size() == factor.rows()) return factor.solve(v);
+  Eigen::MatrixXd solved = by_copies(v, factor.rows());
+  factor.solveInPlace(solved);
+  return solved.reshaped<Eigen::RowMajor>();
+}
+
 GramMatrix GramMatrix::of_all(const Dictionary& matrix) {
-  Indices all(matrix.cols() / matrix.width());
+  Indices all(matrix.groups().count());
   std::iota(all.begin(), all.end(), 0);
   GramMatrix gram(matrix);
   gram.add(all);
@@ -20,16 +32,26 @@ GramMatrix GramMatrix::of_all(const Dictionary& matrix) {
 }
 
 Eigen::MatrixXd GramMatrix::among(const Indices& coordinates) const {
-  const auto count = static_cast<Index>(coordinates.size());
+  const Index count = static_cast<Index>(coordinates.size()) / copies_;
+  Indices bases(count);
+  for (Index j = 0; j < count; ++j) bases[j] = coordinates[j * copies_] / copies_;
   Eigen::MatrixXd part(count, count);
   for (Index j = 0; j < count; ++j) {
-    for (Index i = 0; i < count; ++i) part(i, j) = products_(coordinates[j], coordinates[i]);
+    for (Index i = 0; i < count; ++i) part(i, j) = products_(bases[j], bases[i]);
   }
   return part;
 }
 
 void GramMatrix::subtract(const Indices& coordinates, const Vector& factors, Vector& v) const {
-  const Index count = factors.size();
+  const Index count = factors.size() / copies_;
+  if (copies_ > 1) {
+    Eigen::MatrixXd lines(size_, count);
+    for (Index k = 0; k < count; ++k)
+      lines.col(k) = products_.row(coordinates[k * copies_] / copies_).head(size_);
+    Eigen::MatrixXd::Map(v.data(), copies_, size_).noalias() -=
+        Eigen::MatrixXd::Map(factors.data(), copies_, count) * lines.transpose();
+    return;
+  }
   const Index parts = part_count(4 * static_cast<double>(count * size_));
   parallel_ranges(size_, parts, [&](Index begin, Index end, Index) {
     const auto term = [&](Index k) {
@@ -42,20 +64,34 @@ void GramMatrix::subtract(const Indices& coordinates, const Vector& factors, Vec
   });
 }
 
+void GramMatrix::subtract_columns(const Vector& coefficients, Vector& image) const {
+  if (copies_ == 1) {
+    columns_->subtract(coefficients, image);
+    return;
+  }
+  auto images = Matrix::Map(image.data(), rows(), copies_);
+  Vector one = Vector::Zero(base_->padded_rows());
+  for (Index copy = 0; copy < copies_ && size_ > 0; ++copy) {
+    one.head(rows()) = images.col(copy);
+    columns_->subtract(by_copies(coefficients, size_).col(copy), one);
+    images.col(copy) = one.head(rows());
+  }
+}
+
 void GramMatrix::add(const Indices& coefficients) {
-  const Index wanted = size_ + width_ * static_cast<Index>(coefficients.size());
+  const Indices coordinates = base_->groups().coordinates(coefficients);
+  const Index wanted = size_ + static_cast<Index>(coordinates.size());
   if (wanted > products_.rows()) {
     const Index room = round_up(wanted + size_ / 2, 16) + 8;  // Never a power of two.
     Matrix larger(room, room);
-    larger.topLeftCorner(size_, size_) = products();
+    larger.topLeftCorner(size_, size_) = products_.topLeftCorner(size_, size_);
     products_.swap(larger);
   }
   members_.insert(members_.end(), coefficients.begin(), coefficients.end());
   while (size_ < wanted) {
-    Indices fresh(std::min(kAddedAtOnce, wanted - size_));
-    const auto count = static_cast<Index>(fresh.size());
-    for (Index k = 0; k < count; ++k)
-      fresh[k] = members_[(size_ + k) / width_] * width_ + (size_ + k) % width_;
+    const Index count = std::min(kAddedAtOnce, wanted - size_);
+    const auto first = coordinates.end() - (wanted - size_);
+    const Indices fresh(first, first + count);
     const Matrix block = columns_->add(fresh);
     products_.block(0, size_, size_ + count, count) = block.leftCols(count);
     products_.block(size_, 0, count, size_) = block.topLeftCorner(size_, count).transpose();

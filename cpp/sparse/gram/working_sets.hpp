@@ -2,17 +2,64 @@
 // with the whole of A finds no other. An exact problem is a noisy one with next to no noise.
 #pragma once
 
-#include "sparse/gram/gram_matrix.hpp"
+#include <optional>
+
+#include "sparse/gram/descent.hpp"
 #include "sparse/search.hpp"
 
 namespace rw {
 
 // What a solve with this many non-zero coordinates takes, in the units of `Dictionary::cells`.
 // It is infinite if the memory would be out of proportion to A's.
-double cost_on_working_sets(const Dictionary& matrix, Index coordinates);
+double cost_on_working_sets(const Dictionary& joint, Index coordinates);
 
-// `x` is where to start, and comes back as where it ended. `shared` holds every column, or is null.
-Outcome solve_on_working_sets(Search& search, Vector& x, const GramMatrix* shared,
-                              double most_cost);
+// Groups that must also be non-negative are beyond it.
+inline bool suits_working_sets(const WeightedNorm& penalty) {
+  return penalty.groups.are_single() || !penalty.nonnegative;
+}
+
+class WorkingSets {
+ public:
+  // `shared` holds every column, or is null.
+  WorkingSets(Search& search, const GramMatrix* shared, double most_cost);
+
+  // `x` is where to start. If the answer is too large, it comes back as where this ended.
+  Outcome solve(Vector& x);
+
+  // The same, going on from a solved lasso after the problem's lam has fallen.
+  Outcome resume(Vector& x);
+
+ private:
+  Outcome descend();
+  bool start_from(const Vector& start);
+  void run_stage(Index& steps_left);
+  bool widen();
+  void add(const Indices& coefficients);
+  bool finish();
+  Outcome give_up(Outcome why);
+  [[nodiscard]] std::optional<Vector> least_squares_above(double negligible) const;
+  [[nodiscard]] bool is_at_least_squares() const;
+  [[nodiscard]] bool is_affordable(Index coordinates) const;
+  [[nodiscard]] bool is_too_large() const;
+  [[nodiscard]] Vector spread(const Vector& values) const;
+  [[nodiscard]] Vector x() const { return spread(descent_->x()); }
+
+  Search* search_;
+  const ScaledProblem* problem_;
+  std::unique_ptr<GramMatrix> own_;
+  const GramMatrix* gram_;
+  std::unique_ptr<Descent> descent_;
+  double most_cost_;
+  double noise_;
+  Vector residual_, correlations_;
+  double lam_ = 1;
+  double fall_ = 1;
+  bool has_arrived_ = false;  // At the noise, or at the lasso's lam.
+  bool is_behind_ = false;    // So many are past their bounds that lam must wait.
+};
+
+// The lasso's answers at falling lams in the solvers' units, a row each. They come from the Gram
+// matrix of every column alone, so they have yet to be checked.
+Matrix trace_path(const ScaledProblem& problem, const GramMatrix& whole, const Vector& lams);
 
 }  // namespace rw

@@ -78,16 +78,20 @@ class SparseDictionary final : public Dictionary {
     }
   }
 
+  void for_each_entry(const Visit& visit) const override {
+    for (Index j = 0; j < cols(); ++j) for_entries(j, [&](Index i, double v) { visit(i, j, v); });
+  }
+
   [[nodiscard]] std::unique_ptr<ColumnSet> empty_set() const override;
 
-  template <class Visit>
-  void for_entries(Index j, const Visit& visit) const {
+  template <class Body>
+  void for_entries(Index j, const Body& visit) const {
     for (Index e = stored_.starts[j], stop = stored_.starts[j + 1]; e < stop; ++e)
       visit(stored_.positions[e], stored_.values[e]);
   }
 
-  template <class Visit>
-  void for_scaled_entries(Index j, const Visit& visit) const {
+  template <class Body>
+  void for_scaled_entries(Index j, const Body& visit) const {
     const double scale = col_scale_[j];
     for_entries(j, [&](Index i, double value) { visit(i, value * row_scale_[i] * scale); });
   }

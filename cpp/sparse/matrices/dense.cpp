@@ -65,11 +65,27 @@ class DenseDictionary final : public Dictionary {
     return transposed_ ? times_vector(stored_, u) : combine_rows(stored_, u);
   }
 
+  [[nodiscard]] Matrix times_each(const Matrix& xs) const override {
+    return transposed_ ? combined(xs) : dotted(xs);
+  }
+
+  [[nodiscard]] Matrix transpose_times_each(const Matrix& us) const override {
+    return transposed_ ? dotted(us) : combined(us);
+  }
+
   [[nodiscard]] double cells() const override { return static_cast<double>(stored_.size()); }
   void gather(const Indices& which, Matrix& out) const override { copy(which, out); }
   void gather_singles(const Indices& which, Singles& out) const override { copy(which, out); }
 
  private:
+  // The stored lines, summed under each row of `factors`; and their inner products with each.
+  [[nodiscard]] Matrix combined(const Matrix& factors) const {
+    return cross(stored_, padded_transpose(factors)).leftCols(factors.rows()).transpose();
+  }
+  [[nodiscard]] Matrix dotted(const Matrix& vectors) const {
+    return multiply(stored_, padded_transpose(vectors)).leftCols(vectors.rows()).transpose();
+  }
+
   template <class Out>
   void copy(const Indices& which, Out& out) const {
     using Scalar = typename Out::Scalar;
@@ -114,7 +130,7 @@ class ComplexDictionary final : public Dictionary {
       const auto [along, across] = sums_of_squares(columns_, row_scale_, true);
       row_squares.resize(rows());
       for (Index i = 0; i < rows(); ++i) row_squares[i] = across.segment<2>(i - i % 2).sum();
-      return repeated(along, 2);
+      return groups_.spread(along);
     });
   }
 

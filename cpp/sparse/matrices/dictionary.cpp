@@ -1,6 +1,7 @@
 #include "sparse/matrices/dictionary.hpp"
 
 #include "linalg/dense_products.hpp"
+#include "support/parallel.hpp"
 
 namespace rw {
 namespace {
@@ -82,6 +83,37 @@ Dictionary::Dictionary(Kind kind, Index rows, Index cols, Index width)
   require(width == 1 || (width == 2 && rows % 2 == 0 && cols % 2 == 0), "the width is wrong");
   row_scale_.setOnes(rows);
   col_scale_.setOnes(cols);
+  groups_ = {cols / width, width};
+}
+
+void Dictionary::set_groups(Groups groups) {
+  require(groups.length() == cols(), "the groups do not match the matrix");
+  groups_ = std::move(groups);
+  for (Index j = 0; j < groups_.count(); ++j) {
+    auto scales = groups_.part(col_scale_, j);
+    const double least = (scales.array() > 0).select(scales, kInfinity).minCoeff();
+    scales.setConstant(least < kInfinity ? least : 0);
+  }
+}
+
+Matrix Dictionary::times_each(const Matrix& xs) const {
+  Matrix images(xs.rows(), rows());
+  for (Index k = 0; k < xs.rows(); ++k) images.row(k) = times(xs.row(k));
+  return images;
+}
+
+Matrix Dictionary::transpose_times_each(const Matrix& us) const {
+  Matrix correlations(us.rows(), cols());
+  for (Index k = 0; k < us.rows(); ++k) correlations.row(k) = transpose_times(us.row(k));
+  return correlations;
+}
+
+void Dictionary::for_each_entry(const Visit& visit) const {
+  for (Index j = 0; j < cols(); ++j) {
+    Runtime::check_interrupt();
+    const Vector column = times(Vector::Unit(cols(), j));
+    for (const Index i : nonzeros(column)) visit(i, j, column[i]);
+  }
 }
 
 void Dictionary::measure(bool even_rows, const std::function<Vector(Vector&)>& squares) {

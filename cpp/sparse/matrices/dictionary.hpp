@@ -1,13 +1,13 @@
 // The caller's A, read in place, and seen by the solvers with columns of about unit length.
 //
 // Every vector here is real. A complex one holds each real part beside its imaginary part, so a
-// coefficient of x is `width` coordinates, and A has a column for each coordinate.
+// number in x is `width` coordinates, and A has a column for each coordinate.
 #pragma once
 
 #include <functional>
 #include <memory>
 
-#include "sparse/vectors.hpp"
+#include "sparse/groups.hpp"
 
 namespace rw {
 
@@ -41,6 +41,21 @@ class Dictionary {
   [[nodiscard]] Index padded_rows() const { return round_up(rows(), 16); }
   [[nodiscard]] bool is_finite() const { return finite_; }
 
+  // The coefficients that are penalised. All the columns of one share a scale.
+  [[nodiscard]] const Groups& groups() const { return groups_; }
+  [[nodiscard]] bool has_groups() const { return groups_.count() * width_ != cols(); }
+  void set_groups(Groups groups);
+
+  // This matrix is base() for each of copies() columns of y. Their coordinates are interleaved.
+  [[nodiscard]] virtual const Dictionary& base() const { return *this; }
+  [[nodiscard]] Index copies() const { return cols() / base().cols(); }
+
+  // How many of the last rows are an analysis operator's. If any are, the groups divide those.
+  [[nodiscard]] virtual Index analysed_rows() const { return 0; }
+  [[nodiscard]] virtual Index analysed_width() const {
+    return 0;
+  }  // Of a number in D x, in all copies.
+
   // The solver's matrix is diag(row_scale) A diag(col_scale). A zero column has scale 0.
   [[nodiscard]] const Vector& row_scale() const { return row_scale_; }
   [[nodiscard]] const Vector& col_scale() const { return col_scale_; }
@@ -49,6 +64,10 @@ class Dictionary {
   [[nodiscard]] const Vector& row_norms() const { return row_norms_; }  // Never quite zero.
   [[nodiscard]] virtual Vector times(const Vector& x) const = 0;
   [[nodiscard]] virtual Vector transpose_times(const VectorIn& u) const = 0;
+  [[nodiscard]] virtual Matrix times_each(const Matrix& xs) const;  // A vector to a row.
+  [[nodiscard]] virtual Matrix transpose_times_each(const Matrix& us) const;
+  using Visit = std::function<void(Index row, Index col, double value)>;
+  virtual void for_each_entry(const Visit& visit) const;  // That is not zero.
 
   // The numbers that a product reads. For an operator, as many as would take about as long.
   [[nodiscard]] virtual double cells() const = 0;
@@ -69,6 +88,7 @@ class Dictionary {
   void measure(bool even_rows, const std::function<Vector(Vector&)>& squares);
 
   Vector row_scale_, col_scale_, row_norms_;
+  Groups groups_;
 
  private:
   Kind kind_;
@@ -99,5 +119,8 @@ using LinearFunction = std::function<Vector(const Vector&)>;
 std::unique_ptr<Dictionary> operator_dictionary(LinearFunction forward, LinearFunction adjoint,
                                                 const Vector& row_scale, const Vector& col_scale,
                                                 Index width);
+
+// `base` for several columns of y at once, with a group across them for each of its own.
+std::unique_ptr<Dictionary> joint_dictionary(std::shared_ptr<const Dictionary> base, Index copies);
 
 }  // namespace rw

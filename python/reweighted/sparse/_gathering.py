@@ -1,17 +1,21 @@
 """Makes the caller's result from the rounds."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._support import checks
 from .._support.status import Status, warn, warn_if_unfinished
+from .._support.types import Floats, Numbers
 from ._problem import Batch
-from ._result import Recovery, RecoveryRound
+from ._result import Recovery, RecoveryRound, RecoveryState
 from ._reweighting import Trail
 from .solvers._certificate import TOLERANCE, norm
-from .solvers._feasibility import closest_fit
 from .solvers._interface import CONVERGED, STATUSES, Solutions
+
+Watcher: TypeAlias = Callable[[Trail, int], bool]
 
 _LOOKS_NOISY = (
     "y looks noisy: a few coefficients explain nearly all of it, and the rest fit its errors. "
@@ -26,22 +30,52 @@ def joined(parts: list[Trail]) -> Trail:
         each = (part.records[min(round_, len(part.records) - 1)][1:] for part in parts)
         records.append(RecoveryRound(round_, *map(np.concatenate, zip(*each, strict=True))))  # type: ignore[arg-type]
     last = Solutions.joined([part.last for part in parts])
-    return Trail(last, records, sum(part.products for part in parts))
+    return Trail(last, records, sum(part.products for part in parts), parts[0].column_spread)
+
+
+def shown(batch: Batch, field: NDArray[Any]) -> Any:
+    """For many columns, a field has a last axis."""
+    if not batch.is_single:
+        return field.T
+    return field[0] if field.ndim == 2 else field.item()
+
+
+def _shown_vector(batch: Batch, rows: Numbers) -> Numbers:
+    return batch.structure.shaped(shown(batch, rows))
+
+
+def _shown_x(batch: Batch, xs: Numbers) -> Numbers:
+    x = _shown_vector(batch, xs)
+    return x if batch.column_norms is None else (x.T / batch.column_norms).T
+
+
+def _weight_factors(batch: Batch) -> Floats | None:
+    """What the caller's weights gain from `normalize`, where weights can express it."""
+    return batch.column_norms if batch.structure.groups is None else None
 
 
 def as_given(batch: Batch, record: RecoveryRound) -> RecoveryRound:
-    """For many columns, each field has a last axis."""
+    factors = _weight_factors(batch)
+    weights = record.weights if factors is None else record.weights * factors
+    arrays = map(checks.read_only, (_shown_x(batch, record.x), shown(batch, weights)))
+    rest: Any = record[3:]
+    if batch.is_single:
+        return RecoveryRound(record.round, *arrays, *[field.item() for field in rest])  # type: ignore[call-arg]
+    return RecoveryRound(record.round, *arrays, *map(checks.read_only, rest))  # type: ignore[arg-type,call-arg]
 
-    def shown(field: Any) -> Any:
-        if not batch.is_single:
-            return checks.read_only(field.T)
-        return checks.read_only(field[0]) if field.ndim == 2 else field.item()
 
-    return RecoveryRound(record.round, *map(shown, record[1:]))
+def watching(batch: Batch, callback: Callable[[RecoveryState], bool | None]) -> Watcher:
+    def after_round(trail: Trail, round_: int) -> bool:
+        last, factors = as_given(batch, trail.records[-1]), _weight_factors(batch)
+        sizes = trail.last.sizes if factors is None else trail.last.sizes / factors
+        sizes = checks.read_only(shown(batch, sizes))
+        return bool(callback(RecoveryState(round_, last.x, last.weights, batch.as_given(), sizes)))
+
+    return after_round
 
 
-def gather(batch: Batch, trail: Trail, refit: bool) -> Recovery:
-    """Also gives the one warning, if there is cause."""
+def gather(batch: Batch, trail: Trail, refitted: Numbers | None = None, **further: Any) -> Recovery:
+    """Also gives the one warning, if there is cause. `further` are fields of the result."""
     last, history = trail.last, tuple(as_given(batch, record) for record in trail.records)
     xs, each_certified = last.x.copy(), last.certified
     worst = int((2 * last.status + ~each_certified).argmax())
@@ -62,26 +96,26 @@ def gather(batch: Batch, trail: Trail, refit: bool) -> Recovery:
             message = (
                 f"{count} of {len(xs)} columns are not certified. In column {worst}, {message}"
             )
-    if refit and batch.has_noise:
-        for k in np.flatnonzero(batch.noise_norms).tolist():
-            xs[k] = closest_fit(batch[k], xs[k] != 0)[0]
+    if refitted is not None:
+        xs = refitted
         message, certified = f"refitted by least squares. Before that, {message}", False
 
     status = STATUSES[last.status[worst]]
-    is_dense = 2 * trail.records[-1].nonzeros > batch.A.shape[0]
-    if looks_noisy := (last.looks_noisy & is_dense).any():
+    if looks_noisy := (last.looks_noisy & ~last.is_sparse).any():
         message += f" {_LOOKS_NOISY}"
-    elif status is Status.ITERATION_LIMIT and not batch.noise_norms[worst]:
+    elif status is Status.ITERATION_LIMIT and not (batch.noise_norms[worst] or "lam" in further):
         message += ' If y is noisy, pass noise_norm="auto".'
-    warn_if_unfinished("basis pursuit", status, message)
+    warn_if_unfinished("the lasso" if "lam" in further else "basis pursuit", status, message)
     if looks_noisy and status is Status.CONVERGED:
         warn(_LOOKS_NOISY)
     feasibility, bound, gap = last.errors.max(axis=0).tolist()
     return Recovery(
-        x=xs[0] if batch.is_single else xs.T,
-        dual=last.dual[0] if batch.is_single else last.dual.T,
+        x=_shown_x(batch, xs),
+        dual=_shown_vector(batch, last.dual),
+        analysis_dual=_shown_vector(batch, last.analysis_dual) if last.analysis_dual.size else None,
+        column_norms=batch.column_norms,
         weights=history[-1].weights,
-        noise_norm=float(noise_norms[0]) if batch.is_single else noise_norms,  # type: ignore[arg-type]
+        noise_norm=shown(batch, noise_norms),
         certified=certified,
         solver="+".join(sorted(set(last.solver.tolist()), reverse=True)),
         status=status,
@@ -90,4 +124,5 @@ def gather(batch: Batch, trail: Trail, refit: bool) -> Recovery:
         products=trail.products,
         infeasibility=feasibility,
         gap=max(bound, gap),
+        **further,
     )

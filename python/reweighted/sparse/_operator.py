@@ -30,14 +30,18 @@ class Operator:
     """
 
     calls = 0
+    _name = "A"
     _kept_rows: Any = None
+    _column_factors: Any = None
 
-    def __init__(self, source: Any, complex_y: bool, rng: np.random.Generator) -> None:
-        self._source = source
+    def __init__(
+        self, source: Any, complex_y: bool, rng: np.random.Generator, name: str = "A"
+    ) -> None:
+        self._source, self._name = source, name
         self.shape: tuple[int, int] = tuple(map(int, source.shape))  # type: ignore[assignment]
-        checks.require_shape("A", self.shape, 2)
+        checks.require_shape(name, self.shape, 2)
         if not hasattr(source, "rmatvec"):
-            raise TypeError(f"A has no adjoint. {_REMEDY}")
+            raise TypeError(f"{name} has no adjoint. {_REMEDY}")
         m, n = self.shape
         self._in_parts = False
         declared = np.dtype(getattr(source, "dtype", None) or float)
@@ -53,7 +57,7 @@ class Operator:
         try:
             back = self.adjoint_times(u)
         except NotImplementedError as error:
-            raise TypeError(f"A has no adjoint. {_REMEDY}") from error
+            raise TypeError(f"{name} has no adjoint. {_REMEDY}") from error
         self.dtype, self.image_dtype = back.dtype, u.dtype
         self._seed = int(rng.integers(2**62))
         self._first_sizes = np.abs(image), np.abs(back) / (norm(u) / m**0.5)
@@ -63,7 +67,7 @@ class Operator:
         self.precision = 1e-6 if mismatch > 1e-10 * size else 0.0  # It may work in float32.
         if mismatch > 1e-4 * size:
             raise ValueError(
-                f"A's adjoint is wrong: <A x, u> and <x, A' u> differ by a relative "
+                f"{name}'s adjoint is wrong: <A x, u> and <x, A' u> differ by a relative "
                 f"{mismatch / size:.1e} for random x and u. {_REMEDY}"
             )
 
@@ -78,6 +82,12 @@ class Operator:
         masked = self.counting_apart()
         masked._kept_rows = ~held
         return masked
+
+    def with_columns_times(self, factors: Floats) -> "Operator":
+        scaled = copy.copy(self)
+        scaled._column_factors = factors
+        scaled._first_sizes = self._first_sizes[0], self._first_sizes[1] * factors
+        return scaled
 
     def scales(self, even_rows: bool, *, may_probe: bool = True) -> tuple[Floats, Floats]:
         """Row and column scales that bring it to order one, by its sizes under random vectors."""
@@ -124,12 +134,15 @@ class Operator:
         self.calls += 1
         if self._kept_rows is not None and name == "rmatvec":
             vector = vector * self._kept_rows
+        if self._column_factors is not None and name == "matvec":
+            vector = vector * self._column_factors
         result = np.asarray(getattr(self._source, name)(vector))
         if result.size != (length := self.shape[name == "rmatvec"]):
-            raise ValueError(f"A.{name} returned {result.size} values, not {length}.")
+            raise ValueError(f"{self._name}.{name} returned {result.size} values, not {length}.")
         result = result.ravel().astype(complex if result.dtype.kind == "c" else float, copy=False)
-        checks.require_finite(f"A.{name}(...)", result)
-        return result if self._kept_rows is None or name == "rmatvec" else result * self._kept_rows
+        checks.require_finite(f"{self._name}.{name}(...)", result)
+        factors = self._column_factors if name == "rmatvec" else self._kept_rows
+        return result if factors is None else result * factors
 
 
 def _may_be_uneven(sizes: Floats) -> bool:
@@ -138,7 +151,14 @@ def _may_be_uneven(sizes: Floats) -> bool:
 
 
 def adjoint_times(A: Any, u: Numbers) -> Numbers:
-    """A' u, for any kind of A."""
+    """A' u, for any kind of A, and a vector or a matrix u."""
     if isinstance(A, Operator):
-        return A.adjoint_times(u)
+        return A.adjoint_times(u) if u.ndim == 1 else np.column_stack([*map(A.adjoint_times, u.T)])
     return (A.T @ u.conj()).conj()
+
+
+def times_each(A: Any, xs: Numbers) -> Numbers:
+    """A X, for any kind of A, and a vector or a matrix X."""
+    if isinstance(A, Operator) and xs.ndim == 2:
+        return np.column_stack([A @ x for x in xs.T])
+    return A @ xs

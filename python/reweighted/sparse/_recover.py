@@ -10,21 +10,24 @@ from numpy.typing import ArrayLike
 from .._support import checks
 from .._support.executors import checked_executor, run_each, worker_count
 from .._support.progress import Progress
-from .._support.threads import thread_count
+from .._support.status import warn
 from .._support.types import Floats, RandomState
-from ._gathering import as_given, gather, joined
+from ._arguments import checked_settings, checked_start, normalized_if_asked
+from ._gathering import Watcher, gather, joined, watching
 from ._noise import with_chosen_noise
-from ._operator import Operator
+from ._operator import Operator, is_operator
 from ._problem import Batch, checked_batch
+from ._refitting import refitted
 from ._result import Recovery, RecoveryState
 from ._reweighting import ROWS_TO_BE_SURE_OF_NOISE, Plan, Schedule, Trail, reweight
 from ._schedules import NonSeparable
-from .solvers._interface import Settings
-from .solvers._routing import NAMES, Router
+from .solvers._interface import Start
+from .solvers._routing import Router
 
 Callback: TypeAlias = Callable[[RecoveryState], bool | None]
 
 _ROUNDS_TO_BE_SURE = 10
+_WIDE_SPREAD = 1e3
 
 
 def basis_pursuit(
@@ -34,6 +37,11 @@ def basis_pursuit(
     weights: ArrayLike | None = None,
     noise_norm: ArrayLike | Literal["auto"] = 0.0,
     nonnegative: bool = False,
+    normalize: bool | None = None,
+    groups: ArrayLike | None = None,
+    joint: bool = False,
+    analysis: Any = None,
+    warm_start: Recovery | ArrayLike | None = None,
     solver: str = "auto",
     refit: bool = False,
     tol: float | None = None,
@@ -55,6 +63,11 @@ def basis_pursuit(
         weights=weights,
         noise_norm=noise_norm,
         nonnegative=nonnegative,
+        normalize=normalize,
+        groups=groups,
+        joint=joint,
+        analysis=analysis,
+        warm_start=warm_start,
         solver=solver,
         refit=refit,
         tol=tol,
@@ -76,6 +89,11 @@ def recover(
     weights: ArrayLike | None = None,
     noise_norm: ArrayLike | Literal["auto"] = 0.0,
     nonnegative: bool = False,
+    normalize: bool | None = None,
+    groups: ArrayLike | None = None,
+    joint: bool = False,
+    analysis: Any = None,
+    warm_start: Recovery | ArrayLike | None = None,
     solver: str = "auto",
     refit: bool = False,
     tol: float | None = None,
@@ -99,20 +117,35 @@ def recover(
     y : array_like, shape (m,) or (m, k)
         Each column is a problem of its own. A PyLops operator also takes one y in its ``dimsd``.
     schedule : callable, optional
-        From a state (``round``, ``x``, ``weights``, ``problem``) to the next weights, for one
-        column at a time. See `reweighted.schedules`. The default does not depend on the scale of
+        From a state (``round``, ``x``, ``sizes``, ``weights``, ``problem``) to the next
+        weights, for one column at a time. See `reweighted.schedules`. The default does not depend on the scale of
         the data: it is ``Annealed(1.5, 0.88, 3)``, or under noise a milder rule for a few rounds.
     max_rounds : int
         Counts the first solve. Using them all is no fault.
     weights : array_like, shape (n,) or (n, k), optional
         Large means "probably zero": ``inf`` pins a coefficient to zero and 0 leaves it free.
-        They multiply every round's weights.
+        They multiply every round's weights. With `groups` there is one for each group, in the
+        sorted order of the labels; otherwise with `analysis`, one for each of its rows.
     noise_norm : float, one for each column of y, or "auto"
         A bound on the norm of the noise in y: about ``sqrt(m + 3 sqrt(2 m))`` standard deviations.
-        "auto" chooses it by cross-validation. With 0, a y that was computed in single precision
-        counts as exact to that precision.
+        "auto" chooses it by cross-validation, and chooses 0 for exact data. With 0, a y that was
+        computed in single precision counts as exact to that precision.
     nonnegative : bool
         Require ``x >= 0``.
+    normalize : bool, optional
+        Solve as if A's columns had unit norm; x stays in the caller's units. By default it is on
+        only with ``noise_norm="auto"``. An operator with over 1,024 rows and columns has its norms
+        estimated, to about 9%. It cannot be used with `analysis`.
+    groups : array_like, optional
+        A label for each coefficient, or for each row of `analysis`. The penalty is then
+        ``sum(weights * norm of each group)``.
+    joint : bool
+        The columns of y share a support: a group takes in whole rows of x, and `noise_norm`
+        bounds the Frobenius norm.
+    analysis : array_like, sparse array or operator, shape (p, n), optional
+        D, to penalise ``D x`` in place of x. Differences give total variation.
+    warm_start : Recovery or array_like, optional
+        Where the first solve starts. It changes the work, and not the problem.
     solver : {"auto", "native", "highs", "first-order"}
         "native" is the core, which chooses its methods by their cost. "auto" also gives HiGHS a
         linear programme that the core cannot certify. "first-order" begins by products with A,
@@ -122,7 +155,8 @@ def recover(
         That x no longer minimises the weighted norm, so it is not ``certified``.
     tol : float, optional
         Stop once feasibility and the duality gap hold to this. By default the aim is 1e-9, and a
-        first-order method accepts 1e-6 if as many steps again do not get there.
+        first-order method accepts 1e-6 if as many steps again do not get there. With an
+        `analysis` too large to factorise, it accepts 1e-4.
     max_iter : int, optional
         The most steps in a round. For an operator, a step is two products.
     n_threads : int, optional
@@ -150,12 +184,7 @@ def recover(
     ----------
     Gaïffas and Lecué, "Weighted algorithms for compressed sensing and matrix completion".
     """
-    settings = Settings(
-        checks.choice("solver", solver, NAMES),
-        None if tol is None else checks.number("tol", tol, positive=True, below=1),
-        None if max_iter is None else checks.integer("max_iter", max_iter, at_least=1),
-        thread_count(n_threads),
-    )
+    settings = checked_settings(solver, tol, max_iter, n_threads)
     max_rounds = checks.integer("max_rounds", max_rounds, at_least=1)
     schedule = checks.optional_function("schedule", schedule)
     callback = checks.optional_function("callback", callback)
@@ -165,52 +194,74 @@ def recover(
         checks.choice("noise_norm", noise_norm, ["auto"])
         if solver == "highs":
             raise ValueError("solver='highs' cannot solve a noisy problem. Use solver='auto'.")
-    batch = checked_batch(A, y, 0.0 if chooses_noise else noise_norm, nonnegative, seed)
-    if isinstance(schedule, NonSeparable) and isinstance(batch.A, Operator):
-        raise ValueError("schedule: NonSeparable needs a stored A. For an operator, use Annealed.")
-    base_weights = batch.checked_weights(weights)
+    given = checked_batch(
+        A,
+        y,
+        0.0 if chooses_noise else noise_norm,
+        nonnegative,
+        seed,
+        groups=groups,
+        joint=joint,
+        analysis=analysis,
+    )
+    if isinstance(schedule, NonSeparable) and (is_operator(A) or analysis is not None):
+        raise ValueError("schedule: NonSeparable needs a stored A and no analysis. Use Annealed.")
+    if checked_executor(executor) is not None and callback is not None:
+        raise ValueError("callback cannot follow a solve on an executor: pass only one of them.")
+    base_weights = given.checked_weights(weights)
+    batch = normalized_if_asked(given, normalize, chooses_noise, seed)
+    start = checked_start(batch, warm_start)
 
-    plan = Plan(batch.A, settings, schedule, max_rounds)
+    plan, curve = Plan(batch.A, settings, schedule, max_rounds), None
     if chooses_noise:
         with Progress(progress, "choosing noise_norm", "levels") as bar:
-            batch = with_chosen_noise(
-                batch, plan, base_weights, np.random.default_rng(seed), bar.refresh
-            )
-    if checked_executor(executor) is None:
-        trail = _solve_here(plan, batch, base_weights, callback, progress)
-    elif callback is None:
-        trail = _solve_elsewhere(plan, batch, base_weights, executor, progress)
+            rng = np.random.default_rng(seed)
+            batch, curve = with_chosen_noise(batch, plan, base_weights, rng, bar.refresh)
+    if executor is None:
+        watcher = callback and watching(replace(batch, A=given.A), callback)
+        trail = _solve_here(plan, batch, base_weights, start, watcher, progress)
     else:
-        raise ValueError("callback cannot follow a solve on an executor: pass only one of them.")
+        trail = _solve_elsewhere(plan, batch, base_weights, start, executor, progress)
     if isinstance(batch.A, Operator):
         trail.products += batch.A.calls  # Those that checked it, and chose the noise.
-    return gather(batch, trail, refit)
+    xs = refitted(batch, trail.last, settings) if refit and batch.has_noise else None
+    result = gather(batch, trail, xs, noise_curve=curve)
+    has_own_units = normalize is None and not chooses_noise and weights is None and analysis is None
+    if has_own_units and max_rounds > 1 and trail.column_spread > _WIDE_SPREAD and result.converged:
+        warn(
+            f"The norms of A's columns differ by a factor of {trail.column_spread:.0e}, so the "
+            "long ones are favoured. Pass normalize=True, or normalize=False if that is meant."
+        )
+    return result
 
 
 def _solve_here(
-    plan: Plan, batch: Batch, weights: Floats, callback: Callback | None, progress: bool | None
+    plan: Plan,
+    batch: Batch,
+    weights: Floats,
+    start: Start | None = None,
+    watcher: Watcher | None = None,
+    progress: bool | None = False,
 ) -> Trail:
     A = plan.A.counting_apart() if isinstance(plan.A, Operator) else plan.A
-    batch = replace(batch, A=A)
+    batch = batch if A is batch.A else replace(batch, A=A)
     with Progress(progress, "recover", "rounds", plan.max_rounds) as bar:
 
         def after_round(trail: Trail) -> bool:
             bar.update(len(trail.records))
-            if callback is None:
-                return False
-            last = as_given(batch, trail.records[-1])
-            return bool(callback(RecoveryState(last.round, last.x, last.weights, batch.as_given())))
+            return watcher is not None and watcher(trail, len(trail.records) - 1)
 
-        trail = reweight(
-            batch, Router(batch, plan.settings, bar.refresh), plan, weights, after_round
-        )
+        router = Router(batch, plan.settings, bar.refresh)
+        trail = reweight(batch, router, plan, weights, after_round, start)
+    if plan.max_rounds > 1:
+        trail.column_spread = router.column_spread()
     is_unsure = A.shape[0] < ROWS_TO_BE_SURE_OF_NOISE and plan.max_rounds < _ROUNDS_TO_BE_SURE
     if is_unsure and trail.last.looks_noisy.any() and not plan.settings.max_iter:
         # With few rows, a few small coefficients can pass for noise. Reweighting finds those.
-        more = _solve_part(
+        more = _solve_here(
             replace(plan, A=A, schedule=None, max_rounds=_ROUNDS_TO_BE_SURE), batch, weights
         )
-        trail.last.looks_noisy[:] &= 2 * more.records[-1].nonzeros > A.shape[0]
+        trail.last.looks_noisy[:] &= ~more.last.is_sparse
         if isinstance(A, Operator):
             A.calls += more.products
     if isinstance(A, Operator):
@@ -218,21 +269,29 @@ def _solve_here(
     return trail
 
 
-def _solve_part(plan: Plan, part: Batch, weights: Floats) -> Trail:
-    return _solve_here(plan, part, weights, None, False)
-
-
 def _solve_elsewhere(
-    plan: Plan, batch: Batch, weights: Floats, executor: Any, progress: bool | None
+    plan: Plan,
+    batch: Batch,
+    weights: Floats,
+    start: Start | None,
+    executor: Any,
+    progress: bool | None,
 ) -> Trail:
     """The parts travel without A, which is in the plan that they share."""
     length = -(-len(batch) // (2 * worker_count(executor)))
-    parts = [slice(first, first + length) for first in range(0, len(batch), length)]
-    jobs = [(batch.part(part), weights if len(weights) == 1 else weights[part]) for part in parts]
+    parts = np.split(np.arange(len(batch)), range(length, len(batch), length))
+    jobs = [
+        (
+            batch.part(part),
+            weights if len(weights) == 1 else weights[part],
+            start and start.part(part),
+        )
+        for part in parts
+    ]
     plan = replace(plan, settings=replace(plan.settings, threads=1))
     trails: list[Trail] = []
     with Progress(progress, "recover", "columns", len(batch)) as bar:
-        for solved in run_each(executor, _solve_part, plan, jobs):
+        for solved in run_each(executor, _solve_here, plan, jobs):
             trails.append(solved)
             bar.update(min(len(trails) * length, len(batch)))
     return joined(trails)

@@ -25,22 +25,42 @@ class RecoveryRound(NamedTuple):
     solver: str
 
 
+class NoiseCurve(NamedTuple):
+    """`Recovery.noise_curve`."""
+
+    noise_norms: Floats
+    errors: Floats
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Recovery:
     """A recovered vector, with the evidence that it is optimal.
 
     For y of shape (m, k), the arrays and the history's fields gain a last axis of length k, and
-    `certified` and `converged` speak for all the columns.
+    `certified` and `converged` speak for all the columns. With ``joint=True`` only x and the
+    duals do.
 
     Attributes
     ----------
     x : ndarray, shape (n,)
     dual : ndarray, shape (m,)
-        u with ``|A' u| <= weights`` (one-sided if `nonnegative`), in the caller's units.
-    weights : ndarray, shape (n,)
-        The last round's.
+        u with ``|A' u| <= weights`` (one-sided if `nonnegative`), in the caller's units. For
+        groups the bound is on each one's norm. For the lasso, u is the residual over `lam`.
+    analysis_dual : ndarray or None
+        With `analysis`, the bound is on this v instead, and ``A' u = D' v``.
+    weights : ndarray
+        The last round's: one for each coefficient, group, or row of D. Under `normalize` they
+        include `column_norms`, except with `groups`, where the penalty is on ``column_norms * x``.
+    column_norms : ndarray or None
+        What `normalize` divided A's columns by.
     noise_norm : float
-        As given, or as chosen by "auto", or what was allowed for a y in single precision.
+        As given, or as chosen by "auto", or what was allowed for a y in single precision. For the
+        lasso it is the residual's norm, with which `basis_pursuit` has the same answer.
+    noise_curve : NoiseCurve or None
+        What "auto" chose from. ``noise_norms`` are the levels tried, and ``errors`` their errors
+        on held-out rows, where predicting zeros scores 1. Levels that a column skipped are NaN.
+    lam : float or None
+        The lasso's.
     certified : bool
         Feasibility, that bound and the duality gap all hold to a relative 1e-9. So x is optimal
         for these weights. Whether it is the true signal is `diagnostics.exact_recovery`'s question.
@@ -72,6 +92,10 @@ class Recovery:
     infeasibility: float = math.nan
     gap: float = math.nan
     products: int = 0
+    analysis_dual: Numbers | None = None
+    column_norms: Floats | None = None
+    noise_curve: NoiseCurve | None = None
+    lam: float | None = None
 
     @property
     def converged(self) -> bool:
@@ -88,6 +112,8 @@ class Recovery:
 class RecoveryState:
     """What a schedule or a callback sees after a round. Its arrays are read-only.
 
+    Under `normalize`, a schedule sees the problem with unit columns, and a callback the caller's.
+
     Attributes
     ----------
     round : int
@@ -96,9 +122,16 @@ class RecoveryState:
         Its answer, and the weights that it was solved with.
     problem
         Has ``A``, ``y``, ``noise_norm`` and ``nonnegative``.
+    sizes : ndarray
+        What the weights multiply: ``|x|``, the norm of each group or row of x, or those of D x.
     """
 
     round: int
     x: Numbers
     weights: Floats
     problem: Problem
+    sizes: Floats = None  # type: ignore[assignment]
+
+    def __post_init__(self) -> None:
+        if self.sizes is None:
+            object.__setattr__(self, "sizes", np.abs(self.x))

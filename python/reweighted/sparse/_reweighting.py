@@ -12,11 +12,20 @@ from numpy.typing import ArrayLike
 
 from .._support import checks
 from .._support.types import Floats, Numbers
-from ._problem import Batch, checked_weights
+from ._problem import Batch, Problem
 from ._result import RecoveryRound, RecoveryState
 from ._schedules import default_weights
 from .solvers._certificate import TOLERANCE
-from .solvers._interface import CONVERGED, STOPPED, Columns, Flags, Settings, Solutions, Solver
+from .solvers._interface import (
+    CONVERGED,
+    STOPPED,
+    Columns,
+    Flags,
+    Settings,
+    Solutions,
+    Solver,
+    Start,
+)
 
 Schedule: TypeAlias = Callable[[RecoveryState], ArrayLike]
 
@@ -44,13 +53,10 @@ class Trail:
     last: Solutions
     records: list[RecoveryRound] = field(default_factory=list)
     products: int = 0
+    column_spread: float = 1.0
 
     def add(self, which: Columns, found: Solutions, weights: Floats, change: Floats) -> None:
-        sizes = np.abs(found.x)
-        if np.isnan(costs := np.einsum("ij,ij->i", sizes, weights)).any():  # From 0 x inf.
-            costs = np.einsum("ij,ij->i", sizes, np.where(sizes > 0, weights, 0))
-        nonzeros = (sizes > 0).sum(axis=1)
-        fields = [found.x, weights, costs, nonzeros, change]
+        fields = [found.x, weights, found.objective, found.nonzeros, change]
         fields += [found.iterations, found.certified, found.solver]
         if which.size == len(self.last.x):
             self.last = found
@@ -70,19 +76,20 @@ def reweight(
     plan: Plan,
     base_weights: Floats,
     after_round: Callable[[Trail], bool],
+    start: Start | None = None,
 ) -> Trail:
     """`after_round` returns True to stop. Each problem ends as soon as it has settled."""
-    shape = len(batch), batch.A.shape[1]
+    shape = len(batch), base_weights.shape[1]
     weights = (
         base_weights if len(base_weights) == shape[0] else np.broadcast_to(base_weights, shape)
     )
     base = None if plan.max_rounds == 1 or (base_weights == 1).all() else weights
-    active, given, starts, trail = np.arange(len(batch)), base_weights, None, None
+    active, given, earlier, trail = np.arange(len(batch)), base_weights, None, None
     for round_ in range(plan.max_rounds):
         rough = ROUGH_NOISY if batch.has_noise else _ROUGH_EXACT
         is_last = round_ + 1 == plan.max_rounds
-        found = solver.solve(active, given, starts, 0.0 if is_last else rough)
-        change = _change(found.x, starts)
+        found = solver.solve(active, given, start, 0.0 if is_last else rough)
+        change = _change(found.x, earlier)
         going, following = np.zeros(active.size, bool), weights[:0]
         if not is_last:
             going, following = _advance(batch, plan, round_, active, found, weights, base, change)
@@ -91,10 +98,10 @@ def reweight(
                 is_rough.any()
                 and (ending := np.flatnonzero(is_rough & ~going & (found.status == CONVERGED))).size
             ):
-                closely = solver.solve(active[ending], weights[ending], found.x[ending])
+                closely = solver.solve(active[ending], weights[ending], found.start(ending))
                 found.status[ending] = closely.status  # Whichever answer is kept, this is why.
                 found.follow_with(ending, closely)
-                change = _change(found.x, starts)
+                change = _change(found.x, earlier)
         if trail:  # Only the first round looks.
             found.looks_noisy[:] = trail.last.looks_noisy[active]
         trail = trail or Trail(found)
@@ -105,7 +112,8 @@ def reweight(
             break
         if not going.any():
             break
-        active, starts = active[going], found.x[going]
+        active, start = active[going], found.start(going)
+        earlier = start.x
         given = weights = following
     assert trail
     return trail
@@ -143,14 +151,12 @@ def _advance(
     change: Floats,
 ) -> tuple[Flags, Floats]:
     """Which of the problems have not settled, and their next weights."""
-    nonzeros, noise_norms = (found.x != 0).sum(axis=1), batch.noise_norms[which]
+    is_sparse, noise_norms = found.is_sparse, batch.noise_norms[which]
     repeated = change <= TOLERANCE + 1e-5 * (found.worst > TOLERANCE)
-    # For a generic A an exact answer this sparse is the sparsest, whatever the weights do next.
-    is_sparse = 2 * nonzeros <= batch.A.shape[0]
     going = ~(repeated & is_sparse & (noise_norms == 0))
     if not going.any():
         return going, weights[:0]
-    going &= (nonzeros > 0) & ((found.status == CONVERGED) | (found.worst <= _USABLE))
+    going &= (found.nonzeros > 0) & ((found.status == CONVERGED) | (found.worst <= _USABLE))
     shares = np.zeros(which.size)
     if batch.has_noise:
         shares = noise_norms / np.maximum(lengths(batch.ys[which]), 1e-300)
@@ -161,13 +167,11 @@ def _advance(
     if not rows.size:
         return going, weights[:0]
     if plan.schedule is None:
-        scheduled, helps = default_weights(found.x[rows], round_, shares[rows], change[rows])
+        scheduled, helps = default_weights(found.sizes[rows], round_, shares[rows], change[rows])
     else:
         scheduled, helps = np.empty((rows.size, weights.shape[1])), True
         for place, i in enumerate(rows.tolist()):
-            x, paid = checks.read_only(found.x[i]), checks.read_only(weights[i])
-            wanted = plan.schedule(RecoveryState(round_, x, paid, batch[which[i]]))
-            scheduled[place] = checked_weights(wanted, x.size, "schedule(state)")
+            scheduled[place] = _scheduled(plan.schedule, round_, found, i, weights, batch[which[i]])
     if base is not None:
         own = base[which[rows]]
         with np.errstate(invalid="ignore", over="ignore"):
@@ -177,3 +181,19 @@ def _advance(
     for place in repeated[rows].nonzero()[0].tolist():
         going[rows[place]] &= not _are_alike(scheduled[place], weights[rows[place]])
     return going, scheduled[going[rows]]
+
+
+def _scheduled(
+    schedule: Schedule, round_: int, found: Solutions, i: int, weights: Floats, problem: Problem
+) -> Floats:
+    structure = problem.structure
+    x, paid, sizes = map(
+        checks.read_only, (structure.shaped(found.x[i]), weights[i], found.sizes[i])
+    )
+    wanted = schedule(RecoveryState(round_, x, paid, problem, sizes))
+    if not structure.is_plain and np.shape(wanted) != sizes.shape:
+        raise ValueError(
+            f"schedule(state) must have {sizes.size} values, one for each of state.sizes, but "
+            f"its shape is {np.shape(wanted)}."
+        )
+    return checks.weights("schedule(state)", wanted, sizes.size, structure.weighted_thing)

@@ -1,4 +1,7 @@
-"""Rules that make the next round's weights from this round's answer."""
+"""Rules that make the next round's weights from this round's answer.
+
+With `groups`, `joint` or `analysis`, ``|x|`` in each rule is the state's ``sizes``.
+"""
 
 import math
 from dataclasses import dataclass
@@ -10,7 +13,7 @@ import scipy.sparse
 
 from .._support import checks
 from .._support.memory import require_memory
-from .._support.types import Floats, Numbers
+from .._support.types import Floats
 from ._problem import dense_columns
 from ._result import RecoveryState
 
@@ -18,9 +21,9 @@ from ._result import RecoveryState
 _LEAST_EPS = 1e-6
 
 
-def _reciprocal(x: Numbers, eps: float) -> Floats:
+def _reciprocal(sizes: Floats, eps: float) -> Floats:
     with np.errstate(divide="ignore", over="ignore"):
-        return 1 / (np.abs(x) + eps)
+        return 1 / (sizes + eps)
 
 
 @dataclass(frozen=True)
@@ -40,7 +43,7 @@ class Fixed:
         object.__setattr__(self, "eps", checks.number("eps", self.eps))
 
     def __call__(self, state: RecoveryState) -> Floats:
-        return _reciprocal(state.x, self.eps)
+        return _reciprocal(state.sizes, self.eps)
 
 
 @dataclass(frozen=True)
@@ -67,8 +70,7 @@ class Annealed:
 
     def __call__(self, state: RecoveryState) -> Floats:
         eps = max(self.start * self.decay**state.round, _LEAST_EPS)
-        magnitudes = np.abs(state.x)
-        return (magnitudes / (magnitudes.max() or 1.0) + eps) ** -self.power
+        return (state.sizes / (state.sizes.max() or 1.0) + eps) ** -self.power
 
 
 @dataclass(frozen=True)
@@ -90,10 +92,13 @@ class Adaptive:
 
     def __call__(self, state: RecoveryState) -> Floats:
         m, n = state.problem.shape
+        if state.problem.structure.analysis is None:  # Count the rows in groups' widths.
+            m = max(m * state.sizes.size // n, 1)
+        n = state.sizes.size
         place = m / (4 * math.log(n / m)) if n > m else m
-        magnitudes = np.sort(np.abs(state.x))[::-1]
+        magnitudes = np.sort(state.sizes)[::-1]
         eps = magnitudes[max(min(int(place), m // 2, n), 1) - 1]
-        return _reciprocal(state.x, max(eps, self.floor * (magnitudes[0] or 1.0)))
+        return _reciprocal(state.sizes, max(eps, self.floor * (magnitudes[0] or 1.0)))
 
 
 @dataclass(frozen=True)
@@ -101,7 +106,8 @@ class NonSeparable:
     """``weights[i]**2 = a_i' inv(A D A' + e I) a_i`` with ``D = diag(|x| / weights)``.
 
     This is the rule of Wipf and Nagarajan. A column's weight depends on how well the columns in
-    use already explain it. It needs a stored A, and about ``2 m^2 n`` operations a round.
+    use already explain it. It needs a stored A, no `analysis`, and about ``2 m^2 n``
+    operations a round. A group takes the sum over its columns.
 
     Parameters
     ----------
@@ -119,9 +125,11 @@ class NonSeparable:
     def __call__(self, state: RecoveryState) -> Floats:
         A, (m, n) = state.problem.A, state.problem.shape
         require_memory(32 * m * m, f"NonSeparable, with {m:,} rows,", "Use Annealed.")
-        used = np.flatnonzero(state.x)
-        paid = state.weights[used]
-        variances = np.abs(state.x[used]) / np.maximum(paid, 1e-3 * (paid.max(initial=0) or 1.0))
+        structure = state.problem.structure
+        sizes = structure.by_row(state.sizes)
+        used = np.flatnonzero(sizes)
+        paid = structure.by_row(state.weights)[used]
+        variances = sizes[used] / np.maximum(paid, 1e-3 * (paid.max(initial=0) or 1.0))
         spread = dense_columns(A, used) * np.sqrt(variances / variances.max(initial=1e-300))
         spread /= np.abs(spread).max(initial=0) or 1.0
         covariance = spread @ spread.conj().T
@@ -138,11 +146,21 @@ class NonSeparable:
                 for block in blocks
             ]
         )
+        if structure.groups is not None:
+            weights = np.sqrt(np.bincount(structure.groups, weights**2))
         return weights / (weights.max() or 1.0)
 
 
+def mild_weights(sizes: Floats, eps: Floats | float = 0.6) -> Floats:
+    """``(1 + sizes / max(sizes) / eps)**-3`` along the last axis, so that a zero has weight 1."""
+    largest = sizes.max(axis=-1, keepdims=True)
+    raised = sizes / (eps * largest + (largest == 0))
+    raised += 1
+    return 1 / (raised * raised * raised)
+
+
 def default_weights(
-    x: Numbers, round_: int, noise_shares: Floats, change: Floats
+    sizes: Floats, round_: int, noise_shares: Floats, change: Floats
 ) -> tuple[Floats, Any]:
     """For a problem in each row. Also which of them another round would help.
 
@@ -152,8 +170,6 @@ def default_weights(
     """
     is_noisy = noise_shares > 0
     eps = np.where(is_noisy, 0.6 + 8 * noise_shares**2, max(1.5 * 0.88**round_, _LEAST_EPS))
-    sizes = np.abs(x)
-    sizes /= sizes.max(axis=1, keepdims=True)
-    sizes += eps[:, None]
     worthwhile = 0.1 * noise_shares * round_**2 + 0.004 * max(round_ - 1, 0) ** 2
-    return 1 / (sizes * sizes * sizes), ~is_noisy | (change > worthwhile)
+    eps = eps[:, None]
+    return mild_weights(sizes, eps) / eps**3, ~is_noisy | (change > worthwhile)

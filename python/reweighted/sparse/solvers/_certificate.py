@@ -52,7 +52,7 @@ class Candidate(NamedTuple):
 
 def norm(vector: Numbers) -> float:
     """The Euclidean norm, safe from overflow."""
-    return float(scipy.linalg.norm(vector, check_finite=False)) if vector.size else 0.0
+    return float(scipy.linalg.norm(vector.ravel(), check_finite=False)) if vector.size else 0.0
 
 
 def check(

@@ -1,11 +1,13 @@
 """Decides whether a problem has no solution, and explains it if so."""
 
+from dataclasses import replace
+
 import numpy as np
 import scipy.sparse
 
 from ..._support.status import InfeasibleError
 from ..._support.types import Floats, Numbers
-from .._operator import Operator
+from .._operator import Operator, times_each
 from .._problem import Problem, dense_columns
 from ._certificate import TOLERANCE, norm
 from ._least_squares import Columns
@@ -24,6 +26,9 @@ def closest_fit(
     problem: Problem, allowed: np.ndarray, row_scale: Floats | float = 1.0
 ) -> tuple[Numbers, bool]:
     """An x on the allowed columns with the least scaled residual, and whether that is sure."""
+    if problem.y.ndim == 2:
+        fits = [closest_fit(replace(problem, y=y), allowed, row_scale) for y in problem.y.T]
+        return np.column_stack([x for x, _ in fits]), all(is_sure for _, is_sure in fits)
     A, y = problem.A, row_scale * problem.y
     y = y / (size_of_y := norm(y) or 1.0)
     if isinstance(row_scale, np.ndarray) and not isinstance(A, Operator):
@@ -86,17 +91,19 @@ def _fit_by_products(columns: Columns, y: Numbers, nonnegative: bool) -> tuple[N
 
 def raise_if_infeasible(problem: Problem, weights: Floats, row_scale: Floats | float = 1.0) -> None:
     """`row_scale` evens out the rows of an exact problem, so that a tiny one also counts."""
-    allowed = np.isfinite(weights)
+    allowed = problem.structure.by_row(np.isfinite(weights))
+    if problem.structure.analysis is not None:  # Its pins are left to the solver's own status.
+        allowed = np.ones(problem.shape[1], bool)
     if problem.noise_norm or not isinstance(row_scale, np.ndarray):
         row_scale = 1.0
     x, sure = closest_fit(problem, allowed, row_scale)
-    least = norm(row_scale * (problem.A @ x - problem.y))
+    least = norm(row_scale * (times_each(problem.A, x) - problem.y).T)
     if not sure or least <= problem.noise_norm + max(TOLERANCE, problem.rounding) * norm(
-        row_scale * problem.y
+        row_scale * problem.y.T
     ):
         return
     if isinstance(row_scale, np.ndarray):
-        least = norm(problem.A @ closest_fit(problem, allowed)[0] - problem.y)
+        least = norm(times_each(problem.A, closest_fit(problem, allowed)[0]) - problem.y)
     limits = ["x >= 0"] if problem.nonnegative else []
     if pinned := np.count_nonzero(~allowed):
         limits.append(f"{pinned} coefficient(s) pinned to zero by infinite weights")

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse
 
 from ..._support.status import InfeasibleError
-from ..._support.types import Floats, Numbers
+from ..._support.types import Floats
 from .._problem import Batch
 from ._certificate import Candidate
 from ._interface import (
@@ -18,6 +18,7 @@ from ._interface import (
     Columns,
     Settings,
     Solutions,
+    Start,
     Tick,
 )
 from ._simplex import Simplex
@@ -38,7 +39,7 @@ class HighsSolver:
         self._tick = between_steps
 
     def solve(
-        self, which: Columns, weights: Floats, starts: Numbers | None, rough: float = 0.0
+        self, which: Columns, weights: Floats, start: Start | None, rough: float = 0.0
     ) -> Solutions:
         def solve_one(i: int) -> Solutions:
             with self._batch.naming_column(which[i]):
@@ -65,12 +66,17 @@ class HighsSolver:
         is_rounded = feasibility <= problem.rounding and max(bound, gap) <= 30 * problem.rounding
         if not (errors.certified or is_rounded or max_iter) and max(bound, gap) < feasibility / 1e3:
             found = found.or_better(self._mended(k, simplex, weights, found))
-        status = OUT_OF_STEPS if ran_out else STALLED
+        status, used = OUT_OF_STEPS if ran_out else STALLED, np.flatnonzero(found.x)
         return Solutions(
             found.x[None],
             found.dual[None],
+            np.empty((1, 0)),
+            np.abs(found.x)[None],
             np.array([found.errors]),
             np.array([found.errors.worst]),
+            np.array([weights[used] @ np.abs(found.x[used])]),
+            np.array([used.size / problem.shape[0]]),
+            np.array([used.size]),
             np.array([CONVERGED if found.errors.certified or is_rounded else status]),
             SOLVERS[[2]],
             np.array([steps]),

@@ -1,8 +1,8 @@
 """What every solver is given, and what it returns."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, fields
-from typing import Any, Protocol, TypeAlias
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +15,7 @@ Columns: TypeAlias = NDArray[np.intp]
 Flags: TypeAlias = NDArray[np.bool_]
 Tick: TypeAlias = Callable[[], None]
 
-# The codes in `Solutions.status`, from the best to the worst.
+# The codes in `Solutions.status`, from the best to the worst. The core uses them too.
 STATUSES = (Status.CONVERGED, Status.STOPPED, Status.ITERATION_LIMIT, Status.STALLED)
 CONVERGED, STOPPED, OUT_OF_STEPS, STALLED = range(4)
 
@@ -30,14 +30,29 @@ class Settings:
     threads: int
 
 
-@dataclass(frozen=True, eq=False)
+class Start(NamedTuple):
+    """Answers to similar problems, a row each."""
+
+    x: Numbers
+    duals: tuple[Numbers, Numbers] | None = None  # As in `Solutions`.
+
+    def part(self, rows: Any) -> "Start":
+        return Start(self.x[rows], self.duals and (self.duals[0][rows], self.duals[1][rows]))
+
+
+@dataclass(eq=False)
 class Solutions:
     """Answers for one set of weights. Every array has a row for each problem."""
 
     x: Numbers
     dual: Numbers
+    analysis_dual: Numbers  # With no columns if there is no analysis operator.
+    sizes: Floats  # Of what the weights multiply.
     errors: Floats  # The fields of `Errors`.
     worst: Floats  # Of those. It is never NaN.
+    objective: Floats
+    load: Floats  # The numbers in use, over those in y. An exact fit to noise needs 1.
+    nonzeros: NDArray[np.intp]
     status: NDArray[np.intp]
     solver: NDArray[np.str_]
     iterations: NDArray[np.intp]
@@ -49,7 +64,7 @@ class Solutions:
         return cls(*map(np.concatenate, zip(*(part._arrays() for part in parts), strict=True)))
 
     def _arrays(self) -> list[NDArray[Any]]:
-        return [getattr(self, field.name) for field in fields(self)]
+        return list(vars(self).values())
 
     def __getitem__(self, rows: Any) -> "Solutions":
         return Solutions(*(array[rows] for array in self._arrays()))
@@ -73,6 +88,16 @@ class Solutions:
     def certified(self) -> Flags:
         return self.worst <= TOLERANCE
 
+    @property
+    def is_sparse(self) -> Flags:
+        """For a generic A, an exact answer this sparse is the sparsest."""
+        return self.load <= 0.5
+
+    def start(self, rows: Any) -> Start:
+        """Only an analysis problem gains from the duals of other weights."""
+        duals = (self.dual[rows], self.analysis_dual[rows]) if self.analysis_dual.size else None
+        return Start(self.x[rows], duals)
+
     def message(self, k: int) -> str:
         errors = Errors(*self.errors[k].tolist())
         if errors.certified:
@@ -86,7 +111,7 @@ class Solutions:
 
 class Solver(Protocol):
     def solve(
-        self, which: Columns, weights: Floats, starts: Numbers | None, rough: float = 0.0
+        self, which: Columns, weights: Floats, start: Start | None, rough: float = 0.0
     ) -> Solutions:
         """Some of a batch's problems. `weights` has one row for them all, or one for each.
 
