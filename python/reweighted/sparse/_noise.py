@@ -1,8 +1,8 @@
 """Chooses `noise_norm`.
 
 Cross-validation finds the lam whose answers best predict held-out rows, and the residual at that
-lam gives the noise. Exact data can look noisy when a fifth of the rows cannot be spared, so where
-the curve leaves room for that, an exact sparse answer is looked for.
+lam gives the noise. Data are exact if fewer columns than there are rows fit them, which noise
+never allows. That is tried wherever the curve leaves room for it.
 """
 
 from dataclasses import replace
@@ -11,33 +11,28 @@ import numpy as np
 
 from .._support import checks
 from .._support.status import warn
-from .._support.types import Floats
-from ._operator import adjoint_times, times_each
+from .._support.types import Floats, Numbers
+from ._operator import Operator, adjoint_times, times_each
 from ._problem import Batch
+from ._refitting import fit_on_support
 from ._result import NoiseCurve
 from ._reweighting import ROWS_TO_BE_SURE_OF_NOISE, Plan, lengths, reweight
-from ._schedules import mild_weights
-from ._validation import (
-    BEGUN,
-    FALL,
-    FOLDS,
-    VANISHED,
-    RoughLasso,
-    Validation,
-    implied_noise,
-    squared_misfits,
-    validate,
-)
-from .solvers._interface import CONVERGED, Flags, Start, Tick
+from ._schedules import FEW_FOR_THE_ROWS, mild_weights
+from ._validation import BEGUN, FALL, FOLDS, RoughLasso, Validation, squared_misfits
+from .solvers._certificate import TOLERANCE
+from .solvers._interface import CONVERGED, Columns, Flags, Solutions, Start, Tick
 from .solvers._native import NativeSolver
 
-_STEPS_ON_ALL_ROWS, _STEPS_FOR_EXACT = 100, 300
-_MOST_EXACT_LOAD = 0.8
+_STEPS_TO_FIT, _STEPS_FOR_EXACT = 150, 300
+_MOST_FITTED_LOAD, _MOST_EXACT_LOAD = 0.95, 0.8
 
 # Signs of noise at the end of the path: the error has risen by this factor from its least, or the
 # residual has kept this share of its size at the level before.
 _RISEN, _OUT_OF_REACH = 1.07, 0.8
-_POOR = 0.3  # A held-out error at which the folds' answers are no guide to an exact one.
+
+# Held-out errors: one that exact data soon fall under, and one that says that the folds failed, as
+# they do when a fifth of the rows cannot be spared.
+_FINE, _POOR = 3e-3, 0.25
 
 
 def with_chosen_noise(
@@ -49,25 +44,21 @@ def with_chosen_noise(
         checks.require_finite("A", batch.A)
     weights = np.broadcast_to(weights, (len(batch), weights.shape[1]))
     units = _first_lams(batch, weights, rng)
-    scaled = replace(batch, ys=batch.ys / units[:, None], roundings=np.zeros(len(batch)))
-    found = validate(scaled, plan, weights, rng, tick)
-
-    is_exact = _are_exact(batch, plan, weights, found, units, tick)
-    norms = np.zeros(len(batch))
-    if not is_exact.all():
-        norms = units * _noise_at_best(scaled, plan, weights, found, tick) * ~is_exact
-    if (blind := ~is_exact & (np.nanmin(found.errors, axis=0) >= BEGUN)).any():
+    choice = _Choice(replace(batch, ys=batch.ys / units[:, None]), plan, weights, rng, tick)
+    norms, found = units * choice.noise_norms(), choice.validation
+    if isinstance(batch.A, Operator):
+        batch.A.calls += sum(fold.A.calls for fold in found.folds)
+    if (blind := (norms > 0) & (found.least >= BEGUN)).any():
         where = f" in {blind.sum():,} column(s), first column {blind.argmax()}" * (len(batch) > 1)
         warn(
             f"The data cannot tell the noise{where}: no answer predicts held-out rows much better "
             "than zeros do. Do not trust the noise_norm that was chosen; pass one if you can."
         )
-    curves = found.noise_norms * units, found.errors
-    curve = NoiseCurve(*(values[:, 0] if batch.is_single else values for values in curves))
+    levels = slice(found.last.max() + 1), 0 if batch.is_single else slice(None)
+    tried = units * _implied_noise(found.residuals, found.loads, batch)
     roundings = batch.roundings * (norms == 0)
-    return replace(
-        batch, noise_norms=norms, roundings=roundings, has_noise=bool(norms.any())
-    ), curve
+    batch = replace(batch, noise_norms=norms, roundings=roundings, has_noise=bool(norms.any()))
+    return batch, NoiseCurve(tried[levels], found.errors[levels])
 
 
 def _first_lams(batch: Batch, weights: Floats, rng: np.random.Generator) -> Floats:
@@ -79,53 +70,85 @@ def _first_lams(batch: Batch, weights: Floats, rng: np.random.Generator) -> Floa
     paid = weights[0][(weights[0] > 0) & (weights[0] < np.inf)]
     gain = np.sort(paid)[paid.size // 2] if paid.size else 1.0
     if (D := batch.structure.analysis) is not None:
-        probe = rng.normal(size=D.shape[1])
-        gain *= np.abs(times_each(D, probe)).mean() or 1.0
+        gain *= np.abs(times_each(D, rng.normal(size=D.shape[1]))).mean() or 1.0
     return np.where(pressures > 0, pressures / gain, 1.0)
 
 
-def _noise_at_best(
-    batch: Batch, plan: Plan, weights: Floats, found: Validation, tick: Tick
-) -> Floats:
-    """From a solve on all the rows, so some x does reach it."""
-    lams = (FALL ** (found.best + 1))[:, None]
-    batch = replace(batch, ys=batch.ys / lams)
-    if plan.max_rounds > 1:
-        weights = weights * mild_weights(found.sizes)
-    solver = RoughLasso(batch, plan, tick, _STEPS_ON_ALL_ROWS)
-    answer = solver.solve(np.arange(len(batch)), weights, Start(found.x / lams), 1.0)
-    residuals = squared_misfits(batch, batch.ys, answer.x[None])[0].sum(axis=1) ** 0.5
-    return lams[:, 0] * np.minimum(implied_noise(residuals, answer.load), lengths(batch.ys))
+def _implied_noise(residuals: Floats, loads: Floats, batch: Batch) -> Floats:
+    """A fit takes up its share of the noise, which a power of 1/2 would put back in full.
+
+    The residual also holds whatever of the signal is too small to find, so this puts back less.
+    But with many rows for each non-zero, a margin of a few variances costs little, and keeps out
+    the coefficients that only noise would let in.
+    """
+    margin = (2 * loads + 8 / batch.ys.shape[1]) * np.maximum(1 - loads / FEW_FOR_THE_ROWS, 0)
+    return residuals * np.sqrt(1 + margin) / np.maximum(1 - loads, 0.2) ** 0.35
 
 
-def _are_exact(
-    batch: Batch, plan: Plan, weights: Floats, found: Validation, units: Floats, tick: Tick
-) -> Flags:
-    """Whether an exact fit is sparse. Noise would need a non-zero for every row."""
-    columns, last = np.arange(len(batch)), np.isfinite(found.errors).sum(axis=0) - 1
-    least = found.errors[found.best, columns]
-    is_reached = found.residuals[last, columns] < _OUT_OF_REACH * found.residuals[last - 1, columns]
-    may_be = (least <= VANISHED) | (is_reached & (found.errors[last, columns] < _RISEN * least))
-    is_exact = ~batch.ys.any(axis=1)
-    many_rounds = 20 if batch.A.shape[0] < ROWS_TO_BE_SURE_OF_NOISE else 3
-    for is_guided in (True, False):
-        if not (which := np.flatnonzero(may_be & ~is_exact & ((least < _POOR) == is_guided))).size:
-            continue
-        part = replace(batch.part(which), A=batch.A, whole_count=which.size)
-        steps = (
-            None
-            if batch.A.shape[0] < ROWS_TO_BE_SURE_OF_NOISE
-            and batch.structure.is_plain
-            and isinstance(batch.A, np.ndarray)
-            else _STEPS_FOR_EXACT
-        )
-        settings = replace(plan.settings, solver="native", tol=None, max_iter=steps)
-        given, start = weights[which], None
-        if is_guided:
-            given = given * mild_weights(found.sizes[which], 0.3)
-            start = Start(found.x[which] * units[which, None])
-        trial = Plan(batch.A, settings, None, 1 if is_guided else many_rounds)
-        solver = NativeSolver(part, settings, tick, has_referee=False)
-        answer = reweight(part, solver, trial, given, lambda _: False, start).last
-        is_exact[which] = (answer.status == CONVERGED) & (answer.load <= _MOST_EXACT_LOAD)
-    return is_exact
+class _Choice:
+    def __init__(
+        self, batch: Batch, plan: Plan, weights: Floats, rng: np.random.Generator, tick: Tick
+    ) -> None:
+        self._batch, self._plan, self._weights, self._tick = batch, plan, weights, tick
+        self.validation = Validation(batch, plan, weights, rng, tick)
+
+    def noise_norms(self) -> Floats:
+        batch, found = self._batch, self.validation
+        is_exact, was_tried = ~batch.ys.any(axis=1), np.zeros(len(batch), bool)
+        for _ in found.levels(is_exact):
+            if (fine := np.flatnonzero((found.least < _FINE) & ~was_tried)).size:
+                is_exact[fine] = self._fit_exactly(fine, self._on_all_rows(fine))
+                was_tried[fine] = True
+        norms = np.zeros(len(batch))
+        if not (which := np.flatnonzero(~is_exact)).size:
+            return norms
+        # From a solve on all the rows, so some x does reach it.
+        answers = self._on_all_rows(which)
+        implied = _implied_noise(self._residuals(which, answers.x), answers.load, batch)
+        norms[which] = np.minimum(implied, lengths(batch.ys[which]))
+
+        last = found.last[which]
+        has_risen = found.errors[last, which] >= _RISEN * found.least[which]
+        before = found.residuals[last - 1, which]
+        is_open = ~has_risen & (found.residuals[last, which] < _OUT_OF_REACH * before)
+        if is_open.any():
+            is_exact[which[is_open]] = self._fit_exactly(which[is_open], answers[is_open])
+        if (failed := which[is_open & ~is_exact[which] & (found.least[which] > _POOR)]).size:
+            rounds = 20 if batch.A.shape[0] < ROWS_TO_BE_SURE_OF_NOISE else 4
+            is_exact[failed] = self._recover_exactly(failed, rounds, _STEPS_FOR_EXACT)
+        # Rough solves cannot find the support for an ill-conditioned operator.
+        is_near = ~has_risen & ~is_exact[which] & (found.least[which] < 10 * _FINE)
+        if isinstance(batch.A, Operator) and is_near.any():
+            is_exact[which[is_near]] = self._recover_exactly(which[is_near], 1, 3 * _STEPS_FOR_EXACT)
+        return norms * ~is_exact
+
+    def _part(self, which: Columns, **changes: Numbers) -> Batch:
+        return replace(self._batch.part(which), A=self._batch.A, whole_count=which.size, **changes)  # type: ignore[arg-type]
+
+    def _residuals(self, which: Columns, xs: Numbers) -> Floats:
+        return squared_misfits(self._batch, self._batch.ys[which], xs[None])[0].sum(axis=1) ** 0.5
+
+    def _on_all_rows(self, which: Columns) -> Solutions:
+        """The lasso at each problem's best level."""
+        found, weights = self.validation, self._weights[which]
+        lams = (FALL ** (found.best[which] + 1))[:, None]
+        if self._plan.max_rounds > 1:
+            weights = weights * mild_weights(found.sizes[which])
+        solver = RoughLasso(self._part(which, ys=self._batch.ys[which] / lams), self._plan, self._tick)
+        answers = solver.solve(np.arange(which.size), weights, Start(found.x[which] / lams), 1.0)
+        return replace(answers, x=answers.x * lams)
+
+    def _fit_exactly(self, which: Columns, answers: Solutions) -> Flags:
+        batch, xs, settings = self._batch, answers.x.copy(), self._plan.settings
+        for i in np.flatnonzero(is_few := answers.load <= _MOST_FITTED_LOAD).tolist():
+            xs[i] = fit_on_support(batch, which[i], xs[i], answers.sizes[i], settings, _STEPS_TO_FIT)
+        allowed = np.maximum(batch.roundings[which], TOLERANCE) * lengths(batch.ys[which])
+        return is_few & (self._residuals(which, xs) <= allowed)
+
+    def _recover_exactly(self, which: Columns, rounds: int, steps: int) -> Flags:
+        part = self._part(which)
+        settings = replace(self._plan.settings, solver="native", tol=None, max_iter=steps)
+        solver = NativeSolver(part, settings, self._tick, has_referee=False)
+        plan = Plan(part.A, settings, None, rounds)
+        answers = reweight(part, solver, plan, self._weights[which], lambda _: False).last
+        return (answers.status == CONVERGED) & (answers.load <= _MOST_EXACT_LOAD)

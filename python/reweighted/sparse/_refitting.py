@@ -4,28 +4,34 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._support.types import Numbers
+from .._support.types import Floats, Numbers
 from ._problem import Batch
 from .solvers._certificate import norm
 from .solvers._feasibility import closest_fit
 from .solvers._interface import Settings, Solutions, Start
 from .solvers._native import NativeSolver
 
+_MOST_STEPS = 2000
+
 
 def refitted(batch: Batch, found: Solutions, settings: Settings) -> Numbers:
     xs = found.x.copy()
     for k in np.flatnonzero(batch.noise_norms).tolist():
-        if batch.structure.analysis is None:
-            xs[k] = closest_fit(batch[k], batch.structure.by_row(found.sizes[k] > 0))[0].ravel()
-        elif xs[k].any():
-            xs[k] = _with_the_same_zeros(batch, k, found, settings)
+        xs[k] = fit_on_support(batch, k, found.x[k], found.sizes[k], settings, _MOST_STEPS)
     return xs
 
 
-def _with_the_same_zeros(batch: Batch, k: int, found: Solutions, settings: Settings) -> Numbers:
-    """The lasso with each row of D x either pinned or free is least squares, whatever lam is."""
+def fit_on_support(
+    batch: Batch, k: int, x: Numbers, sizes: Floats, settings: Settings, steps: int
+) -> Numbers:
+    if batch.structure.analysis is None:
+        return closest_fit(batch[k], batch.structure.by_row(sizes > 0), steps=steps)[0].ravel()
+    if not x.any():
+        return x
+    # The lasso with each row of D x either pinned or free is least squares, whatever lam is.
     exact = replace(batch, noise_norms=np.zeros(len(batch)), whole_count=1)
+    settings = replace(settings, max_iter=steps)
     solver = NativeSolver(exact, settings, lambda: None, has_referee=False, lam_count=1)
-    weights = np.where(found.sizes[[k]] > 0, 0, np.inf)
-    lam = norm(batch.ys[k]) ** 2 / (found.sizes[k].sum() or norm(found.x[k]))
-    return solver.solve(np.array([k]), weights, Start(found.x[[k]]), lams=np.array([lam])).x[0]
+    lams = np.array([1e-3 * norm(batch.ys[k]) ** 2 / norm(x)])
+    weights = np.where(sizes > 0, 0, np.inf)[None]
+    return solver.solve(np.array([k]), weights, Start(x[None]), lams=lams).x[0]

@@ -167,7 +167,7 @@ def _advance(
     if not rows.size:
         return going, weights[:0]
     if plan.schedule is None:
-        scheduled, helps = default_weights(found.sizes[rows], round_, shares[rows], change[rows])
+        scheduled, helps = default_weights(found.sizes[rows], round_, shares[rows], change[rows], found.load[rows])
     else:
         scheduled, helps = np.empty((rows.size, weights.shape[1])), True
         for place, i in enumerate(rows.tolist()):

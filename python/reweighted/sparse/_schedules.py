@@ -20,6 +20,8 @@ from ._result import RecoveryState
 # A relative eps never falls below this share of the largest coefficient.
 _LEAST_EPS = 1e-6
 
+FEW_FOR_THE_ROWS = 0.02  # Non-zeros, as a share of the rows: the data then fix each of them well.
+
 
 def _reciprocal(sizes: Floats, eps: float) -> Floats:
     with np.errstate(divide="ignore", over="ignore"):
@@ -160,16 +162,18 @@ def mild_weights(sizes: Floats, eps: Floats | float = 0.6) -> Floats:
 
 
 def default_weights(
-    sizes: Floats, round_: int, noise_shares: Floats, change: Floats
+    sizes: Floats, round_: int, noise_shares: Floats, change: Floats, loads: Floats
 ) -> tuple[Floats, Any]:
     """For a problem in each row. Also which of them another round would help.
 
     An exact problem gets ``Annealed(1.5, 0.88, 3)``. Under noise, a falling eps would trade a
     compressible signal's small coefficients for its large ones. So eps stands still, and is higher
-    the more of y is noise. The gains then come early, so later rounds must change x more.
+    the more of y is noise. The gains then come early, so later rounds must change x more. Only
+    where there are very few non-zeros for the rows is eps lower, to tell them from zeros.
     """
     is_noisy = noise_shares > 0
-    eps = np.where(is_noisy, 0.6 + 8 * noise_shares**2, max(1.5 * 0.88**round_, _LEAST_EPS))
+    still = 0.6 * np.minimum(loads / FEW_FOR_THE_ROWS, 1) + 8 * noise_shares**2
+    eps = np.where(is_noisy, still, max(1.5 * 0.88**round_, _LEAST_EPS))
     worthwhile = 0.1 * noise_shares * round_**2 + 0.004 * max(round_ - 1, 0) ** 2
     eps = eps[:, None]
     return mild_weights(sizes, eps) / eps**3, ~is_noisy | (change > worthwhile)

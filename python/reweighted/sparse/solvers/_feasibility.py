@@ -23,11 +23,11 @@ _SURE, _BEYOND_DOUBT = 1e-6, 1e-11
 
 
 def closest_fit(
-    problem: Problem, allowed: np.ndarray, row_scale: Floats | float = 1.0
+    problem: Problem, allowed: np.ndarray, row_scale: Floats | float = 1.0, steps: int = _MOST_STEPS
 ) -> tuple[Numbers, bool]:
     """An x on the allowed columns with the least scaled residual, and whether that is sure."""
     if problem.y.ndim == 2:
-        fits = [closest_fit(replace(problem, y=y), allowed, row_scale) for y in problem.y.T]
+        fits = [closest_fit(replace(problem, y=y), allowed, row_scale, steps) for y in problem.y.T]
         return np.column_stack([x for x, _ in fits]), all(is_sure for _, is_sure in fits)
     A, y = problem.A, row_scale * problem.y
     y = y / (size_of_y := norm(y) or 1.0)
@@ -41,10 +41,15 @@ def closest_fit(
         return x, True
     if isinstance(A, Operator):
         columns = Columns(A, free, x.dtype, row_scale, 1 / sizes[free])
-        fit, doubt = _fit_by_products(columns, y, problem.nonnegative)
+        is_few = free.size <= steps // 4 + 100 and y.size * free.size <= _MOST_DENSE_CELLS
+        if is_few and x.dtype == y.dtype:
+            fetched = np.column_stack([*map(columns.times, np.eye(free.size, dtype=x.dtype))])
+            fit, doubt = _fit_dense(fetched, y, problem.nonnegative), 0.0
+        else:
+            fit, doubt = _fit_by_products(columns, y, problem.nonnegative, steps)
     elif scipy.sparse.issparse(A) and y.size * free.size > _MOST_DENSE_CELLS:
         even = A @ scipy.sparse.diags_array(1 / np.where(sizes > 0, sizes, 1))
-        fit, doubt = _fit_by_products(Columns(even.tocsc(), free, x.dtype), y, problem.nonnegative)
+        fit, doubt = _fit_by_products(Columns(even.tocsc(), free, x.dtype), y, problem.nonnegative, steps)
     else:
         fit, doubt = _fit_dense(dense_columns(A, free) / sizes[free], y, problem.nonnegative), 0.0
     x[free] = fit * size_of_y / sizes[free]
@@ -63,7 +68,7 @@ def _fit_dense(A: Numbers, y: Numbers, nonnegative: bool) -> Numbers:
     return np.linalg.lstsq(A, y, rcond=None)[0]
 
 
-def _fit_by_products(columns: Columns, y: Numbers, nonnegative: bool) -> tuple[Numbers, float]:
+def _fit_by_products(columns: Columns, y: Numbers, nonnegative: bool, steps: int = _MOST_STEPS) -> tuple[Numbers, float]:
     pull = columns.adjoint_times(y)
     if nonnegative:
         from scipy.optimize import Bounds, minimize
@@ -72,16 +77,16 @@ def _fit_by_products(columns: Columns, y: Numbers, nonnegative: bool) -> tuple[N
             residual = columns.times(values) - y
             return norm(residual) ** 2 / 2, columns.adjoint_times(residual)
 
-        options = {"maxiter": _MOST_STEPS, "ftol": 0, "gtol": 1e-13}
+        options = {"maxiter": steps, "ftol": 0, "gtol": 1e-13}
         fit = minimize(
             misfit, 0 * pull, jac=True, method="L-BFGS-B", bounds=Bounds(0, np.inf), options=options
         ).x
         used = columns.among(fit > 0)
         defect = used.adjoint_times(y - columns.times(fit))
-        fit[fit > 0] += used.solve(defect, 1e-13 * norm(pull), _MOST_STEPS)
+        fit[fit > 0] += used.solve(defect, 1e-13 * norm(pull), steps)
         fit = np.maximum(fit, 0)
     else:
-        fit = columns.solve(pull, 1e-13 * norm(pull), _MOST_STEPS)
+        fit = columns.solve(pull, 1e-13 * norm(pull), steps)
     residual = y - columns.times(fit)
     pull = columns.adjoint_times(residual)
     if nonnegative:
