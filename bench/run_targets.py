@@ -9,7 +9,18 @@ from pathlib import Path
 
 import command_line
 from measuring import Bench, Row
-from peers import cluster, completion, growth, ratings, real_signals, recovery, tables, thresholding
+from peers import (
+    cluster,
+    completion,
+    growth,
+    lasso,
+    ratings,
+    real_signals,
+    recovery,
+    tables,
+    thresholding,
+    untuned,
+)
 from problems import DataFolder, MissingDataError
 from reweighted._support.native import INSTRUCTION_SET
 
@@ -21,6 +32,8 @@ TARGETS = {
         ratings,
         recovery,
         real_signals,
+        untuned,
+        lasso,
         tables,
         growth,
         cluster,

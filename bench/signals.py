@@ -160,3 +160,28 @@ def seismic(rng: np.random.Generator) -> Sensing:
 
     x = np.sign(spikes(rng, 1000, 25)) * rng.uniform(0.3, 1, 1000)
     return _observe(LinearOperator((1000, 1000), smear, smear, dtype=float), x, 20, rng)
+
+
+def random_projections(
+    rng: np.random.Generator,
+    shape: tuple[int, int] = (100, 256),
+    nonzeros: int = 20,
+    correlation: float = 0.0,
+) -> Sensing:
+    """Each column has this correlation with the one before."""
+    A = rng.standard_normal(shape)
+    for j in range(1, shape[1]):
+        A[:, j] = correlation * A[:, j - 1] + (1 - correlation**2) ** 0.5 * A[:, j]
+    return _observe(A, spikes(rng, shape[1], nonzeros), 20, rng)
+
+
+def decaying(rng: np.random.Generator) -> Sensing:
+    """No zeros, but sizes that fall as a power of their rank."""
+    x = rng.choice([-1, 1], 256) / rng.permutation(np.arange(1, 257)) ** 1.25
+    return _observe(rng.standard_normal((100, 256)), x, 40, rng)
+
+
+def heartbeat(rng: np.random.Generator) -> Sensing:
+    """PyWavelets' electrocardiogram, in wavelets, from 300 random projections."""
+    x = np.concatenate(pywt.wavedec(pywt.data.ecg().astype(float), "db4", "periodization", 5))
+    return _observe(rng.standard_normal((300, x.size)), x, 30, rng)

@@ -10,8 +10,9 @@ namespace {
 
 constexpr int kTileRows = simd::kRegisters == 32 ? 6 : 4;
 constexpr int kTilePackets = simd::kRegisters == 32 ? 4 : 3;
-constexpr Index kDepthBlock = 96;  // A strip of b this deep stays in the first-level cache.
-constexpr Index kRowBlock = 192;   // And this many rows of a and of out, in the second.
+constexpr Index kDepthBlock = 96;         // A strip of b this deep stays in the first-level cache.
+constexpr Index kRowBlock = 192;          // And this many rows of a and of out, in the second.
+constexpr Index kRowsCombinedAtOnce = 8;  // As many streams as the prefetcher follows.
 
 // c (+)= a b, where a(i, k) is a[i * a_row + k * a_depth], so that a may be a transpose.
 struct Product {
@@ -105,6 +106,16 @@ void multiply_rows(const MatrixIn& a, const MatrixIn& b, MatrixOut& out, bool ac
   });
 }
 
+// Each strip of the sum stays in registers while the rows pass.
+void add_rows(const MatrixIn& rows, const double* factors, double* sum) {
+  const Index whole = rows.cols() / simd::kWidthMultiple * simd::kWidthMultiple;
+  const Product product{factors, 0, 1, rows.data(), rows.outerStride(), sum, 0, rows.rows(), true};
+  simd::for_each_strip<double, 8>(
+      whole, [&](auto strip, Index col) { product_tile<1, decltype(strip)>(product.at(0, col)); });
+  for (Index col = whole; col < rows.cols(); ++col)
+    sum[col] += rows.col(col).dot(Vector::Map(factors, rows.rows()));
+}
+
 Matrix sum_over_rows(const MatrixIn& a, const MatrixIn& b, bool upper_only) {
   require(a.rows() == b.rows(), "the shapes in a product do not match");
   const Index parts = part_count(product_flops(a, b));
@@ -163,8 +174,11 @@ Vector combine_rows(const MatrixIn& a, const VectorIn& v) {
   const Index parts = part_count(vector_product_cost(a));
   std::vector<Vector> sums(parts);
   parallel_ranges(a.rows(), parts, [&](Index begin, Index end, Index part) {
-    sums[part].noalias() =
-        a.middleRows(begin, end - begin).transpose() * v.segment(begin, end - begin);
+    sums[part].setZero(a.cols());
+    for (Index top = begin; top < end; top += kRowsCombinedAtOnce) {
+      const Index count = std::min(kRowsCombinedAtOnce, end - top);
+      add_rows(a.middleRows(top, count), v.data() + top, sums[part].data());
+    }
   });
   for (Index part = 1; part < parts; ++part) sums[0] += sums[part];
   return std::move(sums[0]);

@@ -1,9 +1,13 @@
 #include "sparse/pursuit.hpp"
 
+#include <utility>
+
 #include "sparse/analysis/analysis.hpp"
 #include "sparse/first_order/first_order.hpp"
 #include "sparse/first_order/greedy.hpp"
+#include "sparse/gram/path.hpp"
 #include "sparse/gram/working_sets.hpp"
+#include "sparse/noise_bed.hpp"
 #include "sparse/pivoting/pivoting.hpp"
 #include "support/parallel.hpp"
 
@@ -15,6 +19,7 @@ constexpr double kGoodEnough = 1e-6;
 
 // Working sets go first while they cost under this many products, or are small anyway.
 constexpr double kProductsOfAnIteration = 1500;
+constexpr double kProductsOfSweeps = 15;
 constexpr double kNegligibleCost = 3e7;
 constexpr double kMostPivotedCells = 4e6;
 
@@ -94,36 +99,12 @@ class Route {
   }
 
   [[nodiscard]] PursuitAnswer described(Outcome outcome) const {
-    const WeightedNorm& penalty = problem_->penalty;
-    const OptimalityErrors& errors = search_.errors();
-    Vector sizes = Vector::Zero(penalty.groups.count());
-    Index used = 0;
-    if (!problem_->is_analysis()) {
-      sizes = penalty.sizes(search_.x());
-      used = penalty.groups.coordinates_in_use(sizes);
-    } else if (search_.image().size() > 0) {  // Its zeros are only as exact as the solve.
-      sizes = penalty.sizes(problem_->analysed(search_.image()));
-      const double largest = std::max(sizes.maxCoeff(), kResolution * search_.x().norm());
-      const double blur = std::clamp(errors.worst(), 1e-6, 1e-3) * largest;
-      sizes = (sizes.array() > blur && penalty.weights.array() < kInfinity).select(sizes, 0);
-      used = (sizes.array() > 0).count() * matrix_->analysed_width();
-    }
-    const double cost = sizes.dot(penalty.weights.cwiseMin(std::numeric_limits<double>::max()));
-    return {problem_->caller_x(search_.x()),
-            problem_->caller_dual(search_.u()),
-            problem_->y_unit * sizes.cwiseProduct(problem_->size_units()),
-            cost * problem_->y_unit * problem_->weight_unit,
-            (sizes.array() > 0).count(),
-            static_cast<double>(used) / static_cast<double>(problem_->measured_rows()),
-            errors,
-            errors.worst() <= search_.tol() ? Outcome::solved : outcome,
-            std::min(search_.steps(), search_.steps() + search_.steps_left()),
-            problem_->products,
-            by_first_order_,
-            looks_noisy_};
+    PursuitAnswer answer = answer_of(search_, outcome);
+    answer.by_first_order = by_first_order_;
+    answer.looks_noisy = looks_noisy_;
+    return answer;
   }
 
-  // With the whole Gram matrix, a path needs A only to check all its answers in two products.
   std::vector<Candidate> trace(Vector lams) {
     if (shared_ == nullptr || lams.size() < 3 || problem_->y_unit == 0 || options_->max_steps > 0 ||
         !suits_working_sets(problem_->penalty))
@@ -132,20 +113,7 @@ class Route {
       problem_->set_lam(lam);
       lam = problem_->lam;
     }
-    const Matrix xs = trace_path(*problem_, *shared_, lams);
-    const auto scales = matrix_->col_scale().asDiagonal();  // The lasso's rows are not scaled.
-    const Matrix images = matrix_->times_each(xs * scales);
-    const Matrix us = lams.cwiseInverse().asDiagonal() *
-                      (-(images.rowwise() - problem_->y.head(matrix_->rows()).transpose()));
-    const Matrix correlations = matrix_->transpose_times_each(us) * scales;
-    std::vector<Candidate> found;
-    for (Index k = 0; k < lams.size(); ++k) {
-      const Vector zero = Vector::Zero(problem_->y.size());
-      found.push_back({xs.row(k), zero, zero, correlations.row(k)});
-      found[k].u.head(matrix_->rows()) = us.row(k);
-      found[k].image.head(matrix_->rows()) = images.row(k);
-    }
-    return found;
+    return trace_path(*problem_, *shared_, lams);
   }
 
   // A solved lasso's working sets are kept for the next lam.
@@ -160,6 +128,8 @@ class Route {
     return outcome == Outcome::solved || outcome == Outcome::out_of_steps ||
            (outcome == Outcome::unreachable && !options_->is_known_feasible);
   }
+
+  [[nodiscard]] bool sweeps() const { return matrix_->can_sweep() && !problem_->is_exact(); }
 
   Outcome directly() {
     const bool is_dense = matrix_->kind() == Dictionary::Kind::dense;
@@ -176,7 +146,9 @@ class Route {
                (!is_dense || !is_real) && guess()) {
       return Outcome::solved;
     }
-    const double most_cost = std::max(kProductsOfAnIteration * matrix_->cells(), kNegligibleCost);
+    const double most_cost =
+        sweeps() ? std::max(kProductsOfSweeps * matrix_->cells(), kNegligibleCost / 10)
+                 : std::max(kProductsOfAnIteration * matrix_->cells(), kNegligibleCost);
     const Outcome outcome = on_working_sets(x_, most_cost);
     if (ends(outcome)) return outcome;
     const bool is_lp = problem_->is_exact() && is_real;
@@ -215,7 +187,7 @@ class Route {
 
   // Goes on by products until it has spent what working sets would cost, and then tries those.
   Outcome iterate() {
-    by_first_order_ = true;
+    by_first_order_ = by_first_order_ || !sweeps();
     const auto method =
         problem_->is_exact() ? primal_dual(*problem_, x_, {}) : steered_shrinkage(*problem_, x_);
     Index deadline = options_->max_steps > 0 ? options_->max_steps : kMostIterations;
@@ -224,6 +196,8 @@ class Route {
     wanted = std::max(wanted, options_->rough);
     double patience = 1;
     bool is_good_enough = false;
+    Index next_look = 2 * kIterationsOnNoise;
+    double bed = 0;
     for (Index done = 1; done <= deadline && search_.steps_left() > 0; ++done) {
       Runtime::check_interrupt();
       method->step();
@@ -243,6 +217,14 @@ class Route {
         return Outcome::unreachable;
       }
       const Index used = in_use(method->x());
+      if (done == next_look && problem_->is_exact() && matrix_->can_sweep()) {
+        // A greedy fit misses noise in a sparse A. On the way to a sparse answer the bed sinks.
+        const double earlier =
+            std::exchange(bed, bed_of_noise(problem_->penalty.sizes(method->x())));
+        if (earlier > 0 && bed > 0.9 * earlier && 5 * used > 4 * matrix_->rows())
+          looks_noisy_ = true;
+        next_look *= 2;
+      }
       if (done >= kIterationsOnNoise && is_fitting_noise(used)) {
         search_.offer(method->candidate());
         return Outcome::stalled;

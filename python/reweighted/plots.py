@@ -14,7 +14,15 @@ from .diagnostics import _vectors
 from .diagnostics._phase_transition import PhaseTransition
 from .sparse._result import Recovery
 
-__all__ = ["completion", "convergence", "phase_diagram", "signal", "spectrum", "weight_constants"]
+__all__ = [
+    "completion",
+    "convergence",
+    "noise",
+    "phase_diagram",
+    "signal",
+    "spectrum",
+    "weight_constants",
+]
 
 _MOST_PIXELS = 1500  # Along each side; a larger matrix is thinned.
 
@@ -40,6 +48,25 @@ def convergence(
         errors = (np.linalg.norm(record.x - true) for record in rounds)
         values, name = [error / (np.linalg.norm(true) or 1) for error in errors], "relative error"
     return _by_round(_axes(ax), np.array(values, dtype=float), name, label)
+
+
+def noise(result: Recovery, *, label: str | None = None, ax: Any = None) -> Any:
+    """The held-out errors that ``noise_norm="auto"`` chose from, with a line at its choice.
+
+    Each column of y has a curve. Exact data have no line, since their choice is 0.
+    """
+    _require("result", result, Recovery)
+    if result.noise_curve is None:
+        raise ValueError('result has no curve to show: solve with noise_norm="auto".')
+    ax = _axes(ax)
+    lines = ax.plot(*result.noise_curve, ".-")
+    for line, chosen in zip(lines, np.atleast_1d(result.noise_norm), strict=True):
+        if chosen > 0:
+            ax.axvline(chosen, color=line.get_color(), linestyle=":")
+    scales = ("log" if (values > 0).any() else "linear" for values in result.noise_curve)
+    ax.set(xlabel="noise_norm", ylabel="held-out error", xscale=next(scales), yscale=next(scales))
+    _add_to_legend(ax, lines[0], label)
+    return ax
 
 
 def weight_constants(

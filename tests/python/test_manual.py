@@ -47,6 +47,7 @@ def test_the_reference_is_current():
         ("recommend.py", "For user 0"),
         ("recommend.py table.csv", "RMSE"),
         ("repair_photograph.py photograph.png", "Saved"),
+        ("find_directions.py", "11.5 degrees"),
         ("fourier_imaging.py", "recover: relative error"),
     ],
 )

@@ -88,7 +88,9 @@ def test_no_finite_system_gives_nan_or_a_false_certificate(form, A, seed, noise)
     noise_norm = noise * np.linalg.norm(y)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", rw.ConvergenceWarning)
-        result = rw.recover(form(A), y, noise_norm=noise_norm, max_rounds=2, max_iter=300)
+        result = rw.recover(
+            form(A), y, noise_norm=noise_norm, normalize=False, max_rounds=2, max_iter=300
+        )
     assert np.isfinite(result.x).all()
     if result.certified:
         assert_optimal(result, A, y, noise_norm=noise_norm)

@@ -10,7 +10,8 @@ namespace {
 // Products alone gain digits slowly here, so by default they need not go further than this.
 constexpr double kEnoughByProducts = 1e-4;
 constexpr double kEnoughByFactors = 1e-6;
-constexpr double kPassesOfAStep = 20;  // Over the vectors, beside its two products.
+constexpr double kPassesOfAStep = 20;       // Over the vectors, beside its two products.
+constexpr double kWorthACertificate = 5e9;  // In cells: a few seconds.
 constexpr double kStepsOfAnyRun = 300;
 
 // Whether the interior-point method costs no more than this.
@@ -31,11 +32,12 @@ Outcome solve_analysis(Search& search, const Vector& x, const Vector& u,
   const double enough = options.tol > 0 ? aim : std::max(aim, kEnoughByProducts);
   const bool is_limited = options.max_steps > 0 && problem.is_matrix_free();
   bool may_factorise = !options.first_order_only;
-  // Once products have cost as much as factorising would, or will have before they reach the aim.
+  // Once products have cost as much as factorising would. The last digits are worth a little more.
   const auto factorises = [&](double steps) {
-    steps *= aim < kEnoughByProducts ? 10 : 1;
-    if (is_limited) steps = std::min(steps, static_cast<double>(search.steps_left()));
-    return may_factorise && can_factorise(matrix, steps * step_cost);
+    double budget = steps * step_cost;
+    if (aim < kEnoughByProducts) budget = std::max(budget, kWorthACertificate);
+    if (is_limited) budget = std::min(budget, static_cast<double>(search.steps_left()) * step_cost);
+    return may_factorise && can_factorise(matrix, budget);
   };
 
   std::unique_ptr<Iteration> method;

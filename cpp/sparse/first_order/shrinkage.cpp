@@ -2,10 +2,12 @@
 // while lam is steered until the residual r meets the noise, or falls to the lasso's. Any multiple
 // of r is a dual vector.
 //
-// r and A' r are linear in x, so those of an extrapolated point cost no product.
+// r and A' r are linear in x, so those of an extrapolated point cost no product. Where the matrix
+// can sweep, coordinate descent takes the place of each shrinkage step.
 #include <algorithm>
 #include <utility>
 
+#include "sparse/first_order/coordinates.hpp"
 #include "sparse/first_order/first_order.hpp"
 
 namespace rw {
@@ -43,29 +45,17 @@ class SteeredShrinkage final : public Iteration {
     lam_ = x.dot(now_.slope) / penalty_->of(x);  // As it is at an optimum.
     if (!is_positive(lam_)) lam_ = kFirstLam * penalty_->dual_norm(penalty_->pressures(now_.slope));
     if (!(lam_ > 0)) lam_ = problem.is_lasso() ? problem.lam : 1;
-    lam_ = std::max(lam_, problem.lam);
+    lam_ = sweeps_ && lam_ < 2 * problem.lam ? problem.lam : std::max(lam_, problem.lam);
     judge();
   }
 
   void step() override {
-    const double faster = (1 + std::sqrt(1 + 4 * momentum_ * momentum_)) / 2;
-    const double push = (momentum_ - 1) / faster;
-    std::swap(now_, before_);
-    ahead_.x = before_.x + push * (before_.x - now_.x);
-    ahead_.residual = before_.residual + push * (before_.residual - now_.residual);
-    ahead_.slope = before_.slope + push * (before_.slope - now_.slope);
-    curvature_ *= kRelaxing;
-    for (int trial = 0; trial < kMostTrials; ++trial) {
-      now_.x = ahead_.x + ahead_.slope / curvature_;
-      penalty_->shrink(now_.x, lam_ / curvature_);
+    if (sweeps_) {
+      descend_by_coordinates(*problem_, lam_, now_.residual, now_.slope, now_.x);
       now_.residual = problem_->y - problem_->times(now_.x);
-      const double moved = (now_.x - ahead_.x).squaredNorm();
-      const double pushed = (now_.residual - ahead_.residual).squaredNorm();
-      if (!(pushed > kTooCurved * curvature_ * moved + 1e-29)) break;
-      curvature_ = std::min(kBacktrack * pushed / moved, 100 * curvature_);
+    } else {
+      shrink();
     }
-    const bool is_uphill = (ahead_.x - now_.x).dot(now_.x - before_.x) > 0;
-    momentum_ = is_uphill ? 1 : faster;
     now_.slope = problem_->correlate(now_.residual);
     judge();
     steer();
@@ -89,6 +79,27 @@ class SteeredShrinkage final : public Iteration {
   struct Point {
     Vector x, residual, slope;
   };
+
+  void shrink() {
+    const double faster = (1 + std::sqrt(1 + 4 * momentum_ * momentum_)) / 2;
+    const double push = (momentum_ - 1) / faster;
+    std::swap(now_, before_);
+    ahead_.x = before_.x + push * (before_.x - now_.x);
+    ahead_.residual = before_.residual + push * (before_.residual - now_.residual);
+    ahead_.slope = before_.slope + push * (before_.slope - now_.slope);
+    curvature_ *= kRelaxing;
+    for (int trial = 0; trial < kMostTrials; ++trial) {
+      now_.x = ahead_.x + ahead_.slope / curvature_;
+      penalty_->shrink(now_.x, lam_ / curvature_);
+      now_.residual = problem_->y - problem_->times(now_.x);
+      const double moved = (now_.x - ahead_.x).squaredNorm();
+      const double pushed = (now_.residual - ahead_.residual).squaredNorm();
+      if (!(pushed > kTooCurved * curvature_ * moved + 1e-29)) break;
+      curvature_ = std::min(kBacktrack * pushed / moved, 100 * curvature_);
+    }
+    const bool is_uphill = (ahead_.x - now_.x).dot(now_.x - before_.x) > 0;
+    momentum_ = is_uphill ? 1 : faster;
+  }
 
   void steer() {
     const double share = problem_->noise_norm / now_.residual.norm();
@@ -146,6 +157,7 @@ class SteeredShrinkage final : public Iteration {
   const ScaledProblem* problem_;
   const WeightedNorm* penalty_;
   bool has_free_ = penalty_->weights.minCoeff() == 0;
+  bool sweeps_ = problem_->dictionary->can_sweep();
   Point now_, before_, ahead_;
   Candidate dual_;
   double lam_ = 1;

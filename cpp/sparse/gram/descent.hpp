@@ -81,6 +81,10 @@ class Descent {
   double rounding_ = 0;
 };
 
+inline Index most_descent_steps(const Dictionary& matrix) {
+  return 300 + 6 * std::min(matrix.rows(), matrix.cols());
+}
+
 std::unique_ptr<Descent> signed_descent(const GramMatrix& gram, const WeightedNorm& penalty);
 std::unique_ptr<Descent> curved_descent(const GramMatrix& gram, const WeightedNorm& penalty);
 

@@ -15,10 +15,6 @@ constexpr int kMostRefinements = 5;
 constexpr double kCellsForCopies = 6e6;
 constexpr double kCellsForSparseGram = 2.5e7;
 
-Index most_descent_steps(const ScaledProblem& problem) {
-  return 300 + 6 * std::min(problem.rows(), problem.cols());
-}
-
 }  // namespace
 
 WorkingSets::WorkingSets(Search& search, const GramMatrix* shared, double most_cost)
@@ -43,7 +39,7 @@ Outcome WorkingSets::resume(Vector& x) {
 }
 
 Outcome WorkingSets::descend() {
-  Index steps_left = most_descent_steps(*problem_);
+  Index steps_left = most_descent_steps(*problem_->dictionary);
   for (int refinements = 0; refinements < kMostRefinements;) {
     if (search_->steps_left() <= 0) return give_up(Outcome::out_of_steps);
     const bool is_whole = own_ ? widen() : true;
@@ -222,21 +218,6 @@ double cost_on_working_sets(const Dictionary& joint, Index coordinates) {
                               : joint.copies() == 1       ? 3
                                                           : 12);
   return fetching + members * members * column / 16 + factorising;
-}
-
-Matrix trace_path(const ScaledProblem& problem, const GramMatrix& whole, const Vector& lams) {
-  const WeightedNorm& penalty = problem.penalty;
-  const Vector correlations = problem.correlate(problem.y);
-  const auto descent = Descent::make(whole, penalty);
-  descent->centre(correlations, 1);
-  double lam = penalty.dual_norm(penalty.pressures(correlations));
-  Matrix xs(lams.size(), problem.cols());
-  for (Index k = 0; k < lams.size(); lam = lams[k++]) {
-    Index steps_left = most_descent_steps(problem);
-    descent->run(0, std::max(lam, lams[k]), lams[k], steps_left);
-    xs.row(k) = descent->x();
-  }
-  return xs;
 }
 
 }  // namespace rw

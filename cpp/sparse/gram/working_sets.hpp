@@ -58,8 +58,4 @@ class WorkingSets {
   bool is_behind_ = false;    // So many are past their bounds that lam must wait.
 };
 
-// The lasso's answers at falling lams in the solvers' units, a row each. They come from the Gram
-// matrix of every column alone, so they have yet to be checked.
-Matrix trace_path(const ScaledProblem& problem, const GramMatrix& whole, const Vector& lams);
-
 }  // namespace rw

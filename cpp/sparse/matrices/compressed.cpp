@@ -1,4 +1,5 @@
 #include <algorithm>
+#include <utility>
 
 #include "linalg/entries.hpp"
 #include "sparse/matrices/dictionary.hpp"
@@ -50,19 +51,8 @@ class SparseDictionary final : public Dictionary {
 
   [[nodiscard]] Vector transpose_times(const VectorIn& u) const override {
     Vector out(cols());
-    const double* const values = stored_.values.data();
-    const Position* const at = stored_.positions.data();
     parallel_ranges(cols(), part_count(4 * cells()), [&](Index begin, Index end, Index) {
-      for (Index j = begin; j < end; ++j) {
-        double even = 0;  // Two sums, since each addition waits for the one before.
-        double odd = 0;
-        Index e = stored_.starts[j];
-        for (const Index stop = stored_.starts[j + 1] - 1; e < stop; e += 2) {
-          even += values[e] * u[at[e]];
-          odd += values[e + 1] * u[at[e + 1]];
-        }
-        out[j] = even + odd + (e < stored_.starts[j + 1] ? values[e] * u[at[e]] : 0);
-      }
+      for (Index j = begin; j < end; ++j) out[j] = dot(j, u.data());
     });
     return out;
   }
@@ -76,6 +66,22 @@ class SparseDictionary final : public Dictionary {
     for (Index k = 0; k < out.rows(); ++k) {
       for_scaled_entries(which[k], [&](Index i, double value) { out(k, i) += value; });
     }
+  }
+
+  [[nodiscard]] bool can_sweep() const override { return !has_groups() && width() == 1; }
+
+  double sweep(const Sweep& plan, Vector& values, Vector& residual) const override {
+    Index entries = 0;
+    for (Index k = 0; k < values.size(); ++k) {
+      const Index j = plan.columns[k];
+      const double moved = values[k] + col_scale_[j] * dot(j, residual.data());
+      const double lowest = plan.nonnegative ? -kInfinity : -plan.thresholds[k];
+      const double value = moved - std::clamp(moved, lowest, plan.thresholds[k]);
+      const double step = (value - std::exchange(values[k], value)) * col_scale_[j];
+      if (step != 0) for_entries(j, [&](Index i, double entry) { residual[i] -= step * entry; });
+      entries += stored_.starts[j + 1] - stored_.starts[j] + 4;
+    }
+    return 3 * static_cast<double>(entries);
   }
 
   void for_each_entry(const Visit& visit) const override {
@@ -97,6 +103,19 @@ class SparseDictionary final : public Dictionary {
   }
 
  private:
+  [[nodiscard]] double dot(Index j, const double* u) const {
+    const double* const values = stored_.values.data();
+    const Position* const at = stored_.positions.data();
+    double even = 0;  // Two sums, since each addition waits for the one before.
+    double odd = 0;
+    Index e = stored_.starts[j];
+    for (const Index stop = stored_.starts[j + 1] - 1; e < stop; e += 2) {
+      even += values[e] * u[at[e]];
+      odd += values[e + 1] * u[at[e + 1]];
+    }
+    return even + odd + (e < stored_.starts[j + 1] ? values[e] * u[at[e]] : 0);
+  }
+
   CompressedColumns stored_;
 };
 

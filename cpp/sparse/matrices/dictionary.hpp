@@ -26,6 +26,13 @@ class ColumnSet {
   virtual void subtract(const Vector& coefficients, Vector& image) const = 0;
 };
 
+// One pass of coordinate descent over some columns: each coefficient in turn takes its best value.
+struct Sweep {
+  Indices columns;
+  Vector thresholds;
+  bool nonnegative = false;
+};
+
 class Dictionary {
  public:
   enum class Kind : std::uint8_t { dense, sparse, matrix_free };
@@ -43,7 +50,9 @@ class Dictionary {
 
   // The coefficients that are penalised. All the columns of one share a scale.
   [[nodiscard]] const Groups& groups() const { return groups_; }
-  [[nodiscard]] bool has_groups() const { return groups_.count() * width_ != cols(); }
+  [[nodiscard]] bool has_groups() const {
+    return analysed_rows() > 0 || groups_.count() * width_ != cols();
+  }
   void set_groups(Groups groups);
 
   // This matrix is base() for each of copies() columns of y. Their coordinates are interleaved.
@@ -78,6 +87,12 @@ class Dictionary {
   virtual void gather_singles(const Indices& which, Singles& out) const;
 
   [[nodiscard]] virtual std::unique_ptr<ColumnSet> empty_set() const;
+
+  // On the solver's columns, with rows that are not scaled. Returns the cells that it read.
+  [[nodiscard]] virtual bool can_sweep() const { return false; }
+  virtual double sweep(const Sweep& /*plan*/, Vector& /*values*/, Vector& /*residual*/) const {
+    return 0;
+  }
 
  protected:
   Dictionary(Kind kind, Index rows, Index cols, Index width);

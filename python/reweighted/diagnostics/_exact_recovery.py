@@ -51,6 +51,8 @@ def exact_recovery(A: Any, result: Recovery) -> Verdict:
         raise ValueError(f"A has shape {matrix.shape}, which is not that of this result's problem.")
     inside = result.x != 0
     k = int(inside.sum())
+    if result.analysis_dual is not None:
+        return Verdict(None, k, None, "No verdict: with analysis, x itself is not sparse.")
     if np.any(result.noise_norm):
         return Verdict(None, k, None, "No verdict: the count proves nothing under noise.")
     if not result.certified:

@@ -57,11 +57,10 @@ def _weight_factors(batch: Batch) -> Floats | None:
 def as_given(batch: Batch, record: RecoveryRound) -> RecoveryRound:
     factors = _weight_factors(batch)
     weights = record.weights if factors is None else record.weights * factors
-    arrays = map(checks.read_only, (_shown_x(batch, record.x), shown(batch, weights)))
+    fields: list[Any] = [*map(checks.read_only, (_shown_x(batch, record.x), shown(batch, weights)))]
     rest: Any = record[3:]
-    if batch.is_single:
-        return RecoveryRound(record.round, *arrays, *[field.item() for field in rest])  # type: ignore[call-arg]
-    return RecoveryRound(record.round, *arrays, *map(checks.read_only, rest))  # type: ignore[arg-type,call-arg]
+    fields += [field.item() if batch.is_single else checks.read_only(field) for field in rest]
+    return RecoveryRound(record.round, *fields)
 
 
 def watching(batch: Batch, callback: Callable[[RecoveryState], bool | None]) -> Watcher:

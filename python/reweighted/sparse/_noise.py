@@ -55,7 +55,8 @@ def with_chosen_noise(
             "than zeros do. Do not trust the noise_norm that was chosen; pass one if you can."
         )
     levels = slice(found.last.max() + 1), 0 if batch.is_single else slice(None)
-    tried = units * _implied_noise(found.residuals, found.loads, batch)
+    at_best = found.residuals[found.best, np.arange(len(batch))]
+    tried = found.residuals * np.divide(norms, at_best, out=units.copy(), where=norms * at_best > 0)
     roundings = batch.roundings * (norms == 0)
     batch = replace(batch, noise_norms=norms, roundings=roundings, has_noise=bool(norms.any()))
     return batch, NoiseCurve(tried[levels], found.errors[levels])
@@ -94,7 +95,7 @@ class _Choice:
 
     def noise_norms(self) -> Floats:
         batch, found = self._batch, self.validation
-        is_exact, was_tried = ~batch.ys.any(axis=1), np.zeros(len(batch), bool)
+        is_exact, was_tried = lengths(batch.ys) == 0, np.zeros(len(batch), bool)
         for _ in found.levels(is_exact):
             if (fine := np.flatnonzero((found.least < _FINE) & ~was_tried)).size:
                 is_exact[fine] = self._fit_exactly(fine, self._on_all_rows(fine))
@@ -113,13 +114,17 @@ class _Choice:
         is_open = ~has_risen & (found.residuals[last, which] < _OUT_OF_REACH * before)
         if is_open.any():
             is_exact[which[is_open]] = self._fit_exactly(which[is_open], answers[is_open])
-        if (failed := which[is_open & ~is_exact[which] & (found.least[which] > _POOR)]).size:
+        # The zeros of a rough D x are too blurred for a fit.
+        is_unfit = (found.least[which] > _POOR) | (batch.structure.analysis is not None)
+        if (failed := which[is_open & ~is_exact[which] & is_unfit]).size:
             rounds = 20 if batch.A.shape[0] < ROWS_TO_BE_SURE_OF_NOISE else 4
             is_exact[failed] = self._recover_exactly(failed, rounds, _STEPS_FOR_EXACT)
         # Rough solves cannot find the support for an ill-conditioned operator.
         is_near = ~has_risen & ~is_exact[which] & (found.least[which] < 10 * _FINE)
         if isinstance(batch.A, Operator) and is_near.any():
-            is_exact[which[is_near]] = self._recover_exactly(which[is_near], 1, 3 * _STEPS_FOR_EXACT)
+            is_exact[which[is_near]] = self._recover_exactly(
+                which[is_near], 1, 3 * _STEPS_FOR_EXACT
+            )
         return norms * ~is_exact
 
     def _part(self, which: Columns, **changes: Numbers) -> Batch:
@@ -134,14 +139,18 @@ class _Choice:
         lams = (FALL ** (found.best[which] + 1))[:, None]
         if self._plan.max_rounds > 1:
             weights = weights * mild_weights(found.sizes[which])
-        solver = RoughLasso(self._part(which, ys=self._batch.ys[which] / lams), self._plan, self._tick)
+        solver = RoughLasso(
+            self._part(which, ys=self._batch.ys[which] / lams), self._plan, self._tick
+        )
         answers = solver.solve(np.arange(which.size), weights, Start(found.x[which] / lams), 1.0)
         return replace(answers, x=answers.x * lams)
 
     def _fit_exactly(self, which: Columns, answers: Solutions) -> Flags:
         batch, xs, settings = self._batch, answers.x.copy(), self._plan.settings
         for i in np.flatnonzero(is_few := answers.load <= _MOST_FITTED_LOAD).tolist():
-            xs[i] = fit_on_support(batch, which[i], xs[i], answers.sizes[i], settings, _STEPS_TO_FIT)
+            xs[i] = fit_on_support(
+                batch, which[i], xs[i], answers.sizes[i], settings, _STEPS_TO_FIT
+            )
         allowed = np.maximum(batch.roundings[which], TOLERANCE) * lengths(batch.ys[which])
         return is_few & (self._residuals(which, xs) <= allowed)
 

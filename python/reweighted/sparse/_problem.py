@@ -138,8 +138,13 @@ def checked_matrix(A: Any, name: str = "A", *, finite: bool = True) -> Any:
         return checks.read_only(checks.double_array(name, A, 2, finite=finite))
     checks.require_shape(name, A.shape, 2)
     require_memory(64 * sum(A.shape), f"{name}, of shape {A.shape},", "Drop its unused columns.")
-    matrix = scipy.sparse.csc_array(A.astype(complex if A.dtype.kind == "c" else float), copy=True)
-    matrix.sum_duplicates()
+    shared = scipy.sparse.csc_array(A if A.dtype.kind in "fc" else A.astype(float))
+    values = np.ascontiguousarray(shared.data, complex if A.dtype.kind == "c" else float)
+    parts = values.view(), np.ascontiguousarray(shared.indices), shared.indptr
+    matrix = scipy.sparse.csc_array(parts, A.shape)
+    if not matrix.has_canonical_format:
+        matrix = matrix.copy()
+        matrix.sum_duplicates()
     checks.require_finite_entries(name, matrix)
     matrix.data.flags.writeable = False
     return matrix

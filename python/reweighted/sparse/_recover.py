@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
+import scipy.sparse
 from numpy.typing import ArrayLike
 
 from .._support import checks
@@ -21,12 +22,12 @@ from ._refitting import refitted
 from ._result import Recovery, RecoveryState
 from ._reweighting import ROWS_TO_BE_SURE_OF_NOISE, Plan, Schedule, Trail, reweight
 from ._schedules import NonSeparable
-from .solvers._interface import Start
+from .solvers._interface import CONVERGED, Start
 from .solvers._routing import Router
 
 Callback: TypeAlias = Callable[[RecoveryState], bool | None]
 
-_ROUNDS_TO_BE_SURE = 10
+_PATIENT_STEPS = 20_000
 _WIDE_SPREAD = 1e3
 
 
@@ -118,8 +119,9 @@ def recover(
         Each column is a problem of its own. A PyLops operator also takes one y in its ``dimsd``.
     schedule : callable, optional
         From a state (``round``, ``x``, ``sizes``, ``weights``, ``problem``) to the next
-        weights, for one column at a time. See `reweighted.schedules`. The default does not depend on the scale of
-        the data: it is ``Annealed(1.5, 0.88, 3)``, or under noise a milder rule for a few rounds.
+        weights, for one column at a time. See `reweighted.schedules`. The default does not depend
+        on the scale of the data: it is ``Annealed(1.5, 0.88, 3)``, or under noise a milder rule for
+        a few rounds.
     max_rounds : int
         Counts the first solve. Using them all is no fault.
     weights : array_like, shape (n,) or (n, k), optional
@@ -255,17 +257,30 @@ def _solve_here(
         trail = reweight(batch, router, plan, weights, after_round, start)
     if plan.max_rounds > 1:
         trail.column_spread = router.column_spread()
-    is_unsure = A.shape[0] < ROWS_TO_BE_SURE_OF_NOISE and plan.max_rounds < _ROUNDS_TO_BE_SURE
-    if is_unsure and trail.last.looks_noisy.any() and not plan.settings.max_iter:
-        # With few rows, a few small coefficients can pass for noise. Reweighting finds those.
-        more = _solve_here(
-            replace(plan, A=A, schedule=None, max_rounds=_ROUNDS_TO_BE_SURE), batch, weights
-        )
-        trail.last.looks_noisy[:] &= ~more.last.is_sparse
-        if isinstance(A, Operator):
-            A.calls += more.products
+    if trail.last.looks_noisy.any() and not plan.settings.max_iter:
+        trail = _with_noise_confirmed(replace(plan, A=A), batch, weights, trail)
     if isinstance(A, Operator):
         trail.products = A.calls
+    return trail
+
+
+def _with_noise_confirmed(plan: Plan, batch: Batch, weights: Floats, trail: Trail) -> Trail:
+    """A few small coefficients that one round misses can pass for noise. Reweighting finds them."""
+    last, has_few_rows = trail.last, batch.A.shape[0] < ROWS_TO_BE_SURE_OF_NOISE
+    was_cut_short = last.status != CONVERGED
+    rounds = 10 if has_few_rows else 3 * (scipy.sparse.issparse(batch.A) and was_cut_short.any())
+    if plan.max_rounds >= rounds:
+        return trail
+    router = Router(batch, plan.settings, lambda: None)
+    more = reweight(
+        batch, router, Plan(plan.A, plan.settings, None, rounds), weights, lambda _: False
+    )
+    if (last.looks_noisy & more.last.is_sparse & was_cut_short).any():
+        patient = replace(plan, settings=replace(plan.settings, max_iter=_PATIENT_STEPS))
+        trail = reweight(
+            batch, Router(batch, patient.settings, lambda: None), patient, weights, lambda _: False
+        )
+    trail.last.looks_noisy[:] &= ~more.last.is_sparse
     return trail
 
 

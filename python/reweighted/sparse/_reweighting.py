@@ -102,8 +102,9 @@ def reweight(
                 found.status[ending] = closely.status  # Whichever answer is kept, this is why.
                 found.follow_with(ending, closely)
                 change = _change(found.x, earlier)
-        if trail:  # Only the first round looks.
-            found.looks_noisy[:] = trail.last.looks_noisy[active]
+        if trail:  # After the first round, only a solve that gave up on it counts.
+            found.looks_noisy &= found.status != CONVERGED
+            found.looks_noisy |= trail.last.looks_noisy[active]
         trail = trail or Trail(found)
         trail.add(active, found, weights, change)
         if after_round(trail) and not is_last:
@@ -121,6 +122,12 @@ def reweight(
 
 def lengths(rows: Numbers) -> Floats:
     """Of each row, safe from overflow."""
+    if (
+        rows.shape[0] == 1
+        and rows.size < 4000
+        and 1e-280 < (square := np.vdot(rows, rows).real) < 1e280
+    ):
+        return np.array([square**0.5])
     parts = rows.view(float)
     sizes = np.sqrt(np.einsum("ij,ij->i", parts, parts))
     if not (sizes.min() > 1e-140 and sizes.max() < 1e140):
@@ -152,7 +159,7 @@ def _advance(
 ) -> tuple[Flags, Floats]:
     """Which of the problems have not settled, and their next weights."""
     is_sparse, noise_norms = found.is_sparse, batch.noise_norms[which]
-    repeated = change <= TOLERANCE + 1e-5 * (found.worst > TOLERANCE)
+    repeated = change <= np.where(found.certified, TOLERANCE, found.worst.clip(1e-5, _ROUGH_EXACT))
     going = ~(repeated & is_sparse & (noise_norms == 0))
     if not going.any():
         return going, weights[:0]
@@ -162,12 +169,15 @@ def _advance(
         shares = noise_norms / np.maximum(lengths(batch.ys[which]), 1e-300)
         going &= (change > _SETTLED * shares) | (noise_norms == 0)
     if batch.A.shape[0] >= ROWS_TO_BE_SURE_OF_NOISE:
-        going &= is_sparse | ~found.looks_noisy  # No weights help with that.
+        # No weights help with noise, but an unfinished solve may have mistaken it.
+        going &= is_sparse | ~found.looks_noisy | ((found.status != CONVERGED) & (round_ < 2))
     rows = going.nonzero()[0]
     if not rows.size:
         return going, weights[:0]
     if plan.schedule is None:
-        scheduled, helps = default_weights(found.sizes[rows], round_, shares[rows], change[rows], found.load[rows])
+        scheduled, helps = default_weights(
+            found.sizes[rows], round_, shares[rows], change[rows], found.load[rows]
+        )
     else:
         scheduled, helps = np.empty((rows.size, weights.shape[1])), True
         for place, i in enumerate(rows.tolist()):

@@ -32,7 +32,9 @@ class RoughLasso:
 
     def __init__(self, batch: Batch, plan: Plan, tick: Tick) -> None:
         iterates = isinstance(batch.A, Operator) or batch.structure.analysis is not None
-        settings = replace(plan.settings, tol=None, max_iter=_STEPS_A_LEVEL * (1 if iterates else 4))
+        settings = replace(
+            plan.settings, tol=None, max_iter=_STEPS_A_LEVEL * (1 if iterates else 4)
+        )
         self._solver = NativeSolver(batch, settings, tick, has_referee=False, lam_count=1)
 
     def solve(self, which: Columns, weights: Floats, start: Start | None, lam: float) -> Solutions:
@@ -50,7 +52,7 @@ def squared_misfits(batch: Batch, ys: Numbers, xs: Numbers) -> Floats:
 
 
 def _held_rows(batch: Batch, rng: np.random.Generator) -> Flags:
-    """A row of flags for each fold. The last fold would add a quarter to the work, and little else."""
+    """A row of flags for each fold. The last fold would add work, and little else."""
     m = batch.A.shape[0]
     labels = rng.permutation(m) % FOLDS
     sizes = np.abs(batch.ys).reshape(len(batch), m, -1).sum(axis=(0, 2))
@@ -87,7 +89,7 @@ class Validation:
         sizes_of_y = np.linalg.norm(batch.ys.reshape(count, batch.A.shape[0], -1), axis=2)
         self._error_of_zeros = np.maximum(sizes_of_y @ held.sum(axis=0), 1e-300)
 
-        self.errors, self.residuals, self.loads = np.full((3, _MOST_LEVELS, count), np.nan)
+        self.errors, self.residuals = np.full((2, _MOST_LEVELS, count), np.nan)
         self.least = np.full(count, np.inf)
         self.best, self.last, self._waited = np.zeros((3, count), int)
         self.x = np.zeros((count, batch.A.shape[1] * batch.structure.copies), batch.x_dtype)
@@ -100,10 +102,9 @@ class Validation:
         factors = np.ones((len(self.folds), 1, 1))
         for level in range(_MOST_LEVELS):
             each = zip(self._solvers, factors * self._weights[which], starts, strict=True)
-            found = [solver.solve(which, *given, FALL ** (level + 1)) for solver, *given in each]
+            found = [lasso.solve(which, w, start, FALL ** (level + 1)) for lasso, w, start in each]
             sizes = np.array([one.sizes for one in found])
             self._score(level, which, np.array([one.x for one in found]), sizes)
-            self.loads[level, which] = sum(one.load for one in found) / len(found)
             yield which
             going = ((self._waited < _PATIENCE) & (self.least > _VANISHED) & ~ended)[which]
             if not (which := which[going]).size:

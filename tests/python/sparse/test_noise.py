@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import scipy.sparse
 
 import reweighted as rw
 from planted import FORMS, relative_error, sparse_problem
@@ -64,3 +65,63 @@ def test_auto_stays_above_the_least_residual(form):
         result = rw.recover(FORMS[form](A), y, noise_norm="auto")
         assert result.converged
         assert result.noise_norm >= abs(y[3])
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_auto_finds_the_terms_of_a_polynomial_in_raw_units(seed):
+    rng = np.random.default_rng(seed)
+    a, b = rng.uniform(0, 40, (2, 3000))
+    powers = [(i, j) for i in range(6) for j in range(6 - i)]
+    A = np.column_stack([a**i * b**j for i, j in powers])
+    y = 9 * a - 4 * b + 0.2 * a * b
+    result = rw.recover(A, y + rng.normal(0, 0.01 * y.std(), 3000), noise_norm="auto")
+    assert [powers[k] for k in np.flatnonzero(result.x)] == [(0, 1), (1, 0), (1, 1)]
+
+
+@pytest.mark.parametrize("noise_std", [0, 0.05])
+@pytest.mark.parametrize("kind", ["groups", "joint", "analysis"])
+def test_auto_takes_each_structure(kind, noise_std):
+    rng = np.random.default_rng(0)
+    x = np.repeat(rng.normal(size=(30, 3)) * (np.arange(30) % 8 == 1)[:, None], 4, axis=0)
+    x = x if kind == "joint" else x[:, 0]
+    A = rng.normal(size=(70, 120))
+    noise = rng.normal(0, noise_std, (A @ x).shape)
+    option = {
+        "groups": np.arange(120) // 4,
+        "joint": True,
+        "analysis": np.diff(np.eye(120), axis=0),
+    }
+    chosen, told = (
+        rw.recover(A, A @ x + noise, noise_norm=level, **{kind: option[kind]})
+        for level in ("auto", np.linalg.norm(noise))
+    )
+    assert (chosen.noise_norm > 0) == (noise_std > 0)
+    assert relative_error(chosen.x, x) < 1.5 * relative_error(told.x, x) + 1e-8
+
+
+def test_the_plot_marks_the_choice_at_the_least_error():
+    import matplotlib.figure
+
+    A, y, _ = sparse_problem(80, 200, 8)
+    result = rw.recover(A, y + np.random.default_rng(1).normal(0, 0.02, 80), noise_norm="auto")
+    curve, mark = rw.plots.noise(result, ax=matplotlib.figure.Figure().subplots()).lines
+    assert curve.get_xdata()[curve.get_ydata().argmin()] == pytest.approx(result.noise_norm)
+    assert mark.get_xdata()[0] == result.noise_norm
+    with pytest.raises(ValueError, match="auto"):
+        rw.plots.noise(rw.recover(A, y))
+
+
+@pytest.mark.parametrize("solve", [rw.basis_pursuit, rw.recover])
+def test_noise_in_a_large_sparse_sketch_is_noticed(solve):
+    rng, (m, n) = np.random.default_rng(0), (2000, 20_000)
+    A = scipy.sparse.csc_array((np.ones(8 * n), (rng.integers(0, m, 8 * n), np.arange(8 * n) // 8)))
+    y = A @ (rng.normal(size=n) * (rng.random(n) < 0.01)) + rng.normal(0, 0.01, m)
+    with pytest.warns(rw.ConvergenceWarning, match="looks noisy"):
+        solve(A, y)
+
+
+def test_the_manuals_bound_is_feasible_for_a_tall_matrix():
+    for seed in range(40):
+        A, y, _ = sparse_problem(300, 10, 3, seed)
+        y = y + np.random.default_rng(seed + 99).normal(0, 0.1, 300)
+        assert rw.basis_pursuit(A, y, noise_norm=0.1 * np.sqrt(300 + 3 * np.sqrt(600))).certified

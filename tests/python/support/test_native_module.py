@@ -57,7 +57,10 @@ def pursue(A, ys, weights, noise_norms, starts, steps):
 def solve_with(dictionary, ys, weights, noise_norms, starts, steps):
     for iterating in (True, False):
         options = core.PursuitOptions(0.0, 0.0, min(abs(steps) + 1, 99), iterating, False, True)
-        dictionary.pursue(ys, weights, noise_norms, 0 * noise_norms, starts, False, options, 1, int)
+        exact, none = 0 * noise_norms, np.empty((0, 0))
+        rest = False, options, 1, int
+        dictionary.pursue(ys, weights, noise_norms, exact, np.empty(0), starts, none, *rest)
+        dictionary.pursue(ys, weights, exact, exact, np.array([1, 0.5, 0.1]), starts, ys, *rest)
         dictionary.expect(steps % 99, False, 1)
 
 

@@ -49,7 +49,9 @@ def closest_fit(
             fit, doubt = _fit_by_products(columns, y, problem.nonnegative, steps)
     elif scipy.sparse.issparse(A) and y.size * free.size > _MOST_DENSE_CELLS:
         even = A @ scipy.sparse.diags_array(1 / np.where(sizes > 0, sizes, 1))
-        fit, doubt = _fit_by_products(Columns(even.tocsc(), free, x.dtype), y, problem.nonnegative, steps)
+        fit, doubt = _fit_by_products(
+            Columns(even.tocsc(), free, x.dtype), y, problem.nonnegative, steps
+        )
     else:
         fit, doubt = _fit_dense(dense_columns(A, free) / sizes[free], y, problem.nonnegative), 0.0
     x[free] = fit * size_of_y / sizes[free]
@@ -68,7 +70,9 @@ def _fit_dense(A: Numbers, y: Numbers, nonnegative: bool) -> Numbers:
     return np.linalg.lstsq(A, y, rcond=None)[0]
 
 
-def _fit_by_products(columns: Columns, y: Numbers, nonnegative: bool, steps: int = _MOST_STEPS) -> tuple[Numbers, float]:
+def _fit_by_products(
+    columns: Columns, y: Numbers, nonnegative: bool, steps: int = _MOST_STEPS
+) -> tuple[Numbers, float]:
     pull = columns.adjoint_times(y)
     if nonnegative:
         from scipy.optimize import Bounds, minimize

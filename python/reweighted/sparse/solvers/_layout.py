@@ -30,7 +30,8 @@ class Layout:
         order: Any = _IN_ORDER
         if groups is not None and (np.diff(groups) < 0).any():
             order = np.argsort(groups, kind="stable")
-        self._x_order, self._row_order = (order, _IN_ORDER) if D is None else (_IN_ORDER, order)
+        self._x_order: Any = order if D is None else _IN_ORDER
+        self._row_order: Any = _IN_ORDER if D is None else order
         self._analysed_dtype = D.image_dtype if isinstance(D, Operator) else batch.x_dtype
 
         self.unit = 1.0
