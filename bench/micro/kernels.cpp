@@ -174,9 +174,9 @@ void learned_sweep(benchmark::State& state) {
   const RecordLayout layout(state.range(1));
   const Records<float> columns = Records<float>::Zero(kSide, layout.width);
   const LinePrior prior{Matrix::Identity(layout.rank + 1, layout.rank + 1),
-                        Vector::Zero(layout.rank + 1), 1};
+                        Vector::Zero(layout.rank + 1), 1, {}};
   measure(state, "GB", 2 * 4 * layout.width * entries.size(),
-          [&] { sweep_rows<float>(blocks, columns, prior); });
+          [&] { sweep_rows<float>(blocks, columns, Matrix(), prior); });
 }
 
 // In single precision, whose limit is twice limit_fma.
@@ -184,9 +184,9 @@ void batched_solve(benchmark::State& state) {
   const RecordLayout layout(state.range(1));
   const Records<float> sums = Records<float>::Zero(kSide, layout.width);
   const LinePrior prior{Matrix::Identity(layout.rank + 1, layout.rank + 1),
-                        Vector::Zero(layout.rank + 1), 1};
+                        Vector::Zero(layout.rank + 1), 1, {}};
   measure(state, "GFLOP", 2 * kSide * (layout.rank + 1) * packed(layout.size),
-          [&] { solve_columns<float>(sums, prior); });
+          [&] { solve_columns<float>(sums, Matrix(), prior); });
 }
 
 template <TableOutput Output>

@@ -2,6 +2,7 @@
 #include "bindings/bindings.hpp"
 #include "completion/exact/second_order.hpp"
 #include "completion/learned/learned.hpp"
+#include "completion/ranking/best_items.hpp"
 #include "completion/table/table.hpp"
 #include "completion/thresholding/nuclear.hpp"
 
@@ -104,37 +105,41 @@ void bind_second_order(py::module_& module) {
       });
 }
 
-// A prior comes as (ridge, pull, noise variance), and a half sweep leaves as a flat tuple.
-using PriorFields = std::tuple<Matrix, Vector, double>;
+// A prior comes as (ridge, pull, noise variance, loadings), and a half sweep leaves as a flat
+// tuple.
+using PriorFields = std::tuple<Matrix, Vector, double, Matrix>;
 
 template <class Work>
 py::tuple half_sweep(const PriorFields& fields, int threads, const Work& work) {
-  const auto& [ridge, pull, noise_variance] = fields;
-  const LinePrior prior{ridge, pull, noise_variance};
+  const auto& [ridge, pull, noise_variance, loadings] = fields;
+  const LinePrior prior{ridge, pull, noise_variance, loadings};
   auto [records, totals] = run_native(threads, [&] { return work(prior); });
   return py::make_tuple(std::move(records), std::move(totals.record),
-                        std::move(totals.mean_products), totals.log_determinant, totals.misfit);
+                        std::move(totals.mean_products), std::move(totals.feature_products),
+                        totals.log_determinant, totals.misfit);
 }
 
 template <class Scalar>
 void bind_sweeps(py::module_& module) {
   using In = const RecordsIn<Scalar>&;
-  module.def("sweep_rows",
-             [](const RowBlocks& blocks, In beliefs, const PriorFields& fields, int threads) {
-               return half_sweep(fields, threads, [&](const LinePrior& prior) {
-                 return sweep_rows<Scalar>(blocks, beliefs, prior);
-               });
-             });
-  module.def("solve_rows",
-             [](const RowBlocks& blocks, In beliefs, const PriorFields& fields, int threads) {
-               return half_sweep(fields, threads, [&](const LinePrior& prior) {
-                 return solve_rows<Scalar>(blocks, beliefs, prior);
-               });
-             });
-  module.def("solve_columns", [](In sums, const PriorFields& fields, int threads) {
-    return half_sweep(fields, threads,
-                      [&](const LinePrior& prior) { return solve_columns<Scalar>(sums, prior); });
+  module.def("sweep_rows", [](const RowBlocks& blocks, In beliefs, const MatrixIn& features,
+                              const PriorFields& fields, int threads) {
+    return half_sweep(fields, threads, [&](const LinePrior& prior) {
+      return sweep_rows<Scalar>(blocks, beliefs, features, prior);
+    });
   });
+  module.def("solve_rows", [](const RowBlocks& blocks, In beliefs, const MatrixIn& features,
+                              const PriorFields& fields, int threads) {
+    return half_sweep(fields, threads, [&](const LinePrior& prior) {
+      return solve_rows<Scalar>(blocks, beliefs, features, prior);
+    });
+  });
+  module.def("solve_columns",
+             [](In sums, const MatrixIn& features, const PriorFields& fields, int threads) {
+               return half_sweep(fields, threads, [&](const LinePrior& prior) {
+                 return solve_columns<Scalar>(sums, features, prior);
+               });
+             });
   module.def("transform_records", [](In beliefs, const MatrixIn& map, int threads) {
     return run_native(threads, [&] { return transform_records<Scalar>(beliefs, map); });
   });
@@ -155,13 +160,32 @@ void bind_learned(py::module_& module) {
           return RowBlocks(n_rows, n_cols, rows, cols, values, weights, centre, scale);
         });
       }))
-      .def("weighted_sum_of_squares", &RowBlocks::weighted_sum_of_squares);
+      .def("weighted_sum_of_squares", &RowBlocks::weighted_sum_of_squares)
+      .def("pattern_times",
+           [](const RowBlocks& blocks, const Records<float>& thin, int threads) {
+             return run_native(threads, [&] { return pattern_times(blocks, thin); });
+           })
+      .def("pattern_square", [](const RowBlocks& blocks, const Records<float>& thin,
+                                const VectorIn& row_factors, int threads) {
+        return run_native(threads, [&] { return pattern_square(blocks, thin, row_factors); });
+      });
   module.def("record_layout", [](Index rank) {
     const RecordLayout layout(rank);
     return py::make_tuple(layout.mean, layout.width);
   });
   bind_sweeps<double>(module);
   bind_sweeps<float>(module);
+}
+
+void bind_ranking(py::module_& module) {
+  module.def("best_items", [](const MatrixIn& users, const MatrixIn& items,
+                              const MatrixIn& liking_users, const MatrixIn& liking_items,
+                              const Eigen::Matrix<Index, Eigen::Dynamic, 1>& starts,
+                              const PositionsIn& excluded, Index count, int threads) {
+    return run_native(threads, [&] {
+      return best_items({users, items}, {liking_users, liking_items}, {starts, excluded}, count);
+    });
+  });
 }
 
 void bind_table(py::module_& module) {
@@ -184,6 +208,7 @@ void bind_completion(py::module_& module) {
   bind_fixed_point(module);
   bind_second_order(module);
   bind_learned(module);
+  bind_ranking(module);
   bind_table(module);
 }
 

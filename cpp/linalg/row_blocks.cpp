@@ -95,6 +95,13 @@ RowBlocks::RowBlocks(Index n_rows, Index n_cols, const PositionsIn& entry_rows,
   });
 }
 
+Index RowBlocks::parts(Index width) const {
+  const Index worthwhile = part_count(10 * static_cast<double>(values.size() * width));
+  const Index affordable =
+      2 + std::max<Index>(4 * values.size(), 50'000'000) / std::max<Index>(cols * width, 1);
+  return std::min<Index>({worthwhile, affordable, Runtime::threads(), count()});
+}
+
 Index RowBlocks::first_block(Index part, Index parts) const {
   const auto work_before = [&](Index block) {
     return starts[block] + kEntriesWorthOneRow * std::min(block * block_rows, rows);

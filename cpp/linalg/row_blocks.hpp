@@ -28,6 +28,10 @@ struct RowBlocks {
     return std::min(block_rows, rows - block * block_rows);
   }
 
+  // For a pass with records this wide: one part a thread, but no more than keeps the parts' column
+  // sums small beside the entries.
+  [[nodiscard]] Index parts(Index width) const;
+
   // The first block of one of `parts` ranges of about equal work.
   [[nodiscard]] Index first_block(Index part, Index parts) const;
 

@@ -98,11 +98,12 @@ OptimalityErrors measure_errors(const ScaledProblem& problem, Candidate& candida
   auto& [x, u, image, correlations] = candidate;
   if (!problem.caller_x(x).allFinite() || !problem.caller_dual(u).allFinite()) return {};
   const double penalty = problem.is_analysis() ? kInfinity : problem.penalty.of(x);
-  if (penalty == 0 && !problem.is_lasso()) {  // Nothing costs less than nothing.
+  if (image.size() == 0) image = problem.times(x);
+  // Nothing costs less than nothing.
+  if (penalty == 0 && (!problem.is_lasso() || (problem.y - image).norm() < kCertified)) {
     u.setZero();
     correlations.setZero(x.size());
   }
-  if (image.size() == 0) image = problem.times(x);
   if (correlations.size() == 0) correlations = problem.correlate(u);
   if (!image.allFinite() || !correlations.allFinite()) return {};
   if (problem.is_analysis()) return analysis_errors(problem, candidate);

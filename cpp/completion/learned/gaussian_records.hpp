@@ -7,13 +7,9 @@
 #pragma once
 
 #include "linalg/batched_sweep.hpp"
+#include "linalg/block_passes.hpp"
 
 namespace rw {
-
-template <class Scalar>
-using Records = Eigen::Matrix<Scalar, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
-template <class Scalar>
-using RecordsIn = Eigen::Ref<const Records<Scalar>>;
 
 struct RecordLayout {
   explicit RecordLayout(Index factor_rank)

@@ -15,6 +15,7 @@ struct LinePrior {
   Matrix ridge;  // The noise variance times the prior's precision.
   Vector pull;   // ridge times the prior's mean.
   double noise_variance = 0;
+  Matrix loadings;  // A line's features, times this, add to its pull.
 
   [[nodiscard]] RecordLayout layout() const;
 };
@@ -23,10 +24,11 @@ struct LinePrior {
 struct LineTotals {
   Vector record;               // The sums of the covariance of x, and of its mean.
   Matrix mean_products;        // The sum of E[x] E[x]'.
+  Matrix feature_products;     // The sum of features E[x]'.
   double log_determinant = 0;  // Of each line's system: its data plus the ridge.
   double misfit = 0;           // With the sum of w y^2, the least value of each line's quadratic.
 
-  explicit LineTotals(const RecordLayout& layout);
+  explicit LineTotals(const LinePrior& prior);
   LineTotals& operator+=(const LineTotals& other);
 };
 
@@ -36,18 +38,21 @@ struct HalfSweep {
   LineTotals totals;
 };
 
+// `features` has a row for each line that is solved, or is empty.
+
 // Returns the columns' sums.
 template <class Scalar>
 HalfSweep<Scalar> sweep_rows(const RowBlocks& blocks, const RecordsIn<Scalar>& col_beliefs,
-                             const LinePrior& prior);
+                             const MatrixIn& features, const LinePrior& prior);
 
 // Returns the rows' beliefs.
 template <class Scalar>
 HalfSweep<Scalar> solve_rows(const RowBlocks& blocks, const RecordsIn<Scalar>& col_beliefs,
-                             const LinePrior& prior);
+                             const MatrixIn& features, const LinePrior& prior);
 
 // Returns the columns' beliefs.
 template <class Scalar>
-HalfSweep<Scalar> solve_columns(const RecordsIn<Scalar>& col_sums, const LinePrior& prior);
+HalfSweep<Scalar> solve_columns(const RecordsIn<Scalar>& col_sums, const MatrixIn& features,
+                                const LinePrior& prior);
 
 }  // namespace rw

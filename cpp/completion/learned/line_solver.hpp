@@ -2,6 +2,7 @@
 #pragma once
 
 #include "completion/learned/learned.hpp"
+#include "linalg/dense_products.hpp"
 
 namespace rw {
 
@@ -17,32 +18,51 @@ class LineSolver {
         prior_(packed(unknowns_) + unknowns_),
         noise_variance_(static_cast<Scalar>(prior.noise_variance)),
         lane_totals_(Totals::Zero(kLanes, layout_.width + packed(layout_.size))),
-        totals_(layout_) {
+        totals_(prior),
+        loadings_(
+            Matrix::Zero(prior.loadings.rows(), round_up(layout_.size, simd::kWidthMultiple))) {
+    if (loadings_.rows() > 0) loadings_.leftCols(unknowns_) = prior.loadings;
     for (Index i = 0; i < unknowns_; ++i) {
       for (Index j = 0; j <= i; ++j) prior_[packed(i, j)] = static_cast<Scalar>(prior.ridge(i, j));
       prior_[packed(unknowns_, i)] = static_cast<Scalar>(prior.pull[i]);
     }
   }
 
-  // Reads `count` records, `stride` apart, and writes as many side by side. They may be the same.
-  void solve(const Scalar* sums, Index stride, Index count, Moments moments, Scalar* beliefs) {
+  // In place. The records are those of the lines from `first` on.
+  void solve(Eigen::Ref<Records<Scalar>> records, const MatrixIn& features, Index first,
+             Moments moments) {
+    if (loadings_.rows() == 0) {
+      solve_all(records.data(), records.rows(), moments);
+      return;
+    }
+    require(features.rows() >= first + records.rows(), "a line has no features");
+    const auto own = features.middleRows(first, records.rows());
+    auto means = records.middleCols(layout_.mean, layout_.size);
+    multiply(own, loadings_, scratch_);
+    means += scratch_.leftCols(layout_.size).template cast<Scalar>();
+    solve_all(records.data(), records.rows(), moments);
+    scratch_.leftCols(layout_.size) = means.template cast<double>();
+    totals_.feature_products += cross(own, scratch_).leftCols(layout_.size);
+  }
+
+  [[nodiscard]] const LineTotals& totals() const { return totals_; }
+
+ private:
+  void solve_all(Scalar* records, Index count, Moments moments) {
     for (Index first = 0; first < count; first += kLanes) {
       const Index lines = std::min(kLanes, count - first);
-      gather(sums + first * stride, stride, lines);
+      gather(records + first * layout_.width, lines);
       add_data_and_prior();
       const Lanes log_determinant = batch_.run(unknowns_);
       const Eigen::Map<const Lanes> misfit(batch_.element(packed(unknowns_, unknowns_)));
       totals_.log_determinant += log_determinant.head(lines).template cast<double>().sum();
       totals_.misfit += misfit.head(lines).template cast<double>().sum();
       form_beliefs(moments, lines);
-      scatter(beliefs + first * layout_.width, lines);
+      scatter(records + first * layout_.width, lines);
     }
     fold_lane_totals();
   }
 
-  [[nodiscard]] const LineTotals& totals() const { return totals_; }
-
- private:
   using Batch = BatchedSweep<Scalar>;
   using Packet = typename Batch::Packet;
   using Lanes = typename Batch::Lanes;
@@ -50,11 +70,12 @@ class LineSolver {
   using Totals = Eigen::Array<Scalar, kLanes, Eigen::Dynamic>;
 
   // Spare lanes repeat the last line.
-  void gather(const Scalar* records, Index stride, Index lines) {
+  void gather(const Scalar* records, Index lines) {
     simd::Square<Packet> square;
     for (Index at = 0; at < layout_.width; at += kLanes) {
       for (Index lane = 0; lane < kLanes; ++lane) {
-        square.packet[lane] = simd::load<Packet>(records + std::min(lane, lines - 1) * stride + at);
+        square.packet[lane] =
+            simd::load<Packet>(records + std::min(lane, lines - 1) * layout_.width + at);
       }
       simd::transpose(square);
       for (Index i = 0; i < kLanes; ++i) batch_.set(at + i, square.packet[i]);
@@ -141,6 +162,7 @@ class LineSolver {
   Scalar noise_variance_;
   Totals lane_totals_;  // A record's worth, then the products of the means.
   LineTotals totals_;
+  Matrix loadings_, scratch_;
 };
 
 }  // namespace rw

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from .types import Floats, Labels, Positions
 
 _Records: TypeAlias = NDArray[np.floating[Any]]
-_Prior: TypeAlias = tuple[Floats, Floats, float]
-_HalfSweep: TypeAlias = tuple[_Records, Floats, Floats, float, float]
+_Prior: TypeAlias = tuple[Floats, Floats, float, Floats]
+_HalfSweep: TypeAlias = tuple[_Records, Floats, Floats, Floats, float, float]
 _Product: TypeAlias = Callable[[Floats], Floats]
 
 compiler: str
@@ -90,6 +90,10 @@ class RowBlocks:
         /,
     ) -> None: ...
     def weighted_sum_of_squares(self) -> float: ...
+    def pattern_times(self, thin: NDArray[np.float32], threads: int, /) -> NDArray[np.float32]: ...
+    def pattern_square(
+        self, thin: NDArray[np.float32], row_factors: Floats, threads: int, /
+    ) -> NDArray[np.float32]: ...
 
 class PursuitOptions:
     def __init__(
@@ -152,12 +156,14 @@ class TableOutput(enum.Enum):
 
 def record_layout(rank: int, /) -> tuple[int, int]: ...
 def sweep_rows(
-    blocks: RowBlocks, columns: _Records, prior: _Prior, threads: int, /
+    blocks: RowBlocks, columns: _Records, features: Floats, prior: _Prior, threads: int, /
 ) -> _HalfSweep: ...
 def solve_rows(
-    blocks: RowBlocks, columns: _Records, prior: _Prior, threads: int, /
+    blocks: RowBlocks, columns: _Records, features: Floats, prior: _Prior, threads: int, /
 ) -> _HalfSweep: ...
-def solve_columns(sums: _Records, prior: _Prior, threads: int, /) -> _HalfSweep: ...
+def solve_columns(
+    sums: _Records, features: Floats, prior: _Prior, threads: int, /
+) -> _HalfSweep: ...
 def transform_records(beliefs: _Records, basis: Floats, threads: int, /) -> _Records: ...
 def cell_variances(
     row_beliefs: _Records,
@@ -182,3 +188,14 @@ def count_positions(positions: Positions, length: int, /) -> Positions: ...
 def sample_cells(
     left: Floats, values: Floats, right: Floats, rows: Positions, cols: Positions, threads: int, /
 ) -> Floats: ...
+def best_items(
+    users: Floats,
+    items: Floats,
+    liking_users: Floats,
+    liking_items: Floats,
+    starts: NDArray[np.intp],
+    excluded: Positions,
+    count: int,
+    threads: int,
+    /,
+) -> Positions: ...

@@ -18,7 +18,12 @@ from numpy.typing import NDArray
 
 from .memory import require_memory
 
-VERSION = 1
+VERSION = 2
+_SINCE_VERSION_2 = {
+    "trend_covariance",
+    "item_tastes",
+    "outliers",
+}  # Without them a file is version 1.
 _HEADER = "reweighted.json"
 _DTYPES = ("<f8", "<f4", "<i8", "|b1")
 
@@ -57,7 +62,8 @@ def write(path: object, kind: str, fields: dict[str, Any], arrays: dict[str, NDA
     target = checked_path(path).resolve()
     if not target.parent.is_dir():
         raise FileNotFoundError(f"path: the folder {str(target.parent)!r} does not exist.")
-    header = json.dumps({"version": VERSION, "kind": kind, "fields": fields}, allow_nan=False)
+    version = 2 if _SINCE_VERSION_2 & arrays.keys() else 1
+    header = json.dumps({"version": version, "kind": kind, "fields": fields}, allow_nan=False)
     temporary = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.tmp")
     try:
         with temporary.open("xb") as stream:
@@ -97,7 +103,7 @@ def read(stream: IO[bytes]) -> Contents:
         header = json.loads(archive.read(_HEADER))
         if header["version"] > VERSION:
             raise NewerVersionError(header["version"])
-        if header["version"] != VERSION:
+        if header["version"] not in range(1, VERSION + 1):
             raise ValueError("its version is unknown")
         arrays = {
             member.filename.removesuffix(".npy"): _read_array(archive, member)

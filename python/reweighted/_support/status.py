@@ -64,14 +64,21 @@ def warn(message: str, category: type[Warning] = UserWarning) -> None:
 
 
 @contextlib.contextmanager
-def one_warning(caller: str) -> Iterator[None]:
-    """For a function that runs several solves: only the gravest of their warnings is given."""
+def held_warnings() -> Iterator[list[tuple[str, type[Warning]]]]:
+    """This package's warnings go into the list, and are not given."""
     held: list[tuple[str, type[Warning]]] = []
     token = _held.set(held)
     try:
-        yield
+        yield held
     finally:
         _held.reset(token)
+
+
+@contextlib.contextmanager
+def one_warning(caller: str) -> Iterator[None]:
+    """For a function that runs several solves: only the gravest of their warnings is given."""
+    with held_warnings() as held:
+        yield
     if held:
         message, category = max(held, key=lambda warning: warning[1] is ConvergenceWarning)
         warn(f"In {caller}: {message}", category)

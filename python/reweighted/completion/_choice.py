@@ -42,6 +42,8 @@ def fit_best(request: Request) -> Completion:
         return replace(exact.fit(request), reason="noise_std=0 declares the entries exact.")
     if request.noise_std is not None:
         return replace(learned.fit(request), reason="noise_std gives a level of noise.")
+    if not request.side_data.is_empty:
+        return replace(learned.fit(request), reason="it is the method that takes features.")
     start = request.warm_start
     if start and start.method == "exact" and (found := _try_exact(request, 2 * start.rank + 8)):
         return found

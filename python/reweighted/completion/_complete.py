@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +12,7 @@ from .._support.progress import Progress
 from .._support.status import Status, warn, warn_if_unfinished
 from .._support.types import RandomState
 from ._coverage import Coverage
+from ._features import SideData, checked_side_data
 from ._history import History
 from ._methods import FITS
 from ._observations import with_weights
@@ -26,6 +28,9 @@ def complete(
     max_rank: int | None = None,
     bounds: tuple[float | None, float | None] | None = None,
     entry_weights: ArrayLike | None = None,
+    row_features: Any = None,
+    col_features: Any = None,
+    use_pattern: bool = False,
     method: str = "auto",
     warm_start: Completion | None = None,
     tol: float | None = None,
@@ -51,6 +56,13 @@ def complete(
         An entry of weight w has noise ``noise_std / sqrt(w)``, and weight 0 makes it a gap. Pass
         a matrix of the same shape as `observed`, or one value for each entry in the order given
         (row by row, for an array).
+    row_features, col_features : array_like, DataFrame or sparse array, optional
+        Numbers that describe each row, or each column, in any units. They inform its factors and
+        its offset, most where it has few entries or none. Over 160 are cut to that many principal
+        components. They need the learned method.
+    use_pattern : bool
+        Also derive features from which cells are observed. That helps where people chose what to
+        rate, and not where cells are missing at random.
     method : {"auto", "exact", "learned", "table"}
         "exact" is second-order reweighting, for noiseless entries. "learned" fits offsets and
         factors, with weights learned from the data. "table" fits a full covariance over the
@@ -93,6 +105,12 @@ def complete(
     callback = checks.optional_function("callback", callback)
     seen, weights = with_weights(observed, entry_weights)
     problem = Problem(seen, n_threads, weights)
+    side_data = checked_side_data(row_features, col_features, use_pattern, problem.shape)
+    if not side_data.is_empty and (method in ("exact", "table") or noise_std == 0):
+        raise ValueError(
+            "row_features, col_features and use_pattern need the learned method: leave method "
+            "unset, and noise_std unset or positive."
+        )
     with Progress(progress, "complete", "rounds") as bar:
         request = Request(
             problem,
@@ -103,18 +121,24 @@ def complete(
             None if tol is None else checks.number("tol", tol, positive=True, below=1),
             None if max_iter is None else checks.integer("max_iter", max_iter, at_least=1),
             checks.seed(random_state),
+            side_data,
         )
         result = FITS[method](request)
     result = replace(result, reason=result.reason or f"method={method!r} was asked for.")
-    return finish(result, request.history, problem, limits)
+    return finish(result, request.history, problem, side_data, limits)
 
 
 def finish(
-    result: Completion, history: History, coverage: Coverage, bounds: tuple[float, float] | None
+    result: Completion,
+    history: History,
+    coverage: Coverage,
+    side_data: SideData,
+    bounds: tuple[float, float] | None,
 ) -> Completion:
     """Adds what no method knows of, and gives at most one warning of each kind."""
     status = Status.STOPPED if history.stopped else result.status
     result = replace(result, status=status, bounds=bounds, history=tuple(history.records))
+    coverage.informed = side_data.row_features is not None, side_data.col_features is not None
     if faults := result._method.describe_open_cells(result, coverage):
         warn(f"{faults} Those cells are not determined. An empty line gets averages.")
     warn_if_unfinished("complete", status, result.message)

@@ -41,6 +41,8 @@ class Axis:
 
 
 class Coverage:
+    informed = False, False  # Whether features fill an empty row, and an empty column.
+
     def __init__(
         self, row_counts: NDArray[Any], col_counts: NDArray[Any], col_blocks: Callable[[], Labels]
     ) -> None:
@@ -70,7 +72,12 @@ class Coverage:
         return int(min(0.9 * self.determinable_rank(), short_line / 1.3))
 
     def describe_empty_lines(self) -> str:
-        faults = [fault for axis in (self.rows, self.cols) if (fault := axis.describe_empty())]
+        axes = [
+            axis
+            for axis, known in zip((self.rows, self.cols), self.informed, strict=True)
+            if not known
+        ]
+        faults = [fault for axis in axes if (fault := axis.describe_empty())]
         return f"observed has no entry in {' and in '.join(faults)}." if faults else ""
 
     def describe_blocks(self) -> str:

@@ -184,7 +184,7 @@ def frame_values(frame: Any, name: str) -> Floats:
     return table
 
 
-def _sparse_entries(matrix: Any, name: str) -> tuple[Any, Any, Any]:
+def sparse_entries(matrix: Any, name: str) -> tuple[Any, Any, Any]:
     if matrix.format in ("bsr", "dia"):
         raise TypeError(
             f"{name} is in {matrix.format.upper()} format, which pads with zeros that would count "
@@ -210,7 +210,7 @@ def as_observations(observed: Any, name: str = "observed") -> Observations:
     if isinstance(observed, Observations):
         return observed
     if scipy.sparse.issparse(observed):
-        rows, cols, values = _sparse_entries(observed, name)
+        rows, cols, values = sparse_entries(observed, name)
     else:
         if is_frame(observed):
             observed = frame_values(observed, name)

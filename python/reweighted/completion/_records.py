@@ -12,7 +12,9 @@ from .._support.native import core
 from .._support.types import Floats
 
 Records: TypeAlias = NDArray[np.floating[Any]]
-CorePrior: TypeAlias = tuple[Floats, Floats, float]  # See LinePrior in learned.hpp.
+CorePrior: TypeAlias = tuple[Floats, Floats, float, Floats]  # See LinePrior in learned.hpp.
+
+NO_FEATURES = np.empty((0, 0))
 
 
 def means_of(records: Records, rank: int) -> Records:

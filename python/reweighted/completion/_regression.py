@@ -7,7 +7,7 @@ from .._support.native import core
 from .._support.types import Floats
 from ._method import Parts
 from ._observations import Observations
-from ._records import CorePrior, Records, certain_beliefs, means_of
+from ._records import NO_FEATURES, CorePrior, Records, certain_beliefs, means_of
 from ._result import Completion
 
 PINNED, _LEAST_RIDGE = 1e30, 1e-13
@@ -20,11 +20,12 @@ def solve_new_rows(
     centre: float,
     spread: float,
     threads: int,
+    features: Floats = NO_FEATURES,
 ) -> Records:
     blocks = core.RowBlocks(
         *seen.shape, seen.rows, seen.cols, seen.values, np.zeros(0), centre, spread, threads
     )
-    return core.solve_rows(blocks, columns, prior, threads)[0]
+    return core.solve_rows(blocks, columns, features, prior, threads)[0]
 
 
 class Regression:
@@ -46,7 +47,7 @@ class Regression:
         """The ridge pulls toward the fitted rows' mean if `centred`, and otherwise toward 0."""
         model, scale, ridge = self._model, self.scale, np.maximum(ridge, _LEAST_RIDGE)
         columns = certain_beliefs(model.right, model.col_offsets / scale)
-        prior = (np.diag(ridge), centred * ridge * self.known.mean(axis=0), 0.0)
+        prior = (np.diag(ridge), centred * ridge * self.known.mean(axis=0), 0.0, NO_FEATURES)
         solved = solve_new_rows(seen, columns, prior, model.mean, scale, threads)
         rows = means_of(solved, model.rank).astype(float)
         offsets = scale * rows[:, -1] if model.row_offsets.any() else None

@@ -3,6 +3,7 @@
 import functools
 from dataclasses import dataclass
 
+from ._features import SideData
 from ._history import History
 from ._outliers import wild_entries, without
 from ._problem import Problem
@@ -19,6 +20,7 @@ class Request:
     tol: float | None
     max_iter: int | None
     seed: int
+    side_data: SideData = SideData()  # noqa: RUF009 (it is a tuple)
 
     @functools.cached_property
     def tame_problem(self) -> Problem:

@@ -16,6 +16,7 @@ from .._support.status import Status, warn
 from .._support.threads import thread_count
 from .._support.types import Floats, Positions
 from . import _saving
+from ._features import checked_features
 from ._method import Arrays, Method, Parts
 from ._observations import Observations, as_observations
 
@@ -174,7 +175,9 @@ class Completion:
         dense += self.col_offsets + self.mean
         return self._clipped(dense)
 
-    def fold_in(self, observed: object, *, n_threads: int | None = None) -> "Completion":
+    def fold_in(
+        self, observed: object, *, row_features: Any = None, n_threads: int | None = None
+    ) -> "Completion":
         """Complete new rows from their own entries, with no refitting.
 
         Parameters
@@ -182,6 +185,9 @@ class Completion:
         observed : as for `complete`
             The new rows, with this model's columns. They need at least one entry in all; a row
             with none gets the average row, or zeros from `nuclear` and `wsst`, and a warning.
+        row_features : as for `complete`, optional
+            Of the new rows, if the model was fitted with some. Without them, average ones are
+            assumed. With them, a row with no entry gets no warning.
         n_threads : int, optional
 
         Returns
@@ -190,9 +196,11 @@ class Completion:
             Of the new rows alone, counted from 0.
         """
         seen = as_observations(observed)
-        folded, misfits = self._folded(seen, thread_count(n_threads))
+        features = checked_features("row_features", row_features, seen.shape[0], "new rows")
+        folded, misfits = self._folded(seen, thread_count(n_threads), features)
         faults = []
-        if (empty := np.bincount(seen.rows, minlength=seen.shape[0]) == 0).any():
+        empty = np.bincount(seen.rows, minlength=seen.shape[0]) == 0
+        if empty.any() and features is None:
             faults.append(f"{empty.sum():,} new row(s), first row {empty.argmax()}, have no entry.")
         if (doubtful := misfits & ~empty).any():
             faults.append(
@@ -203,7 +211,9 @@ class Completion:
             warn(" ".join(faults))
         return folded
 
-    def _folded(self, seen: Observations, threads: int) -> tuple["Completion", NDArray[np.bool_]]:
+    def _folded(
+        self, seen: Observations, threads: int, features: Any = None
+    ) -> tuple["Completion", NDArray[np.bool_]]:
         """Also which of the rows the model cannot vouch for."""
         if seen.shape[1] != self.shape[1]:
             raise ValueError(
@@ -214,7 +224,15 @@ class Completion:
             f"Folding in {seen.shape[0]:,} rows",
             "Pass fewer at a time.",
         )
-        parts = self._method.fold_in(self, seen, threads)
+        if features is None:
+            parts = self._method.fold_in(self, seen, threads)
+        elif features.shape[1] == (count := getattr(self._posterior, "feature_count", 0)):
+            parts = self._method.fold_in(self, seen, threads, features)  # type: ignore[call-arg]
+        else:
+            raise ValueError(
+                f"row_features has {features.shape[1]} columns, but the model was "
+                f"fitted with {count}."
+            )
         folded = assemble(
             parts,
             threads,

@@ -10,6 +10,7 @@ from .._support.progress import Progress
 from .._support.threads import thread_count
 from .._support.types import RandomState
 from ..completion._complete import checked_bounds, finish
+from ..completion._features import checked_side_data
 from ..completion._history import History
 from ..completion._problem import checked_start
 from ..completion._result import Callback, Completion
@@ -25,6 +26,9 @@ def complete(
     max_rank: int | None = None,
     bounds: tuple[float | None, float | None] | None = None,
     duplicates: str = "mean",
+    row_features: Any = None,
+    col_features: Any = None,
+    use_pattern: bool = False,
     warm_start: Completion | None = None,
     tol: float | None = None,
     max_iter: int | None = None,
@@ -49,6 +53,8 @@ def complete(
         Positive. Exact entries need the local solver.
     duplicates : {"mean", "last", "raise"}
         As for `Observations`.
+    row_features, col_features, use_pattern
+        As for `reweighted.complete`. The features are held by the client.
     max_rank, bounds, warm_start, tol, max_iter, random_state, callback, progress
         As for `reweighted.complete`. A callback's state has no ``observed``.
 
@@ -78,11 +84,14 @@ def complete(
         stack.callback(source.release)
         if warm_start is not None:
             checked_start("warm_start", warm_start, source.coverage.shape)
+        side_data = checked_side_data(
+            row_features, col_features, use_pattern, source.coverage.shape
+        )
         # The client's share is small, and its cores may be a worker's.
-        fit = LearnedFit(source, rank, noise_std, seed, 1, warm_start)
+        fit = LearnedFit(source, side_data, rank, noise_std, seed, 1, warm_start)
         fit.run(history, tol, sweeps)
         result = replace(fit.result(), reason="it is the method that runs on a cluster.")
-    return finish(result, history, source.coverage, limits)
+    return finish(result, history, source.coverage, side_data, limits)
 
 
 def _client(distributed: Any, stack: ExitStack) -> Any:

@@ -1,5 +1,6 @@
 """What runs on the workers. Each task uses one thread: the workers' own threads fill the cores."""
 
+import functools
 import re
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -10,6 +11,7 @@ from .._support import checks
 from .._support.native import core
 from .._support.types import Floats, Positions
 from ..completion._observations import Repeats, has_repeats, merge_repeats
+from ..completion._pattern import Singles
 from ..completion._records import CorePrior, Records
 from ..completion.learned._beliefs import Totals
 from ..completion.learned._units import Units
@@ -74,6 +76,15 @@ class Census(NamedTuple):
     repeats: Repeats | None
 
 
+class Setting(NamedTuple):
+    """What a shard needs from the client that does not change from sweep to sweep."""
+
+    numbering: Positions  # Of the columns in use.
+    n_cols: int
+    units: Units
+    features: Floats  # Of this shard's rows.
+
+
 @dataclass
 class Shard:
     """All the entries of some rows."""
@@ -114,29 +125,32 @@ class Shard:
             self.repeats,
         )
 
-    def sweep(
-        self, columns: Records, prior: CorePrior, numbering: Positions, units: Units
-    ) -> tuple[Records, Totals]:
-        swept = core.sweep_rows(self._built(len(columns), numbering, units), columns, prior, 1)
+    def sweep(self, setting: Setting, columns: Records, prior: CorePrior) -> tuple[Records, Totals]:
+        swept = core.sweep_rows(self._built(setting), columns, setting.features, prior, 1)
         return swept[0], Totals(*swept[1:])
 
-    def solve(
-        self, columns: Records, prior: CorePrior, numbering: Positions, units: Units
-    ) -> Records:
-        return core.solve_rows(self._built(len(columns), numbering, units), columns, prior, 1)[0]
+    def solve(self, setting: Setting, columns: Records, prior: CorePrior) -> Records:
+        return core.solve_rows(self._built(setting), columns, setting.features, prior, 1)[0]
 
-    def _built(self, n_cols: int, numbering: Positions, units: Units) -> "core.RowBlocks":
+    def pattern_times(self, setting: Setting, thin: Singles) -> Singles:
+        return self._built(setting).pattern_times(thin, 1)
+
+    def pattern_square(self, setting: Setting, thin: Singles, by_count: Floats) -> Singles:
+        """A row's factor is by_count[its count]."""
+        return self._built(setting).pattern_square(thin, by_count[np.bincount(self.rows)], 1)
+
+    def _built(self, setting: Setting) -> "core.RowBlocks":
         """Made on first use, and again if Dask has moved or rebuilt this shard."""
         if self._blocks is None:
             self._blocks = core.RowBlocks(
                 self.row_ids.size,
-                n_cols,
+                setting.n_cols,
                 self.rows,
-                numbering[self.cols],
+                setting.numbering[self.cols],
                 self.values,
                 np.zeros(0),
-                units.centre,
-                units.spread,
+                setting.units.centre,
+                setting.units.spread,
                 1,
             )
         return self._blocks
@@ -148,8 +162,8 @@ class Shard:
         return 30 * self.values.size
 
 
-def add_sweeps(*sweeps: tuple[Records, Totals]) -> tuple[Records, Totals]:
-    sums, totals = sweeps[0]
-    for more_sums, more_totals in sweeps[1:]:
-        sums, totals = sums + more_sums, totals.plus(more_totals)
-    return sums, totals
+def added(*parts: Any) -> Any:
+    """Arrays, or sweeps."""
+    if isinstance(parts[0], np.ndarray):
+        return sum(parts[1:], parts[0])
+    return added(*(sums for sums, _ in parts)), functools.reduce(Totals.plus, (t for _, t in parts))

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import warnings
 from collections.abc import Callable
 from concurrent.futures import CancelledError
 from typing import Any
@@ -13,12 +14,14 @@ import numpy as np
 from .._support import checks
 from .._support.memory import require_memory
 from .._support.native import core
+from .._support.types import Floats
 from ..completion._coverage import Coverage
 from ..completion._observations import Repeats, checked_shape, report_repeats
+from ..completion._pattern import Singles
 from ..completion._records import CorePrior, Records
 from ..completion.learned._beliefs import Totals
 from ..completion.learned._units import Units
-from ._shard import Census, Shard, Survey, add_sweeps, clean, survey
+from ._shard import Census, Setting, Shard, Survey, added, clean, survey
 
 _COLUMNS = ["row", "col", "value"]
 _MOST_ENTRIES_PER_SHARD = 40_000_000
@@ -68,35 +71,60 @@ class ClusterSource:
         self.units, self.weighted_squares = _units(censuses, scale)
         self.shape = self.coverage.used_shape
         self._rows = [self.coverage.rows.renumber(census.rows) for census in censuses]
-        numbering = self.coverage.cols.renumber(np.arange(limits[1], dtype=np.int32))
-        self._numbering = client.submit(np.copy, numbering)
+        self._numbering = self.coverage.cols.renumber(np.arange(limits[1], dtype=np.int32))
+        self.row_sums, self.col_sums = (
+            self.coverage.rows.counts * 1.0,
+            self.coverage.cols.counts * 1.0,
+        )
+        self.use_features(np.empty((self.shape[0], 0)))
+
+    def use_features(self, values: Floats) -> None:
+        shared = self._numbering, self.shape[1], self.units
+        with warnings.catch_warnings():  # In a task, unlike scattered data, they outlive a worker.
+            warnings.filterwarnings("ignore", "Sending large graph")
+            self._settings = [
+                self._client.submit(Setting, *shared, values[rows], pure=False)
+                for rows in self._rows
+            ]
 
     def sweep(self, columns: Records, prior: CorePrior) -> tuple[Records, Totals]:
-        def add_up(sweeps: list[Any]) -> list[Any]:
-            while len(sweeps) > _FAN_IN:
-                groups = (sweeps[k : k + _FAN_IN] for k in range(0, len(sweeps), _FAN_IN))
-                sweeps = [self._client.submit(add_sweeps, *group, pure=False) for group in groups]
-            return sweeps
-
-        return add_sweeps(*self._on_every_shard(Shard.sweep, columns, prior, add_up))
+        return added(*self._on_every_shard(Shard.sweep, self._add_up, columns, prior))
 
     def solve(self, columns: Records, prior: CorePrior) -> Records:
-        beliefs = np.empty((self.shape[0], columns.shape[1]), columns.dtype)
-        for rows, solved in zip(
-            self._rows, self._on_every_shard(Shard.solve, columns, prior, list), strict=True
-        ):
-            beliefs[rows] = solved
-        return beliefs
+        return self._by_row(self._on_every_shard(Shard.solve, list, columns, prior))
+
+    def pattern(self) -> "ClusterSource":
+        return self
+
+    def times(self, thin: Singles) -> Singles:
+        return self._by_row(self._on_every_shard(Shard.pattern_times, list, thin))
+
+    def square_times(self, thin: Singles, row_factors: Floats) -> Singles:
+        by_count = np.zeros(self.coverage.rows.counts.max() + 1)
+        by_count[self.coverage.rows.counts] = row_factors
+        return added(*self._on_every_shard(Shard.pattern_square, self._add_up, thin, by_count))
 
     def release(self) -> None:
-        self._shards, self._numbering = [], None
+        self._shards, self._settings = [], []
+
+    def _add_up(self, parts: list[Any]) -> list[Any]:
+        while len(parts) > _FAN_IN:
+            groups = (parts[k : k + _FAN_IN] for k in range(0, len(parts), _FAN_IN))
+            parts = [self._client.submit(added, *group, pure=False) for group in groups]
+        return parts
+
+    def _by_row(self, parts: list[Any]) -> Any:
+        whole = np.empty((self.shape[0], parts[0].shape[1]), parts[0].dtype)
+        for rows, part in zip(self._rows, parts, strict=True):
+            whole[rows] = part
+        return whole
 
     def _on_every_shard(
         self,
         method: Callable[..., Any],
-        columns: Records,
-        prior: CorePrior,
         reduce: Callable[[list[Any]], list[Any]],
+        columns: Any,
+        *more: Any,
     ) -> list[Any]:
         client = self._client
         for attempts_left in reversed(range(_MOST_ATTEMPTS)):
@@ -108,14 +136,13 @@ class ClusterSource:
                     client.submit(
                         method,
                         shard,
+                        setting,
                         sent,
-                        prior,
-                        self._numbering,
-                        self.units,
+                        *more,
                         pure=False,
                         **_preferring(homes.get(shard.key)),
                     )
-                    for shard in self._shards
+                    for shard, setting in zip(self._shards, self._settings, strict=True)
                 ]
                 return client.gather(reduce(tasks))
             except (CancelledError, OSError):

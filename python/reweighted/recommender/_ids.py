@@ -20,9 +20,11 @@ def as_ids(name: str, given: Any) -> NDArray[Any]:
         ids = np.array(given, object) if is_nested else np.fromiter(given, object, len(given))
     else:
         ids = np.asarray(given, dtype=object if isinstance(given, str | bytes) else None)
+    if ids.dtype.kind == "i":
+        return ids.astype(np.int64, copy=False)
     if ids.dtype.kind == "f":
         checks.reject(name, ids, ~np.isfinite(ids), "an id cannot be missing")
-    if ids.dtype.kind in "iuf" and np.abs(ids.astype(float)).max(initial=0) < 2**63:
+    if ids.dtype.kind in "uf" and np.abs(ids.astype(float)).max(initial=0) < 2**63:
         whole = ids.astype(np.int64)
         if ids.dtype.kind != "f" or (whole == ids).all():
             return whole
@@ -69,6 +71,11 @@ class IdIndex:
         """The number of each id. An unknown one gets ``len(self)``."""
         unknown = len(self)
         if self.ids.dtype != object and ids.dtype != object:
+            low, high = int(self._sorted[0]), int(self._sorted[-1])
+            if high - low < ids.size and low <= ids.min() and ids.max() <= high:
+                table = np.full(high - low + 1, unknown, np.int32)
+                table[self.ids - low] = np.arange(unknown)
+                return table[ids - low]
             nearest = np.minimum(np.searchsorted(self._sorted, ids), unknown - 1)
             return np.where(self._sorted[nearest] == ids, self._order[nearest], unknown).astype(
                 np.int32
@@ -88,6 +95,8 @@ class IdIndex:
 def _distinct(ids: NDArray[Any]) -> NDArray[Any]:
     """Sorted if they can be, so that the order of the ratings leaves no trace."""
     if ids.dtype != object:
+        if ids.size and int(ids.max()) - (low := int(ids.min())) < 4 * ids.size:
+            return np.flatnonzero(np.bincount(ids.ravel() - low)) + low
         return np.unique(ids)
     distinct = list(dict.fromkeys(ids.tolist()))
     if all(isinstance(key, str) for key in distinct):

@@ -9,20 +9,27 @@ import scipy.sparse
 from numpy.typing import ArrayLike, NDArray
 
 from .._support import checks, model_file
-from .._support.status import warn
+from .._support.native import core
+from .._support.status import ConvergenceWarning, Status, held_warnings, warn
+from .._support.threads import thread_count
 from .._support.types import Floats, Positions, RandomState
-from ..completion._complete import complete
-from ..completion._observations import Observations
+from ..completion._complete import checked_bounds, complete
+from ..completion._observations import as_observations
 from ..completion._result import Completion
-from ..completion.learned._posterior import unknown_column_offset
+from ..completion.learned._posterior import std_with_strangers, unknown_column_offset
+from . import _saving
+from ._descriptions import described_ids, encoded
+from ._feedback import Feedback
 from ._ids import IdIndex, as_ids
+from ._inputs import checked_triplets, overwritten, ratings_table, with_values
+from ._lists import Factors, best_items
+from ._tastes import Tastes
 
-_SCORES_AT_ONCE = 2_000_000
 _NOT_FITTED = "This Recommender is not fitted: call fit(users, items, ratings)."
 
 
 class Recommender:
-    """A ratings model over `complete`'s learned method, with nothing to tune.
+    """Predicts ratings and recommends items, from ratings, clicks or counts, with nothing to tune.
 
     Parameters
     ----------
@@ -31,7 +38,7 @@ class Recommender:
         Predictions are clipped to these. By default, to the range of the ratings.
     duplicates : {"mean", "last", "raise"}
         What to do when a user rates an item twice, as for `Observations`.
-    n_threads, random_state, progress
+    use_pattern, n_threads, random_state, progress
         As for `complete`.
 
     Attributes
@@ -40,7 +47,14 @@ class Recommender:
         The known ids.
     completion_ : Completion
         The fitted model. Its rows and columns follow those ids; it lacks users folded in later.
+        For counts it models ``log(1 + count / median count)``.
     """
+
+    # A model from a release that lacked these takes the defaults.
+    use_pattern = True
+    _feedback = Feedback()
+    _tastes: Tastes | None = None
+    _user_features: Any = None
 
     def __init__(
         self,
@@ -48,6 +62,7 @@ class Recommender:
         max_rank: int | None = None,
         bounds: tuple[float | None, float | None] | None = None,
         duplicates: str = "mean",
+        use_pattern: bool = True,
         n_threads: int | None = None,
         random_state: RandomState = 0,
         progress: bool | None = None,
@@ -55,6 +70,7 @@ class Recommender:
         self.max_rank = max_rank
         self.bounds = bounds
         self.duplicates = duplicates
+        self.use_pattern = use_pattern
         self.n_threads = n_threads
         self.random_state = random_state
         self.progress = progress
@@ -67,76 +83,132 @@ class Recommender:
     def items_(self) -> NDArray[Any]:
         return self._ids("_items")
 
-    def fit(self, users: ArrayLike, items: ArrayLike, ratings: ArrayLike) -> "Recommender":
-        """Learn from three sequences of one length. Ids are integers or strings."""
-        user_ids, item_ids, values = _checked_triplets(users, items, ratings)
-        user_index, item_index = IdIndex.of(user_ids), IdIndex.of(item_ids)
-        rows, cols = user_index.find(user_ids), item_index.find(item_ids)
-        seen = _Ratings(rows, cols, values, user_index, item_index, self.duplicates)
-        fitted = complete(
-            seen,
-            method="learned",
-            max_rank=self.max_rank,
-            bounds=(values.min(), values.max()) if self.bounds is None else self.bounds,
-            n_threads=self.n_threads,
-            random_state=self.random_state,
-            progress=self.progress,
+    def fit(
+        self,
+        users: Any,
+        items: ArrayLike | None = None,
+        ratings: ArrayLike | None = None,
+        *,
+        user_features: Any = None,
+        item_features: Any = None,
+    ) -> "Recommender":
+        """Learn from who chose what, and how they rated it.
+
+        Parameters
+        ----------
+        users, items, ratings : sequences of one length
+            Ids are integers or strings. With no ratings, each pair is a click. Values bunched near
+            zero with a long tail are counts: they say how sure a choice is, not how well liked.
+            Or pass just a pandas frame, or a SciPy sparse array of users by items.
+        user_features, item_features : DataFrame, optional
+            Indexed by id. Columns may be numbers, dates, categories, text or lists of labels, with
+            gaps. An id that has features and no rating is predicted from those.
+        """
+        given = checked_triplets(users, items, ratings)
+        user_index = described_ids("user_features", user_features, given.users)
+        item_index = described_ids("item_features", item_features, given.items)
+        features = (
+            encoded("user_features", user_features, user_index),
+            encoded("item_features", item_features, item_index),
         )
-        ratings_table = scipy.sparse.csr_array((seen.values, (seen.rows, seen.cols)), seen.shape)
-        self._adopt(fitted, user_index, item_index, fitted.left, fitted.row_offsets, ratings_table)
+        rows, cols = user_index.find(given.users), item_index.find(given.items)
+        table = ratings_table(rows, cols, given.values, user_index, item_index, self.duplicates)
+        feedback = Feedback("clicks") if given.values is None else Feedback.of(table.data)
+        seed, threads = checks.seed(self.random_state), thread_count(self.n_threads)
+        fitted = self._completed(table, feedback, features, seed)
+        confidences = with_values(table, feedback.confidences(table.data))
+        tastes = Tastes.learn(confidences, threads, seed).with_newcomers(
+            confidences, features, seed
+        )
+        self._feedback, self._tastes = feedback, tastes
+        self._user_features = features[0] if fitted._posterior.feature_count else None
+        self._adopt(fitted, user_index, item_index, fitted.left, fitted.row_offsets, table)
         return self
 
-    def predict(self, users: Any, items: Any) -> Floats:
+    def predict(self, users: Any, items: Any, *, return_std: bool = False) -> Any:
         """The predicted rating of each pair. The two arguments broadcast against each other.
 
-        An unknown user or item gets the mean plus whichever offset is known.
+        An unknown user or item gets the mean plus whichever offset is known. For counts it is a
+        typical count. For clicks it is the score that `recommend` ranks by.
+
+        Parameters
+        ----------
+        return_std : bool
+            Also return the standard error against the rating that would be given.
         """
         self._require_fitted()
         rows, cols = _find("users", self._users, users), _find("items", self._items, items)
-        checks.broadcast(("users", "items"), rows, cols)  # For an error under these names.
-        return self._model.predict(rows, cols)
+        rows, cols = checks.broadcast(("users", "items"), rows, cols)
+        if not checks.flag("return_std", return_std):
+            return self._scores(rows, cols)
+        if self._feedback.kind == "clicks":
+            raise ValueError("return_std needs a model of ratings, and this one was given clicks.")
+        std = self._std(rows.ravel(), cols.ravel()).reshape(rows.shape)[()]
+        modelled = self._model.predict(rows, cols)
+        return self._feedback.restored(modelled), self._feedback.restored_std(modelled, std)
 
-    def recommend(self, users: Any, n: int = 10, *, return_scores: bool = False) -> Any:
+    def recommend(
+        self,
+        users: Any,
+        n: int = 10,
+        *,
+        by: str = "auto",
+        among: Any = None,
+        return_scores: bool = False,
+    ) -> Any:
         """The n best items that each user has not rated, best first.
 
         Parameters
         ----------
         users : one id, or a sequence of them
-            An unknown user gets the items with the highest offsets.
+            An unknown user gets what is popular and liked.
         n : int
             A user with fewer unrated items gets just those.
+        by : {"auto", "rating"}
+            "auto" ranks by the chance that the user chooses the item, times that of rating it
+            above the mean. "rating" ranks by the predicted rating, which favours obscure items.
+        among : sequence of item ids, optional
+            The only candidates. Unknown ones are left out, with a warning.
         return_scores : bool
-            Also return the predicted ratings, in the same form.
+            Also return what `predict` gives, in the same form. Under "auto" they need not fall.
 
         Returns
         -------
         An array of item ids for one user, or a list of such arrays for a sequence.
         """
         self._require_fitted()
-        n = min(checks.integer("n", n, at_least=1), len(self._items))
+        n, by = checks.integer("n", n, at_least=1), checks.choice("by", by, ("auto", "rating"))
+        if by == "rating" and self._feedback.kind == "clicks":
+            raise ValueError("by='rating' needs ratings, and this model was given clicks.")
         rows = _find("users", self._users, users)
         if rows.ndim > 1:
             raise ValueError(f"users must be one id or a sequence, but its shape is {rows.shape}.")
-        every_row, step = rows.ravel(), max(_SCORES_AT_ONCE // len(self._items), 1)
-        chosen: list[NDArray[Any]] = []
-        scores: list[Floats] = []
-        for first in range(0, every_row.size, step):
-            some = every_row[first : first + step]
-            best, counts = self._best_items(some, n)
-            predicted = self._model.predict(some[:, None], best)
-            chosen += [ids[:count] for ids, count in zip(self.items_[best], counts, strict=True)]
-            scores += [line[:count] for line, count in zip(predicted, counts, strict=True)]
-        answer = (chosen, scores) if rows.ndim else (chosen[0], scores[0])
-        return answer if checks.flag("return_scores", return_scores) else answer[0]
+        best = self._best_items(rows.ravel(), n, by, self._candidates(among))
+        parts = [self.items_[best]]
+        if checks.flag("return_scores", return_scores):
+            parts.append(
+                self._scores(*np.broadcast_arrays(rows.reshape(-1, 1), np.maximum(best, 0)))
+            )
+        counts = (best >= 0).sum(axis=1).tolist()
+        lists = [[line[:count] for line, count in zip(part, counts, strict=True)] for part in parts]
+        answer = tuple(lines if rows.ndim else lines[0] for lines in lists)
+        return answer if return_scores else answer[0]
 
-    def fold_in(self, users: Any, items: ArrayLike, ratings: ArrayLike) -> "Recommender":
+    def fold_in(
+        self, users: Any, items: ArrayLike | None = None, ratings: ArrayLike | None = None
+    ) -> "Recommender":
         """Add users, or more ratings by known ones, without refitting the items.
 
-        `users` may be one id for all the ratings. A new rating replaces the user's earlier one
-        of that item. Ratings of unknown items cannot be used, and are counted in a warning.
+        It takes the same forms as `fit`, and `users` may be one id for all the ratings. A new
+        rating replaces the user's earlier one of that item, and clicks add up. Ratings of unknown
+        items cannot be used, and are counted in a warning.
         """
         self._require_fitted()
-        user_ids, item_ids, values = _checked_triplets(users, items, ratings)
+        user_ids, item_ids, values = checked_triplets(users, items, ratings)
+        if values is None and self._feedback.kind == "ratings":
+            raise ValueError("This model was fitted to ratings, so fold_in needs ratings too.")
+        if values is None and self._feedback.kind == "constant":
+            values = np.full(item_ids.size, self._ratings.data[0])
         cols = self._items.find(item_ids)
         if not (known := cols < len(self._items)).all():
             warn(
@@ -146,20 +218,21 @@ class Recommender:
         if not known.any():
             return self
         index = self._users.extended(user_ids[known])
-        rows = index.find(user_ids[known])
-        new = _Ratings(rows, cols[known], values[known], index, self._items, self.duplicates)
-        table = _overwritten(self._ratings, new)
-        changed = np.unique(new.rows)
-        folded = self.completion_.fold_in(table[changed], n_threads=self.n_threads)
+        rows, values = index.find(user_ids[known]), values if values is None else values[known]
+        new = ratings_table(rows, cols[known], values, index, self._items, self.duplicates)
+        table, changed = overwritten(self._ratings, new, adding=values is None), np.unique(rows)
+        theirs = table[changed]
+        folded = self._folded(changed, theirs)
 
         added, old = len(index) - len(self._users), self._model
         left = np.pad(old.left[:-1], ((0, added), (0, 0)))
         offsets = np.pad(old.row_offsets[:-1], (0, added))
         turn = folded.right.T @ self.completion_.right / old.singular_values
-        left[changed], offsets[changed] = (
-            folded.left * folded.singular_values @ turn,
-            folded.row_offsets,
-        )
+        left[changed] = folded.left * folded.singular_values @ turn
+        offsets[changed] = folded.row_offsets
+        if self._tastes:
+            confidences = with_values(theirs, self._feedback.confidences(theirs.data))
+            self._tastes = self._tastes.with_users(len(index), changed, confidences)
         self._adopt(self.completion_, index, self._items, left, offsets, table)
         return self
 
@@ -167,49 +240,119 @@ class Recommender:
         """Write the model, with its ratings, for `reweighted.load`. Ids must be ints or strings."""
         self._require_fitted()
         fields, arrays = self.completion_._flatten()
-        settings = {
+        fields["recommender"] = {
+            "users": _saving.plain_ids("user", self.users_),
+            "items": _saving.plain_ids("item", self.items_),
             "max_rank": self.max_rank and int(self.max_rank),
             "bounds_given": self.bounds is not None,
             "duplicates": self.duplicates,
-        }
-        fields["recommender"] = {
-            "users": _plain_ids("user", self.users_),
-            "items": _plain_ids("item", self.items_),
-            **settings,
-        }
-        arrays |= {
-            "user_factors": self._model.left[:-1],
-            "user_offsets": self._model.row_offsets[:-1],
-            "rated_starts": self._ratings.indptr.astype(np.int64),
-            "rated_items": self._ratings.indices.astype(np.int64),
-            "ratings": self._ratings.data,
-        }
+        } | ({} if self.use_pattern else {"use_pattern": False})
+        arrays["user_factors"] = self._model.left[:-1]
+        arrays["user_offsets"] = self._model.row_offsets[:-1]
+        arrays |= _saving.flatten_table(self._ratings, _saving.RATINGS)
+        if self._tastes:
+            arrays |= _saving.flatten_tastes(self._tastes, self._feedback)
+        if self._user_features is not None:
+            arrays |= _saving.flatten_table(self._user_features, _saving.USER_FEATURES)
         model_file.write(path, "Recommender", fields, arrays)
 
     @classmethod
     def _restore(cls, fitted: Completion, saved: model_file.Contents) -> "Recommender":
         fields = saved.fields["recommender"]
-        model = cls(
-            max_rank=fields["max_rank"],
-            bounds=fitted.bounds if fields["bounds_given"] else None,
-            duplicates=fields["duplicates"],
-        )
         users, items = (IdIndex(as_ids(name, list(fields[name]))) for name in ("users", "items"))
         if len(items) != fitted.shape[1] or len(users) < fitted.shape[0]:
             raise ValueError("the ids do not match the model")
-        values = saved.array("ratings", None)
-        structure = (
-            saved.array("rated_items", values.size, kind="i"),
-            saved.array("rated_starts", len(users) + 1, kind="i"),
+        shape = len(users), len(items)
+        tastes, feedback = _saving.unflatten_tastes(saved, shape)
+        bounds: Any = fitted.bounds and tuple(feedback.restored(np.array(fitted.bounds)).tolist())
+        model = cls(
+            max_rank=fields["max_rank"],
+            bounds=bounds if fields["bounds_given"] else None,
+            duplicates=fields["duplicates"],
+            use_pattern=bool(fields.get("use_pattern", True)),
         )
-        table = scipy.sparse.csr_array((values, *structure), (len(users), len(items)))
-        table.check_format(full_check=True)
-        left, offsets = (
-            saved.array("user_factors", len(users), fitted.rank),
-            saved.array("user_offsets", len(users)),
-        )
+        model._tastes, model._feedback = tastes, feedback
+        if count := fitted._posterior.feature_count:
+            described = fitted.shape[0], count
+            model._user_features = _saving.unflatten_table(saved, _saving.USER_FEATURES, described)
+        left = saved.array("user_factors", len(users), fitted.rank)
+        offsets = saved.array("user_offsets", len(users))
+        table = _saving.unflatten_table(saved, _saving.RATINGS, shape)
         model._adopt(fitted, users, items, left, offsets, table)
         return model
+
+    def _completed(
+        self, table: Any, feedback: Feedback, features: tuple[Any, Any], seed: int
+    ) -> Completion:
+        values = feedback.modelled(table.data)
+        bounds: Any = checked_bounds(self.bounds)
+        varies = feedback.kind in ("ratings", "counts")
+        bounds = (
+            feedback.modelled(np.array(bounds))
+            if bounds and varies
+            else (values.min(), values.max())
+        )
+        # Its advice is about cells and options that a recommender's caller does not have.
+        with held_warnings() as held:
+            fitted = complete(
+                with_values(table, values),
+                method="learned",
+                max_rank=self.max_rank if varies else 1,
+                bounds=bounds,
+                row_features=features[0] if varies else None,
+                col_features=features[1] if varies else None,
+                use_pattern=checks.flag("use_pattern", self.use_pattern) and varies,
+                max_iter=None if varies else 1,
+                n_threads=self.n_threads,
+                random_state=seed,
+                progress=self.progress,
+            )
+        if varies and any(category is ConvergenceWarning for _, category in held):
+            warn(
+                "The ratings' model was still improving when its sweeps ran out.",
+                ConvergenceWarning,
+            )
+        return (
+            fitted
+            if varies
+            else replace(fitted, status=Status.CONVERGED, message="the values are all alike.")
+        )
+
+    def _folded(self, rows: Positions, theirs: Any) -> Completion:
+        """`theirs` holds these users' ratings."""
+        seen = as_observations(with_values(theirs, self._feedback.modelled(theirs.data)))
+        features = self._user_features
+        if features is not None:  # Users who came later have the average ones.
+            average = self.completion_._posterior.trend.by_features.centre[None]
+            features = scipy.sparse.vstack([features, scipy.sparse.csr_array(average)], "csr")
+            features = features[np.minimum(rows, features.shape[0] - 1)]
+        return self.completion_._folded(seen, thread_count(self.n_threads), features)[0]
+
+    def _scores(self, rows: Positions, cols: Positions) -> Floats:
+        if self._feedback.kind != "clicks":
+            return self._feedback.restored(self._model.predict(rows, cols))
+        assert self._tastes
+        users, user_places = np.unique(rows, return_inverse=True)
+        items, item_places = np.unique(cols, return_inverse=True)
+        of_items = (
+            self._tastes.items[items % len(self._items)] * (items < len(self._items))[:, None]
+        )
+        i, j = (places.ravel().astype(np.int32) for places in (user_places, item_places))
+        of_users, ones = self._tastes.of_users(users), np.ones(of_items.shape[1])
+        chances = core.sample_cells(of_users, ones, of_items.astype(float), i, j, 1)
+        return chances.reshape(rows.shape)[()]
+
+    def _std(self, rows: Positions, cols: Positions) -> Floats:
+        fitted, (users, places) = self.completion_, np.unique(rows, return_inverse=True)
+        was_fitted = users < fitted.shape[0]
+        beliefs = fitted._posterior.rows[users * was_fitted]
+        beliefs[users == len(self._users)] = fitted._posterior.row_prior.as_record()
+        has_moved = self._model.row_offsets[users] != fitted.row_offsets[users * was_fitted]
+        if (is_folded := (has_moved | ~was_fitted) & (users < len(self._users))).any():
+            folded = self._folded(users[is_folded], self._ratings[users[is_folded]])
+            beliefs[is_folded] = folded._posterior.rows
+        threads = thread_count(self.n_threads)
+        return std_with_strangers(fitted, beliefs, places.astype(np.int32), cols, threads)
 
     def _ids(self, name: str) -> NDArray[Any]:
         if not hasattr(self, name):
@@ -236,18 +379,51 @@ class Recommender:
             _posterior=None,
         )
 
-    def _best_items(self, rows: Positions, n: int) -> tuple[NDArray[np.intp], list[int]]:
-        """Ranked before clipping, and how many of each row's are really unrated."""
-        model = self._model
-        costs = (model.left[rows] * -model.singular_values) @ model.right[:-1].T
-        costs -= model.col_offsets[:-1]
-        known = np.flatnonzero(rows < len(self._users))
-        rated = self._ratings[rows[known]].tocoo()
-        costs[known[rated.row], rated.col] = np.inf
-        best = np.argpartition(costs, n - 1, axis=1)[:, :n]
-        best_costs = np.take_along_axis(costs, best, axis=1)
-        best = np.take_along_axis(best, np.lexsort((best, best_costs)), axis=1)
-        return best, np.isfinite(best_costs).sum(axis=1).tolist()
+    def _candidates(self, among: Any) -> Positions | None:
+        if among is None:
+            return None
+        ids = as_ids("among", list(among) if isinstance(among, set | frozenset) else among).ravel()
+        places = self._items.find(ids)
+        if (unknown := places == len(self._items)).any():
+            first = ids[unknown].tolist()[0]
+            warn(f"{unknown.sum():,} unknown item(s) in among, first {first!r}, were left out.")
+        return np.unique(places[~unknown])
+
+    def _best_items(self, rows: Positions, n: int, by: str, among: Positions | None) -> Positions:
+        """A row for each user, which ends in -1 if there are too few. Bounds play no part."""
+        if not rows.size or not (n := min(n, len(self._items) if among is None else among.size)):
+            return np.empty((rows.size, 0), np.int32)
+        model, threads = self._model, thread_count(self.n_threads)
+        is_known = rows < len(self._users)
+        theirs = self._ratings[rows * is_known]
+        rated = with_values(theirs, np.repeat(is_known, np.diff(theirs.indptr)))
+        rated.eliminate_zeros()
+        ones = np.ones(max(rows.size, len(self._items)))
+        users = [model.left[rows] * model.singular_values, ones[: rows.size]]
+        items = [model.right[:-1], model.col_offsets[:-1]]
+        chance, liking = Factors(np.column_stack(users), np.column_stack(items)), None
+        if by == "auto":
+            tastes = self._learned_tastes()
+            if self._feedback.kind == "ratings" and model.noise_std:
+                kept = self.completion_._posterior
+                mean = self._ratings.data.mean() if kept.col_units else kept.centre
+                users.append(model.row_offsets[rows] + model.mean - mean)
+                items.append(ones[: len(self._items)])
+                liking = Factors(np.column_stack(users) / model.noise_std, np.column_stack(items))
+            chance = Factors(tastes.of_users(rows), tastes.items)
+        if among is None:
+            return best_items(chance, liking, rated, n, threads)
+        best = best_items(
+            chance.among(among), liking and liking.among(among), rated[:, among], n, threads
+        )
+        return np.where(best >= 0, among[best], -1)
+
+    def _learned_tastes(self) -> Tastes:
+        """A model from a release that had none learns them from its ratings."""
+        if self._tastes is None:
+            choices = with_values(self._ratings, np.ones(self._ratings.nnz))
+            self._tastes = Tastes.learn(choices, thread_count(self.n_threads), 0)
+        return self._tastes
 
     def _require_fitted(self) -> None:
         if not hasattr(self, "completion_"):
@@ -262,40 +438,6 @@ class Recommender:
         )
 
 
-class _Ratings(Observations):
-    """Reports repeats under the caller's ids."""
-
-    def __init__(
-        self,
-        rows: Positions,
-        cols: Positions,
-        values: Floats,
-        users: IdIndex,
-        items: IdIndex,
-        rule: str,
-    ) -> None:
-        self._users, self._items = users, items
-        super().__init__(rows, cols, values, (len(users), len(items)), duplicates=rule)
-
-    def _cell_name(self, row: int, col: int) -> str:
-        return f"user {self._users.ids.item(row)!r}, item {self._items.ids.item(col)!r}"
-
-
-def _checked_triplets(
-    users: Any, items: Any, ratings: ArrayLike
-) -> tuple[NDArray[Any], NDArray[Any], Floats]:
-    values = checks.real_array("ratings", ratings, 1)
-    user_ids, item_ids = as_ids("users", users), as_ids("items", items)
-    if user_ids.ndim == 0:
-        user_ids = np.repeat(user_ids, values.size)
-    if not user_ids.shape == item_ids.shape == values.shape:
-        raise ValueError(
-            "users, items and ratings must be sequences of one length, but their shapes are "
-            f"{user_ids.shape}, {item_ids.shape} and {values.shape}."
-        )
-    return user_ids, item_ids, values
-
-
 def _find(name: str, index: IdIndex, given: Any) -> Positions:
     ids = as_ids(name, given)
     places = index.find(ids)
@@ -305,20 +447,3 @@ def _find(name: str, index: IdIndex, given: Any) -> Positions:
             f"{ids.ravel()[:1].tolist()[0]!r}, and a known one is {index.ids[:1].tolist()[0]!r}."
         )
     return places
-
-
-def _overwritten(table: Any, new: Observations) -> Any:
-    old = table.tocoo()
-    width = np.int64(new.shape[1])
-    kept = ~np.isin(old.row * width + old.col, new.rows * width + new.cols)
-    cells = np.r_[old.row[kept], new.rows], np.r_[old.col[kept], new.cols]
-    return scipy.sparse.csr_array((np.r_[old.data[kept], new.values], cells), new.shape)
-
-
-def _plain_ids(kind: str, ids: NDArray[Any]) -> list[int | str]:
-    for key in ids.tolist():
-        if not isinstance(key, int | str | np.integer):
-            raise TypeError(
-                f"Only integer and string ids can be saved, but a {kind} id is {key!r}."
-            )
-    return [key if isinstance(key, str) else int(key) for key in ids.tolist()]

@@ -122,7 +122,12 @@ def _unsolved(found: Solutions) -> Solutions:
 
 
 def _residual_norms(batch: Batch, found: Solutions, lam: float) -> Floats:
-    if (found.solver == "native").all() and found.certified.all() and not found.analysis_dual.size:
+    if (
+        (found.solver == "native").all()
+        and found.certified.all()
+        and found.nonzeros.all()
+        and not found.analysis_dual.size
+    ):
         return lam * lengths(found.dual)
     images = [times_each(batch.A, batch.structure.shaped(x)).ravel() for x in found.x]
     return lengths(batch.ys - images)

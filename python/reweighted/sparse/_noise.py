@@ -68,8 +68,8 @@ def _first_lams(batch: Batch, weights: Floats, rng: np.random.Generator) -> Floa
     pressures = np.abs(adjoint_times(batch.A, ys)).max(axis=0)
     if batch.structure.joint_columns:
         pressures = lengths(pressures[None])
-    paid = weights[0][(weights[0] > 0) & (weights[0] < np.inf)]
-    gain = np.sort(paid)[paid.size // 2] if paid.size else 1.0
+    paid = (weights > 0) & (weights < np.inf)
+    gain = np.exp(np.log(np.where(paid, weights, 1)).sum(axis=1) / np.maximum(paid.sum(axis=1), 1))
     if (D := batch.structure.analysis) is not None:
         gain *= np.abs(times_each(D, rng.normal(size=D.shape[1]))).mean() or 1.0
     return np.where(pressures > 0, pressures / gain, 1.0)

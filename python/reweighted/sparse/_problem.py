@@ -205,6 +205,8 @@ def checked_batch(
         given = given.ravel()  # A PyLops operator's own shape for its data.
     measurements = checks.double_array("y", given, 2 if given.ndim == 2 else 1)
     is_complex = measurements.dtype.kind == "c"
+    if isinstance(analysis, list | tuple):
+        analysis = checks.numeric("analysis", analysis)
     is_complex |= analysis is not None and getattr(analysis, "dtype", None) in _COMPLEX
     matrix = _checked_map(A, "A", is_complex, seed, finite=False)
     if isinstance(matrix, Operator):

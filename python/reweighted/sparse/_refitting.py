@@ -6,10 +6,9 @@ import numpy as np
 
 from .._support.types import Floats, Numbers
 from ._problem import Batch
-from .solvers._certificate import norm
 from .solvers._feasibility import closest_fit
-from .solvers._interface import Settings, Solutions, Start
-from .solvers._native import NativeSolver
+from .solvers._interface import Settings, Solutions
+from .solvers._native import fit_with_pins
 
 _MOST_STEPS = 2000
 
@@ -26,12 +25,4 @@ def fit_on_support(
 ) -> Numbers:
     if batch.structure.analysis is None:
         return closest_fit(batch[k], batch.structure.by_row(sizes > 0), steps=steps)[0].ravel()
-    if not x.any():
-        return x
-    # The lasso with each row of D x either pinned or free is least squares, whatever lam is.
-    exact = replace(batch, noise_norms=np.zeros(len(batch)), whole_count=1)
-    settings = replace(settings, max_iter=steps)
-    solver = NativeSolver(exact, settings, lambda: None, has_referee=False, lam_count=1)
-    lams = np.array([1e-3 * norm(batch.ys[k]) ** 2 / norm(x)])
-    weights = np.where(sizes > 0, 0, np.inf)[None]
-    return solver.solve(np.array([k]), weights, Start(x[None]), lams=lams).x[0]
+    return fit_with_pins(batch, k, sizes == 0, x, replace(settings, max_iter=steps))[0]

@@ -91,7 +91,7 @@ class Validation:
 
         self.errors, self.residuals = np.full((2, _MOST_LEVELS, count), np.nan)
         self.least = np.full(count, np.inf)
-        self.best, self.last, self._waited = np.zeros((3, count), int)
+        self.best, self.last, self._waited, self._nonzeros = np.zeros((4, count), int)
         self.x = np.zeros((count, batch.A.shape[1] * batch.structure.copies), batch.x_dtype)
         self.sizes = np.zeros(weights.shape)
 
@@ -105,6 +105,7 @@ class Validation:
             found = [lasso.solve(which, w, start, FALL ** (level + 1)) for lasso, w, start in each]
             sizes = np.array([one.sizes for one in found])
             self._score(level, which, np.array([one.x for one in found]), sizes)
+            self._wait(level, which, found[0])
             yield which
             going = ((self._waited < _PATIENCE) & (self.least > _VANISHED) & ~ended)[which]
             if not (which := which[going]).size:
@@ -119,9 +120,18 @@ class Validation:
         self.errors[level, which], self.last[which] = errors, level
         self.residuals[level, which] = np.einsum("fkm,fm->k", squares, self._kept) ** 0.5
         least = self.least[which]
-        # The largest coefficients may predict nothing, so patience starts once something has.
-        waited = self._waited[which] + ((least < BEGUN) | (level >= _MOST_IDLE_LEVELS))
-        self._waited[which] = waited * (errors >= _PROGRESS * least)
+        self._has_gained = errors < _PROGRESS * least
         if (better := which[is_better := errors < least]).size:
             self.least[better], self.best[better] = errors[is_better], level
             self.x[better], self.sizes[better] = xs.mean(0)[is_better], sizes.mean(0)[is_better]
+
+    def _wait(self, level: int, which: Columns, found: Solutions) -> None:
+        """A level with no gain uses up patience, unless the path has yet to reach the signal.
+
+        The largest coefficients may predict nothing, or lie far above the next.
+        """
+        has_begun = (self.least[which] < BEGUN) | (level >= _MOST_IDLE_LEVELS)
+        is_busy = found.nonzeros >= np.minimum(self._nonzeros[which] + 3, found.sizes.shape[1] / 2)
+        is_busy |= (found.load > 0.3) | (level >= self.best[which] + _MOST_IDLE_LEVELS + 5)
+        self._waited[which] = (self._waited[which] + (has_begun & is_busy)) * ~self._has_gained
+        self._nonzeros[which[self._has_gained]] = found.nonzeros[self._has_gained]

@@ -22,6 +22,7 @@ from planted import low_rank_problem, sparse_problem
 
 EXACT, NOISY = (low_rank_problem((24, 8), 2, 0.8, noise)[0] for noise in (0, 0.1))
 FRAME = pd.DataFrame(NOISY, columns=list("abcdefgh")).assign(name="x")
+BY_RATING = {"by": "rating"} if hasattr(rw.Recommender(), "use_pattern") else {}
 
 
 def _completions():
@@ -102,7 +103,7 @@ def answers(thing):
         new[:, ::3] = np.nan
         found = [_cells(thing), thing.fold_in(new).to_dense()[0], len(thing.history)]
     elif isinstance(thing, rw.Recommender):
-        best = thing.recommend("new", 3, return_scores=True)[1]
+        best = thing.recommend("new", 3, return_scores=True, **BY_RATING)[1]
         later = thing.fold_in("newer", ["item 0"], [2]).predict("newer", thing.items_)
         found = [best, later, thing.predict([0, "nobody"], "item 3")]
     elif isinstance(thing, rw.Imputer):

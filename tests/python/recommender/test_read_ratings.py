@@ -1,3 +1,6 @@
+import gzip
+import io
+
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -15,7 +18,9 @@ def read(tmp_path_factory):
 
     def read(content, **options):
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return [column.tolist() for column in rw.read_ratings(path, **options)]
+        return [
+            None if part is None else part.tolist() for part in rw.read_ratings(path, **options)
+        ]
 
     return read
 
@@ -48,6 +53,12 @@ SAME_RATINGS = {
     "trailing separators": HEADER + CLEAN.replace("\n", ",\n"),
     "reordered": "rating,when,item,user\n4.5,May,10,1\n0,,10,2\n-3,June,30,2\n",
     "row index": "," + HEADER + "0,1,10,4.5\n1,2,10,0\n2,2,30,-3\n",
+    "gzip": gzip.compress((HEADER + CLEAN).encode()),
+    "float ids": "1.0,10.0,4.5\n2.0,10,0\n2,30.0,-3\n",
+    "MatrixMarket": "%%MatrixMarket matrix coordinate real general\n%\n2 30 3\n"
+    + CLEAN.replace(",", " "),
+    "index and German": ",Nutzer,Film,Bewertung\n0,1,10,4.5\n1,2,10,0\n2,2,30,-3\n",
+    "pandas' index": "Unnamed: 0,usuario,pelicula,nota\n0,1,10,4.5\n1,2,10,0\n2,2,30,-3\n",
     "reviews": 'user,item,rating,text\n1,10,4.5,"Good,\nreally"\n2,10,0,\n2,30,-3,5" tall\n',
 }
 
@@ -59,7 +70,7 @@ def test_files_as_people_save_them(read, name):
 
 @pytest.mark.parametrize(
     "ids",
-    [["007", "7"], ["NA", "null"], ["1.0", "1"], ["Zoë", "a b"], ["9" * 20, "1"], ["+1", "1"]],
+    [["007", "7"], ["NA", "null"], ["1.5", "1"], ["Zoë", "a b"], ["9" * 20, "1"], ["+1", "1"]],
 )
 @pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
 def test_ids_come_back_as_typed(read, ids, encoding):
@@ -86,6 +97,11 @@ def test_ids_come_back_as_typed(read, ids, encoding):
         ("é,1,1\n".encode() + "é,1,1\n".encode("cp1252"), "line 2.*encoding="),
         (b"\x1f\x8b\x08\x00", "archive"),
         ("", "no ratings"),
+        ("user,Film A,Film B,Film C\nann,5,3,4\nbob,2,,1\n", "wide table"),
+        ("user,Alien,Heat\n1,5,3\n2,4,1\n", "wide table"),
+        ("Nr,Kunde,Titel,Sterne\n1,7,10,4\n2,7,11,3\n3,8,10,5\n", "columns="),
+        ("1,10,978300760\n2,10,978300761\n", "looks like a time"),
+        ("%%MatrixMarket matrix coordinate real symmetric\n2 2 1\n2 1 3\n", "MatrixMarket"),
         (HEADER, "no ratings"),
     ],
 )
@@ -127,4 +143,29 @@ def test_any_text_is_read_or_refused_by_line(read, pieces):
     except ValueError as error:
         assert ", line " in str(error)
     else:
-        assert len(users) == len(items) == len(ratings) > 0
+        assert len(users) == len(items) == len(ratings or users) > 0
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "user,item,timestamp\n1,10,978300760\n2,10,978300761\n2,30,978300762\n",
+        "time;item;user\n2024-05-01;10;1\n2024-05-01;10;2\n2024-05-02;30;2\n",
+        "userId,movieId\n1,10\n2,10\n2,30\n",
+        "1\t10\n2\t10\n2\t30\n",
+        "%%MatrixMarket matrix coordinate pattern general\n2 30 3\n1 10\n2 10\n2 30\n",
+    ],
+)
+def test_a_log_of_clicks_has_no_ratings(read, content):
+    assert read(content) == [*EXPECTED[:2], None]
+
+
+@pytest.mark.parametrize("stream", [io.StringIO(CLEAN), io.BytesIO(gzip.compress(CLEAN.encode()))])
+def test_an_open_file(stream):
+    assert [part.tolist() for part in rw.read_ratings(stream)] == EXPECTED
+
+
+def test_bad_lines_can_be_skipped_and_are_counted(read):
+    content = HEADER + "1,10,4.5\noops,10,good\n2,10,0\n3,10\n4,5,1,2,3,4\n2,30,-3\n"
+    with pytest.warns(UserWarning, match="3 bad line.*line 3"):
+        assert read(content, skip_bad_lines=True) == EXPECTED

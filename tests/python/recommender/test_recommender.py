@@ -36,11 +36,10 @@ def test_unknown_ids_get_the_offsets_that_are_known():
         MODEL.predict(["7"], ["film 0"])
 
 
-def test_recommendations_are_the_best_unrated_items(monkeypatch):
-    monkeypatch.setattr("reweighted.recommender._model._SCORES_AT_ONCE", 200)
+def test_by_rating_gives_the_best_unrated_items():
     users = [7, 17, 27, 37, -1]
     for user, chosen, scores in zip(
-        users, *MODEL.recommend(users, 5, return_scores=True), strict=True
+        users, *MODEL.recommend(users, 5, by="rating", return_scores=True), strict=True
     ):
         unrated = sorted(set(ITEMS) - set(ITEMS[user == USERS]))
         every = MODEL.predict([user] * len(unrated) + [7], [*unrated, "film 0"])[:-1]

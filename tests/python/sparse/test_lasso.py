@@ -67,3 +67,9 @@ def test_a_callback_stops_the_path_and_an_unfinished_one_warns_once():
 def test_a_bad_lam_is_refused(lam):
     with pytest.raises((ValueError, TypeError), match="lam"):
         rw.lasso(*regression(), lam)
+
+
+def test_the_ends_of_the_range():
+    A, y = regression()
+    assert rw.lasso(A, y, 0.1, weights=np.r_[np.zeros(44), np.ones(46)]).certified
+    assert rw.lasso(A, y, 1e150).noise_norm == pytest.approx(norm(y))

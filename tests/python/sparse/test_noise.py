@@ -125,3 +125,22 @@ def test_the_manuals_bound_is_feasible_for_a_tall_matrix():
         A, y, _ = sparse_problem(300, 10, 3, seed)
         y = y + np.random.default_rng(seed + 99).normal(0, 0.1, 300)
         assert rw.basis_pursuit(A, y, noise_norm=0.1 * np.sqrt(300 + 3 * np.sqrt(600))).certified
+
+
+@pytest.mark.parametrize("noise_std", [0, 0.01])
+@pytest.mark.parametrize("weight", [0, 1])
+def test_auto_looks_past_one_huge_or_free_coefficient(weight, noise_std):
+    for seed in range(5):
+        A, y, x = sparse_problem(80, 200, 8, seed)
+        y = y + 1000 + np.random.default_rng(seed + 9).normal(0, noise_std, 80)
+        A, weights = np.column_stack([A, np.ones(80)]), np.r_[np.ones(200), weight]
+        result = rw.recover(A, y, weights=weights, noise_norm="auto")
+        assert relative_error(result.x[:-1], x) < 10 * noise_std + 1e-8
+
+
+def test_each_column_has_its_own_scale_of_weights():
+    A, y, _ = sparse_problem(80, 200, 8)
+    y = y + np.random.default_rng(1).normal(0, 0.01, 80)
+    weights = np.ones((200, 1)) * [1, 1e-6, 1e6]
+    norms = rw.recover(A, np.column_stack([y] * 3), weights=weights, noise_norm="auto").noise_norm
+    assert np.allclose(norms, norms[0], rtol=1e-3)

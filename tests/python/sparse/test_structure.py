@@ -195,3 +195,23 @@ def test_what_cannot_be_done_is_refused(options, message):
     A, y, _ = sparse_problem()
     with pytest.raises(ValueError, match=message):
         rw.recover(A, np.column_stack([y, y]), **options)
+
+
+def test_a_refit_keeps_what_the_measurements_do_not_see():
+    options = {"analysis": differences(5), "noise_norm": 0.1, "refit": True}
+    x = rw.basis_pursuit(np.eye(5)[[0, 1, 3, 4]], [5, 5, 7, 7], **options).x
+    assert np.allclose(x[[0, 1, 3, 4]], [5, 5, 7, 7])
+    assert 5 - 1e-6 < x[2] < 7 + 1e-6
+
+
+def test_pins_on_differences_can_be_infeasible():
+    with pytest.raises(rw.InfeasibleError) as caught:
+        rw.basis_pursuit(np.eye(5), range(5), analysis=differences(5), weights=[1, np.inf, 1, 1])
+    assert caught.value.least_residual == pytest.approx(0.5**0.5, rel=1e-4)
+
+
+def test_non_negative_groups_of_uneven_columns():
+    A = sparse_problem(40, 80)[0] * 10 ** np.random.default_rng(2).uniform(-2, 2, 80)
+    problem = Structured(A, A[:, :8].sum(axis=1), 0, np.ones(20), np.arange(80) // 4, None, True)
+    result = solve(problem, "dense", 0)
+    assert problem.objective(result.x) == pytest.approx(problem.optimum(), rel=1e-6)

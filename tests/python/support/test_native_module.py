@@ -35,11 +35,14 @@ def second_order(left, right, wanted, rank, smoothing, other_rank):
     engine.is_pinned_down(other_rank, 5)
 
 
-def sweep(m, n, rows, cols, values, weights, beliefs, ridge, pull, basis):
+def sweep(m, n, rows, cols, values, weights, beliefs, ridge, pull, basis, features, loadings):
     blocks = core.RowBlocks(m, n, rows, cols, values, weights, 0.0, 1.0, 1)
-    core.solve_rows(blocks, beliefs, (ridge, pull, 1.0), 1)
-    sums = core.sweep_rows(blocks, beliefs, (ridge, pull, 1.0), 1)[0]
-    core.transform_records(core.solve_columns(sums, (ridge, pull, 1.0), 1)[0], basis, 1)
+    rest = features, (ridge, pull, 1.0, loadings), 1
+    core.solve_rows(blocks, beliefs, *rest)
+    sums = core.sweep_rows(blocks, beliefs, *rest)[0]
+    core.transform_records(core.solve_columns(sums, *rest)[0], basis, 1)
+    thin = np.resize(beliefs, (len(beliefs), 16)).astype("f4")
+    blocks.pattern_square(thin, blocks.pattern_times(thin, 1)[:, 0].astype(float), 1)
 
 
 def pursue(A, ys, weights, noise_norms, starts, steps):
@@ -117,6 +120,18 @@ CALLS = {
         np.eye(3),
         np.zeros(3),
         np.eye(4),
+        np.ones((max(M, N), 2)),
+        np.ones((2, 3)),
+    ),
+    "best_items": (
+        lambda *a: core.best_items(*a, 1),
+        LEFT,
+        RIGHT,
+        LEFT,
+        RIGHT,
+        np.arange(M + 1),
+        COLS[:M],
+        2,
     ),
     "variances": (
         lambda *a: core.cell_variances(*a, 1),

@@ -1,11 +1,12 @@
 """Each side's prior, and the sums over its lines' beliefs that the prior is fitted to."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._support.types import Floats
+from .._features import Design
 from .._records import CorePrior, certain_beliefs
 
 
@@ -19,7 +20,7 @@ def change_of_basis(basis: Floats, own_mean: Floats, other_mean: Floats) -> Floa
     return whole
 
 
-def _unknowns(rank: int) -> list[int]:
+def unknowns(rank: int) -> list[int]:
     return [*range(rank), rank + 1]
 
 
@@ -28,6 +29,7 @@ class Totals(NamedTuple):
 
     record: Floats
     mean_products: Floats
+    feature_products: Floats
     log_determinant: float
     misfit: float
 
@@ -41,17 +43,21 @@ class Totals(NamedTuple):
     def mean(self) -> Floats:
         """Of (u, a), over the lines."""
         rank = len(self.mean_products) - 2
-        return self.mean_products[rank, _unknowns(rank)] / self.lines
+        return self.mean_products[rank, unknowns(rank)] / self.lines
+
+    def with_features(self) -> Floats:
+        """The sum of each feature times the mean of (u, a)."""
+        return self.feature_products[:, unknowns(len(self.mean_products) - 2)]
 
     def known_spread(self) -> Floats:
         """The covariance, over the lines, of their means of (u, a)."""
-        keep, mean = _unknowns(len(self.mean_products) - 2), self.mean()
+        keep, mean = unknowns(len(self.mean_products) - 2), self.mean()
         return self.mean_products[np.ix_(keep, keep)] / self.lines - np.outer(mean, mean)
 
     def spread(self) -> Floats:
         """That, plus their average posterior covariance."""
         size = len(self.mean_products)
-        lower, keep = np.tril_indices(size), _unknowns(size - 2)
+        lower, keep = np.tril_indices(size), unknowns(size - 2)
         covariance = np.empty((size, size))
         covariance[lower] = covariance.T[lower] = self.record[: lower[0].size]
         return self.known_spread() + covariance[np.ix_(keep, keep)] / self.lines
@@ -59,16 +65,30 @@ class Totals(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Prior:
-    """The Gaussian that one side's (u, a) are drawn from."""
+    """The Gaussian that one side's (u, a) are drawn from. Features shift its mean by `slopes`."""
 
     mean: Floats
     covariance: Floats
+    slopes: Floats | None = None
 
     @classmethod
-    def fitted_to(cls, side: Totals) -> "Prior":
-        mean, spread = side.mean(), side.spread()
+    def fitted_to(cls, side: Totals, design: Design | None = None) -> "Prior":
+        mean, spread, slopes = side.mean(), side.spread(), None
         # A hair of each second moment keeps this positive definite through the rounding.
-        return cls(mean, spread + np.diag(1e-6 * (np.diag(spread) + mean**2) + 1e-20))
+        spread += np.diag(1e-6 * (np.diag(spread) + mean**2) + 1e-20)
+        if design is not None and design.inverse.size:
+            slopes = design.inverse @ (products := side.with_features())
+            spread -= products.T @ slopes / side.lines
+        return cls(mean, spread, slopes)
+
+    def regardless_of(self, design: Design) -> "Prior":
+        """For a line whose features are unknown."""
+        if self.slopes is None:
+            return self
+        return Prior(self.mean, self.covariance + self.slopes.T @ design.covariance @ self.slopes)
+
+    def widened(self, added: Floats) -> "Prior":
+        return replace(self, covariance=self.covariance + added)
 
     @classmethod
     def around(cls, lines: Floats) -> "Prior":
@@ -81,23 +101,28 @@ class Prior:
 
     def mapped(self, whole: Floats) -> "Prior":
         """For a map of x = (u, 1, a)."""
-        outputs = whole[_unknowns(len(whole) - 2)]
-        linear = outputs[:, _unknowns(self.rank)]
+        outputs = whole[unknowns(len(whole) - 2)]
+        linear = outputs[:, unknowns(self.rank)]
         return Prior(
-            linear @ self.mean + outputs[:, self.rank], linear @ self.covariance @ linear.T
+            linear @ self.mean + outputs[:, self.rank],
+            linear @ self.covariance @ linear.T,
+            None if self.slopes is None else self.slopes @ linear.T,
         )
 
-    def in_noise_units(self, noise_variance: float) -> CorePrior:
+    def in_noise_units(self, noise_variance: float, feature_count: int = 0) -> CorePrior:
         unit = np.sqrt(np.diag(self.covariance))
         units = np.outer(unit, unit)
         ridge = noise_variance * np.linalg.inv(self.covariance / units) / units
-        return ridge, ridge @ self.mean, noise_variance
+        loadings = (
+            np.zeros((feature_count, len(ridge))) if self.slopes is None else self.slopes @ ridge
+        )
+        return ridge, ridge @ self.mean, noise_variance, loadings
 
     def as_record(self) -> Floats:
         """The belief about a line with no entries."""
         record: Floats = certain_beliefs(self.mean[None, :-1], self.mean[-1])[0]
         covariance = np.zeros((self.rank + 2, self.rank + 2))
-        covariance[np.ix_(_unknowns(self.rank), _unknowns(self.rank))] = self.covariance
+        covariance[np.ix_(unknowns(self.rank), unknowns(self.rank))] = self.covariance
         packed = covariance[np.tril_indices(self.rank + 2)]
         record[: packed.size] = packed
         return record

@@ -8,11 +8,14 @@ import numpy as np
 from ..._support.native import core
 from ..._support.status import Status
 from ..._support.types import Floats
+from .._features import SideData
 from .._history import History
-from .._records import CorePrior, Records, certain_beliefs
+from .._pattern import Pattern
+from .._records import CorePrior, Records, certain_beliefs, means_of
 from .._result import Completion, assemble
-from ._beliefs import Prior
+from ._beliefs import Prior, unknowns
 from ._posterior import FactorPosterior
+from ._sides import sides_of
 from ._units import ColumnUnits, Units
 from ._variational import Learner, Rows
 
@@ -28,11 +31,17 @@ class Source(Rows, Protocol):
     def solve(self, columns: Records, prior: CorePrior) -> Records:
         """Every row's belief."""
 
+    def pattern(self) -> Pattern: ...
+
+    def use_features(self, values: Floats) -> None:
+        """A row for each of the learner's rows."""
+
 
 class LearnedFit:
     def __init__(
         self,
         source: Source,
+        side_data: SideData,
         max_rank: int,
         noise_std: float | None,
         seed: int,
@@ -46,7 +55,14 @@ class LearnedFit:
         if col_units:
             max_rank = max(max_rank - 1, 1)  # The rows' offsets will count as a component.
         variance = None if noise_std is None else min(noise_std / source.units.of_noise, 1e6) ** 2
-        self.learner = Learner(source, max_rank, variance, seed, threads)
+        pattern = source.pattern() if side_data.use_pattern else None
+        self._sides = sides_of(side_data, source.coverage, pattern, source.transposed, seed)
+        of_rows, of_columns = self._sides[:: -1 if source.transposed else 1]
+        source.use_features(of_rows.design.values)
+        self.learner = Learner(
+            source, (of_rows.design, of_columns.design), max_rank, variance, seed, threads
+        )
+        self.learner.suggest_factors(of_columns.directions)
         self.status = Status.STOPPED
         self._axes = (source.coverage.rows, source.coverage.cols)[:: -1 if source.transposed else 1]
         if start is not None:
@@ -87,16 +103,20 @@ class LearnedFit:
         rows = source.solve(
             learner.columns, learner.row_prior.in_noise_units(learner.noise_variance)
         )
-        priors = [learner.row_prior, learner.column_prior]
-        beliefs = [
-            axis.expand(records, prior.as_record())
-            for axis, records, prior in zip(
-                self._axes, (rows, learner.columns), priors, strict=True
-            )
-        ]
-        if source.transposed:
-            beliefs.reverse()
-            priors.reverse()
+        order, rank = -1 if source.transposed else 1, learner.rank
+        fitted = (learner.row_prior, learner.column_prior)[::order]
+        solved = (rows, learner.columns)[::order]
+        beliefs, priors, trend = [], [], None
+        for axis, side, records, prior in zip(
+            self._axes[::order], self._sides, solved, fitted, strict=True
+        ):
+            priors.append(prior.regardless_of(side.design))
+            beliefs.append(axis.expand(records, priors[-1].as_record()))
+            if prior.slopes is not None:
+                means = np.delete(means_of(records, rank), rank, axis=1).astype(float)
+                means_of(beliefs[-1], rank)[:, unknowns(rank)] += side.shifts_of_empty_lines(means)
+                if side is self._sides[0]:
+                    trend = side.trend(means, prior.covariance, prior.slopes)
         units = source.units
         posterior = FactorPosterior(
             beliefs[0],
@@ -108,6 +128,7 @@ class LearnedFit:
             units.spread,
             units.mean_weight,
             self._col_units,
+            trend=trend,
         )
         where = ", in a column of the median spread" if self._col_units else ""
         message = f"the noise has a standard deviation of {self._noise_std:.3g}{where}."

@@ -5,10 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from ..._support.native import core
+from ..._support.types import Floats
 from .._coverage import Coverage
 from .._history import History
+from .._pattern import LocalPattern
 from .._problem import Problem
-from .._records import CorePrior, Records
+from .._records import NO_FEATURES, CorePrior, Records
 from .._request import Request
 from .._result import Completion
 from ._beliefs import Totals
@@ -46,13 +48,25 @@ class LocalSource:
             self._threads,
         )
         self.weighted_squares = self._blocks.weighted_sum_of_squares()
+        self._problem, self._index, self._features = problem, index, NO_FEATURES
+
+    def pattern(self) -> LocalPattern:
+        problem, blocks = self._problem, self._blocks
+        if problem.weights is not None:
+            ones, none = np.ones(problem.count), np.zeros(0)
+            blocks = core.RowBlocks(*self.shape, *self._index, ones, none, 0, 1, self._threads)
+        axes = (problem.rows, problem.cols)[:: -1 if self.transposed else 1]
+        return LocalPattern(blocks, axes[0].counts * 1.0, axes[1].counts * 1.0, self._threads)
+
+    def use_features(self, values: Floats) -> None:
+        self._features = values
 
     def sweep(self, columns: Records, prior: CorePrior) -> tuple[Records, Totals]:
-        swept = core.sweep_rows(self._blocks, columns, prior, self._threads)
+        swept = core.sweep_rows(self._blocks, columns, self._features, prior, self._threads)
         return swept[0], Totals(*swept[1:])
 
     def solve(self, columns: Records, prior: CorePrior) -> Records:
-        return core.solve_rows(self._blocks, columns, prior, self._threads)[0]
+        return core.solve_rows(self._blocks, columns, self._features, prior, self._threads)[0]
 
 
 def _units_of(problem: Problem) -> Units:
@@ -93,6 +107,7 @@ def _learned_in_units(request: Request, units: ColumnUnits | None) -> LearnedFit
     )
     return LearnedFit(
         source,
+        request.side_data,
         request.max_rank,
         request.noise_std,
         request.seed,

@@ -1,6 +1,7 @@
 """The learned beliefs that a result keeps: its error bars, its fold-in and its arrays."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -10,10 +11,11 @@ from ..._support.types import Floats, Labels, Positions
 from .._coverage import Coverage
 from .._method import Arrays, Parts
 from .._observations import Observations
-from .._records import Records, means_of
+from .._records import NO_FEATURES, Records, means_of
 from .._regression import solve_new_rows
 from .._result import Completion
 from ._beliefs import Prior
+from ._sides import Trend, mask_of
 from ._units import ColumnUnits
 
 
@@ -31,10 +33,16 @@ class FactorPosterior:
     mean_weight: float
     col_units: ColumnUnits | None = None  # If the columns were standardised before that.
     blocks: tuple[Labels, ...] | None = None  # Of each row and column, if they split.
+    trend: Trend | None = None  # If the rows had features.
 
     @property
     def rank(self) -> int:
         return self.row_prior.rank
+
+    @property
+    def feature_count(self) -> int:
+        """Of the caller's row features."""
+        return self.trend.by_features.centre.size if self.trend and self.trend.by_features else 0
 
     def parts(self) -> Parts:
         parts = self._standardised_parts()
@@ -49,7 +57,7 @@ class FactorPosterior:
         return Parts(left, right, scale, col_offsets=offsets, posterior=self)
 
     def _standardised_parts(self) -> Parts:
-        """Factors are taken about their priors' means, so a line with no entries is all zeros."""
+        """Factors are taken about their priors' means, so a line that nothing is known of is 0."""
         rank, row_mean, col_mean = self.rank, self.row_prior.mean, self.col_prior.mean
         keep = [*range(rank), rank + 1]
         rows, cols = (
@@ -79,14 +87,18 @@ def std(model: Completion, rows: Positions, cols: Positions, noisy: bool, thread
     return std * kept.col_units.spreads[cols] if kept.col_units else std
 
 
-def fold_in(model: Completion, seen: Observations, threads: int) -> Parts:
+def fold_in(model: Completion, seen: Observations, threads: int, features: Any = None) -> Parts:
     kept: FactorPosterior = model._posterior
     seen = kept.col_units.standardise(seen) if kept.col_units else seen
-    prior = kept.row_prior.in_noise_units(kept.noise_variance * kept.mean_weight)
+    prior, shifts = kept.row_prior, NO_FEATURES
+    if kept.trend:
+        shifts = kept.trend.shifts(mask_of(seen.rows, seen.cols, seen.shape), features)
+        prior = Prior(prior.mean, kept.trend.covariance, np.eye(prior.mean.size))
+    in_units = prior.in_noise_units(kept.noise_variance * kept.mean_weight)
     # Values far outside those fitted would overflow single precision.
     is_wild = np.abs(seen.values - kept.centre).max() > 1e6 * kept.spread
     cols = kept.cols.astype(float) if is_wild else kept.cols
-    rows = solve_new_rows(seen, cols, prior, kept.centre, kept.spread, threads)
+    rows = solve_new_rows(seen, cols, in_units, kept.centre, kept.spread, threads, shifts)
     blocks = kept.blocks and (_blocks_of_new_rows(seen, kept.blocks[1]), kept.blocks[1])
     return replace(kept, rows=rows, cols=cols, blocks=blocks).parts()
 
@@ -97,6 +109,24 @@ def _blocks_of_new_rows(seen: Observations, col_blocks: Labels) -> Labels:
     blocks[seen.rows] = of_entries
     blocks[seen.rows[blocks[seen.rows] != of_entries]] = -1
     return blocks
+
+
+def std_with_strangers(
+    model: Completion, row_beliefs: Records, rows: Positions, cols: Positions, threads: int
+) -> Floats:
+    """With noise, for other rows' beliefs. One past the last column is an unknown column."""
+    kept: FactorPosterior = model._posterior
+    used, places = np.unique(cols, return_inverse=True)
+    is_known = used < len(kept.cols)
+    col_beliefs = kept.cols[used * is_known].astype(row_beliefs.dtype)
+    col_beliefs[~is_known] = kept.col_prior.as_record()
+    variances = core.cell_variances(
+        row_beliefs, col_beliefs, kept.rank, rows, places.astype(np.int32), threads
+    )
+    std = kept.spread * np.sqrt(variances + kept.noise_variance * kept.mean_weight)
+    if not kept.col_units:
+        return std
+    return std * np.append(kept.col_units.spreads, np.median(kept.col_units.spreads))[cols]
 
 
 def unknown_column_offset(model: Completion) -> float:
@@ -117,6 +147,8 @@ def flatten(posterior: FactorPosterior) -> tuple[str, Arrays]:
         extras["column_units"] = np.array(posterior.col_units)
     if posterior.blocks:
         extras["row_blocks"], extras["col_blocks"] = posterior.blocks
+    if posterior.trend:
+        extras |= posterior.trend.flatten()
     return "factors", extras | {
         "row_beliefs": posterior.rows,
         "col_beliefs": posterior.cols,
@@ -139,5 +171,15 @@ def unflatten(saved: Contents, m: int, n: int) -> FactorPosterior:
     if "row_blocks" in saved.arrays:
         blocks = saved.array("row_blocks", m, kind="i"), saved.array("col_blocks", n, kind="i")
     return FactorPosterior(
-        rows, cols, row_prior, col_prior, noise, centre, spread, weight, units, blocks
+        rows,
+        cols,
+        row_prior,
+        col_prior,
+        noise,
+        centre,
+        spread,
+        weight,
+        units,
+        blocks,
+        Trend.unflatten(saved, n, size),
     )

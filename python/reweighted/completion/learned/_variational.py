@@ -2,7 +2,8 @@
 
 Each side's (u, a) has a Gaussian prior, whose precision is the weight on its ridge. After each
 sweep that prior is refitted to the lines' means plus their posterior covariances, so the weight
-on a component that explains nothing grows without limit and the component dies.
+on a component that explains nothing grows without limit and the component dies. Where the lines
+have features, the prior's mean is regressed on them at the same time.
 """
 
 import copy
@@ -19,6 +20,7 @@ from ..._support.native import core
 from ..._support.status import Status
 from ..._support.types import Floats
 from .._coverage import Coverage
+from .._features import Design
 from .._records import CorePrior, Records, certain_beliefs, means_of
 from ._beliefs import Prior, Totals, change_of_basis
 
@@ -113,9 +115,16 @@ class Learner:
     """Its arrays are replaced, never written to, so a shallow copy is a snapshot."""
 
     def __init__(
-        self, rows: Rows, max_rank: int, noise_variance: float | None, seed: int, threads: int
+        self,
+        rows: Rows,
+        designs: tuple[Design, Design],
+        max_rank: int,
+        noise_variance: float | None,
+        seed: int,
+        threads: int,
     ) -> None:
-        self._rows, self._threads = rows, threads
+        """`designs` are the rows' features, which `rows` must also have, and the columns'."""
+        self._rows, self._designs, self._threads = rows, designs, threads
         self._max_rank = min(max_rank, *rows.shape)
         self._noise_is_given = noise_variance is not None
         self._least_noise = max(noise_variance or 0.0, LEAST_NOISE)
@@ -132,6 +141,12 @@ class Learner:
     @property
     def rank(self) -> int:
         return self.row_prior.rank
+
+    def suggest_factors(self, directions: Floats) -> None:
+        """Of unit spread, to start the columns from in place of random ones."""
+        count = min(directions.shape[1], self.rank)
+        size = (_FIRST_SIGNAL / self.rank) ** 0.25
+        means_of(self.columns, self.rank)[:, :count] = size * directions[:, :count]
 
     def start_from(self, columns: Records, priors: tuple[Prior, Prior], noise: float) -> None:
         self.columns, (self.row_prior, self.column_prior) = columns, priors
@@ -218,9 +233,12 @@ class Learner:
             noise, self._since_seeding = max(self._trial_noises.pop(0), LEAST_NOISE), -1
         if _needs_double_precision(noise, self._rows.coverage.longest_line):
             self.columns = self.columns.astype(np.float64, copy=False)
-        sums, rows = self._rows.sweep(self.columns, self.row_prior.in_noise_units(noise))
-        column_prior = ridge, pull, _ = self.column_prior.in_noise_units(noise)
-        solved = core.solve_columns(sums, column_prior, self._threads)
+        of_rows, of_columns = self._designs
+        row_prior = self.row_prior.in_noise_units(noise, len(of_rows.inverse))
+        sums, rows = self._rows.sweep(self.columns, row_prior)
+        column_prior = self.column_prior.in_noise_units(noise, len(of_columns.inverse))
+        ridge, pull, _, loadings = column_prior
+        solved = core.solve_columns(sums, of_columns.values, column_prior, self._threads)
         self.columns, columns = solved[0], Totals(*solved[1:])
 
         # The expected squared error is what the columns' systems minimised, less the prior's part.
@@ -228,12 +246,14 @@ class Learner:
         from_prior = (
             noise * mean.size - np.vdot(ridge, columns.spread()) + (2 * pull - ridge @ mean) @ mean
         )
+        from_prior += 2 * np.vdot(loadings, columns.with_features()) / columns.lines
         error = max(self._rows.weighted_squares + columns.misfit + columns.lines * from_prior, 0.0)
         estimate = float(error) / self._rows.coverage.count
         if self._noise_is_given:  # It is reached from above, as an estimate would be.
             estimate = min(estimate, 0.7 * self.noise_variance)
         self.noise_variance = max(estimate, self._least_noise)
-        self.row_prior, self.column_prior = Prior.fitted_to(rows), Prior.fitted_to(columns)
+        self.row_prior = Prior.fitted_to(rows, of_rows)
+        self.column_prior = Prior.fitted_to(columns, of_columns)
         self.spectrum = Spectrum.of(rows, columns)
 
         total = (
@@ -242,6 +262,7 @@ class Learner:
         for side, prior in ((rows, self.row_prior), (columns, self.column_prior)):
             total += side.lines * np.linalg.slogdet(prior.covariance / noise)[1]
             total += side.log_determinant
+        total += mean.size * (of_rows.log_determinant + of_columns.log_determinant)
         objective = float(total) / (2 * self._rows.coverage.count)
         self.gain, self.objective = self.objective - objective, objective
         self.sweeps += 1
@@ -271,8 +292,8 @@ class Learner:
         fresh = self._rng.normal(scale=math.sqrt(size), size=(len(self.columns), count))
         means_of(self.columns, new)[:, old:new] = fresh
         added = np.diag(np.r_[np.zeros(old), np.full(count, size), 0])
-        self.row_prior = Prior(self.row_prior.mean, self.row_prior.covariance + added)
-        self.column_prior = Prior(self.column_prior.mean, self.column_prior.covariance + added)
+        self.row_prior = self.row_prior.widened(added)
+        self.column_prior = self.column_prior.widened(added)
         self._noise_at_seeding, self._seeded_rank = self.noise_variance, new
         self._since_seeding = 0
 

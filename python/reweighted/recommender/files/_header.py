@@ -1,5 +1,6 @@
 """Tells the titles and the header at the top of a ratings file from its ratings."""
 
+import itertools
 import re
 from collections.abc import Sequence
 
@@ -14,8 +15,12 @@ _NAMES = (
     re.compile(
         r"(item|movie|film|product|book|song|track|business|anime|game|i)(id|idx)?|isbn|asin"
     ),
-    re.compile(r".*(ratings?|scores?)|stars?|overall|value|rate|vote|grade|note|bewertung|r"),
+    re.compile(
+        r".*(ratings?|scores?)|stars?|overall|value|rate|vote|grade|note|bewertung|r|(play|listen|click|view)?counts?|plays"
+    ),
 )
+_TIME = re.compile(r"timestamp|(^|_| )(time|date|datetime|ts|year)$|_at$|^(zeit|datum|fecha)")
+_INDEX = re.compile(r"|Unnamed: 0|index")  # As pandas names a saved index.
 is_number = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?", re.ASCII).fullmatch
 
 
@@ -26,17 +31,44 @@ def role_of(name: str) -> int | None:
     return next((role for role, pattern in enumerate(_NAMES) if pattern.fullmatch(letters)), None)
 
 
+def is_time(name: str) -> bool:
+    return bool(_TIME.search(name.lower()))
+
+
+def recognised_columns(names: list[str]) -> tuple[int, ...] | None:
+    """Of the user, the item and any rating: by name where the names are known, or else in order."""
+    roles = list(map(role_of, names))
+    usual = [place for place, name in enumerate(names) if place or not _INDEX.fullmatch(name)]
+    found = [[place for place, role in enumerate(roles) if role == wanted] for wanted in range(3)]
+    found[RATING] = [p for p in found[RATING] if names[p].lower() == "rating"] or found[RATING]
+    untimed = [place for place in usual if not is_time(names[place])]
+    if len(untimed) == 2 and not found[RATING]:
+        usual, found = untimed, found[:RATING]
+    agrees = len(usual) >= len(found) and all(
+        not places or place in places for place, places in zip(usual, found, strict=False)
+    )
+    if agrees and len(found[-1]) <= 1 and not is_time(names[usual[len(found) - 1]]):
+        # With no name for the item or the rating, further columns may be items themselves.
+        is_plain = len(untimed) <= 3 or any(found[ITEM:])
+        return tuple(usual[: len(found)]) if is_plain else None
+    return tuple(places[0] for places in found) if all(len(p) == 1 for p in found) else None
+
+
 def split_off_header(
     lines: list[Line], header: bool | None, columns: Sequence[int | str]
 ) -> tuple[Line | None, list[Line]]:
     """A line is left out only if it is plainly a title or the header, and not a bad rating."""
     if header is False:
         return None, lines
+    if len(columns) == 2 or max((len(fields) for _, fields in lines), default=0) == 2:
+        return _split_pairs(lines, header, columns)
     start = _first_rating(lines, columns)
     names = {column for column in columns if isinstance(column, str)}
     for k, (_, fields) in enumerate(lines[: start + bool(names)]):
-        is_named = names <= set(fields) if names else RATING in map(role_of, fields)
-        if is_named and _is_wide(fields) and not any(map(is_number, fields)):
+        roles = set(map(role_of, fields))
+        is_named = names <= set(fields) if names else RATING in roles
+        is_plain = (is_named and (names or _is_wide(fields))) or {USER, ITEM} <= roles
+        if is_plain and not any(map(is_number, fields)):
             return lines[k], lines[k + 1 :]
     if header:
         for k, (_, fields) in enumerate(lines):
@@ -44,6 +76,24 @@ def split_off_header(
                 return lines[k], lines[k + 1 :]
     names_line, data = _split_without_names(lines, start)
     return names_line, data if names_line or columns else _past_dated_title(data)
+
+
+def _split_pairs(
+    lines: list[Line], header: bool | None, columns: Sequence[int | str]
+) -> tuple[Line | None, list[Line]]:
+    """For clicks, which have no rating to tell them from a header."""
+    lines = list(itertools.dropwhile(lambda line: _is_title(line[1]), lines))
+    if not lines:
+        return None, lines
+    first, rest = lines[0][1], [fields for _, fields in lines[1:]]
+    is_odd = bool(rest) and any(
+        not _is_number_at(first, k) and all(_is_number_at(fields, k) for fields in rest)
+        for k in range(len(first))
+    )
+    is_named = any(isinstance(column, str) for column in columns) or {USER, ITEM} <= set(
+        map(role_of, first)
+    )
+    return (lines[0], lines[1:]) if header or is_named or is_odd else (None, lines)
 
 
 def _first_rating(lines: list[Line], columns: Sequence[int | str]) -> int:

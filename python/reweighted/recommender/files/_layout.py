@@ -1,16 +1,24 @@
 """Works out, from its first lines, how a ratings file is laid out."""
 
 import csv
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ._header import RATING, Line, is_number, role_of, split_off_header
+from ._header import (
+    ITEM,
+    RATING,
+    USER,
+    Line,
+    is_number,
+    recognised_columns,
+    role_of,
+    split_off_header,
+)
 from ._text import BadLineError
 
 WHITESPACE = " "
 _SEPARATORS = ("::", "\t", ";", "|", ",", WHITESPACE)
-_TIME = re.compile(r"timestamp|(^|_| )(time|date|ts|year)$|_at$")
+_LEAST_TIMESTAMP = 3e8  # 1979, in seconds.
 
 
 @dataclass(frozen=True)
@@ -18,7 +26,7 @@ class Layout:
     separator: str
     first_line: int  # Of the ratings.
     width: int
-    columns: tuple[int, ...]  # Of the user, the item and the rating.
+    columns: tuple[int, ...]  # Of the user, the item and any rating.
 
 
 def split(line: str, separator: str) -> list[str]:
@@ -40,13 +48,15 @@ def find_layout(
     header: bool | None,
     columns: Sequence[int | str] | None,
 ) -> Layout:
+    if head and head[0].startswith("%%MatrixMarket"):
+        return _matrix_market(head)
     separator = separator or _find_separator(head[skip_lines:], skip_lines)
     lines = [(number, split(text, separator)) for number, text in enumerate(head, start=1)]
     lines = [line for line in lines[skip_lines:] if any(line[1])]
     names, data = split_off_header(lines, header, columns or ())
     if not data:
         raise BadLineError(lines[-1][0] if lines else 1, "the file ends with no ratings.")
-    places = _find_columns(names, columns) if columns else _recognise_columns(names)
+    places = _find_columns(names, columns) if columns else _recognise_columns(names, data)
     if not (names or columns) and separator == "," and _has_split_decimals(data):
         raise BadLineError(
             data[0][0],
@@ -70,6 +80,12 @@ def _find_separator(head: list[str], skip_lines: int) -> str:
         hidden = (sum(_could_be_rating(user, other) for user in users) for other in likely)
         if 2 * max(hidden) <= counts[separator]:
             return separator
+    for separator in _SEPARATORS:  # Clicks need no number.
+        fields = [split(line, separator) for line in lines]
+        is_named = any({USER, ITEM} <= set(map(role_of, line)) for line in fields[:5])
+        pairs = sum(len(line) == 2 for line in fields)
+        if is_named or (pairs > 1 and 10 * pairs >= 9 * len(lines)):
+            return separator
     first = next((n for n, line in enumerate(head, start=skip_lines + 1) if line.strip()), 1)
     raise BadLineError(
         first,
@@ -90,23 +106,72 @@ def _find_columns(names: Line | None, columns: Sequence[int | str]) -> tuple[int
     return tuple(fields.index(column) if isinstance(column, str) else column for column in columns)
 
 
-def _recognise_columns(names: Line | None) -> tuple[int, ...]:
-    """By name where the names are known, and otherwise in the order user, item, rating."""
+def _matrix_market(head: list[str]) -> Layout:
+    """Its ids are its indices, which count from 1."""
+    _, _, form, field, symmetry, *_ = [*head[0].lower().split(), "", "", "", ""]
+    if (form, symmetry) != ("coordinate", "general") or field == "complex":
+        raise BadLineError(1, "only real, general, coordinate MatrixMarket files hold ratings.")
+    body = [n for n, line in enumerate(head, start=1) if line.strip() and line[0] != "%"]
+    if len(body) < 2:
+        raise BadLineError(len(head), "the file ends with no ratings.")
+    width = 2 if field == "pattern" else 3
+    return Layout(WHITESPACE, body[1], width, tuple(range(width)))
+
+
+def _recognise_columns(names: Line | None, data: list[Line]) -> tuple[int, ...]:
+    number, fields = names or data[0]
     if names is None:
-        return 0, 1, 2
-    number, fields = names
-    roles = list(map(role_of, fields))
-    usual = [place for place, name in enumerate(fields) if name or place][:3]  # Not a row index.
-    found = [[place for place, role in enumerate(roles) if role == wanted] for wanted in range(3)]
-    found[RATING] = [p for p in found[RATING] if fields[p].lower() == "rating"] or found[RATING]
-    agrees = len(usual) == 3 and all(
-        not places or place in places for place, places in zip(usual, found, strict=True)
+        places = (0, 1, 2)[: max(2, *(len(line) for _, line in data))]
+    elif not (places := recognised_columns(fields) or ()):
+        raise BadLineError(
+            number,
+            f"which of {fields[:12]} are the user, item and rating? Pass columns=. If this is a "
+            "wide table, with a column for each item, reshape it to a line for each rating.",
+        )
+    columns = [["".join(line[place : place + 1]) for _, line in data] for place in places]
+    is_named = [names is not None and role_of(fields[place]) is not None for place in places]
+    if len(places) == 2:
+        return places
+    if not is_named[USER] and len(fields) > places[-1] + 1 and _counts_lines(columns[USER]):
+        raise BadLineError(number, "its first column may only number the lines. Pass columns=.")
+    if names and not any(is_named[ITEM:]) and _looks_wide(columns):
+        raise BadLineError(
+            number,
+            "this may be a wide table, with a line for each user and a column for each item. "
+            "Reshape it to a line for each rating, or pass columns=(0, 1, 2) if it is not.",
+        )
+    is_dated = all(
+        text.isascii() and text.isdigit() and float(text) > _LEAST_TIMESTAMP
+        for text in columns[RATING]
     )
-    if agrees and len(found[RATING]) <= 1 and not _TIME.search(fields[usual[RATING]].lower()):
-        return tuple(usual)
-    if all(len(places) == 1 for places in found):
-        return tuple(places[0] for places in found)
-    raise BadLineError(number, f"which of {fields} are the user, item and rating? Pass columns=.")
+    if is_dated and not is_named[RATING]:
+        raise BadLineError(
+            data[0][0],
+            f"its rating, {columns[RATING][0][:20]}, looks like a time. Pass columns=(0, 1) for "
+            "clicks, or the three columns.",
+        )
+    return places
+
+
+def _counts_lines(texts: list[str]) -> bool:
+    return len(texts) > 2 and any(
+        texts == [str(k + first) for k in range(len(texts))] for first in (0, 1)
+    )
+
+
+def _looks_wide(columns: list[list[str]]) -> bool:
+    """No user comes twice, and the items look like ratings."""
+    users, items, _ = columns
+    is_small = all(
+        not text
+        or (
+            is_number(text)
+            and len(text.lstrip("-")) < 4
+            and abs(float(text.replace(",", "."))) <= 10
+        )
+        for text in items
+    )
+    return len(users) > 1 and len(set(users)) == len(users) and is_small
 
 
 def _has_split_decimals(data: list[Line]) -> bool:

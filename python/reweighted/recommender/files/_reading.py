@@ -7,18 +7,18 @@ import os
 import re
 import warnings
 from collections.abc import Sequence
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..._support import checks
 from ..._support.extras import import_extra
-from ..._support.memory import require_memory
 from ..._support.model_file import checked_path
+from ..._support.status import warn
 from ..._support.types import Floats
 from ._layout import WHITESPACE, Layout, find_layout
-from ._text import BadLineError, normalised
+from ._text import BadLineError, normalised, require_room
 
 _HEAD_LINES = 200
 _MOST_COLUMNS = 10_000
@@ -29,7 +29,7 @@ Column = tuple[NDArray[np.intp], list[str]]
 
 
 def read_ratings(
-    path: str | os.PathLike[str],
+    path: str | os.PathLike[str] | IO[Any],
     *,
     sep: str | None = None,
     header: bool | None = None,
@@ -37,32 +37,37 @@ def read_ratings(
     decimal: str | None = None,
     encoding: str | None = None,
     skip_lines: int = 0,
-) -> tuple[NDArray[Any], NDArray[Any], Floats]:
+    skip_bad_lines: bool = False,
+) -> tuple[NDArray[Any], NDArray[Any], Floats | None]:
     """Read a text file with a user, an item and a rating on each line.
 
-    The MovieLens layouts and the usual spreadsheet exports need no options. Where a file is
-    ambiguous, the error names the line and the option that settles it.
+    The MovieLens layouts, MatrixMarket and the usual spreadsheet exports need no options. Where a
+    file is ambiguous, the error names the line and the option that settles it.
 
     Parameters
     ----------
-    path : str or path
+    path : str, path or open file
+        It may be compressed with gzip.
     sep : str, optional
         The separator. " " means any run of spaces and tabs.
     header : bool, optional
         Whether a line of column names comes first.
-    columns : three positions or names, optional
-        Of the user, the item and the rating. Lines may then differ in their number of fields.
+    columns : two or three positions or names, optional
+        Of the user, the item and any rating. Lines may then differ in their number of fields.
     decimal : {".", ","}, optional
     encoding : str, optional
         By default UTF-8 or UTF-16, and Windows-1252 for a file that is neither.
     skip_lines : int
         Lines to ignore at the top.
+    skip_bad_lines : bool
+        Pass over lines with a missing or surplus field or a bad rating. A warning counts them.
 
     Returns
     -------
     users, items : ndarray
         Integers where that loses nothing, and otherwise strings as typed, less outer spaces.
     ratings : ndarray of float
+        None for a log of clicks, which has only users, items and perhaps times.
 
     Raises
     ------
@@ -71,10 +76,12 @@ def read_ratings(
     """
     _check_options(sep, header, columns, decimal, encoding)
     skip_lines = checks.integer("skip_lines", skip_lines, at_least=0, at_most=10**9)
-    file = checked_path(path)
-    require_memory(8 * file.stat().st_size, f"Reading {str(file)!r}", "Use reweighted.distributed.")
+    skip = checks.flag("skip_bad_lines", skip_bad_lines)
+    name, raw = _contents(path)
     try:
-        text = normalised(file.read_bytes(), encoding)
+        text = (
+            normalised(raw.encode(), "utf-8") if isinstance(raw, str) else normalised(raw, encoding)
+        )
         stream = io.BytesIO(text)
         head = [
             line.decode().rstrip("\n")
@@ -82,10 +89,20 @@ def read_ratings(
         ]
         layout = find_layout(head, skip_lines, sep, header, columns)
         body = text[sum(len(line.encode()) + 1 for line in head[: layout.first_line - 1]) :]
-        del text, stream
-        return _read_body(body, layout, decimal, ragged=columns is not None)
+        del raw, text, stream
+        return _read_body(body, layout, decimal, ragged=columns is not None, skip=skip)
     except BadLineError as error:
-        raise ValueError(f"{str(file)!r}, {error}") from None
+        raise ValueError(f"{name}, {error}") from None
+
+
+def _contents(source: Any) -> tuple[str, bytes | str]:
+    """Also what to call it."""
+    if hasattr(source, "read"):
+        require_room(len(raw := source.read()))
+        return repr(str(getattr(source, "name", "the file"))), raw
+    file = checked_path(source)
+    require_room(file.stat().st_size)
+    return repr(str(file)), file.read_bytes()
 
 
 def _check_options(sep: Any, header: Any, columns: Any, decimal: Any, encoding: Any) -> None:
@@ -100,10 +117,10 @@ def _check_options(sep: Any, header: Any, columns: Any, decimal: Any, encoding: 
     if columns is not None:
         if (
             not isinstance(columns, list | tuple)
-            or not len(columns) == len({*map(str, columns)}) == 3
+            or not 2 <= len(columns) == len({*map(str, columns)}) <= 3
         ):
             raise ValueError(
-                f"columns must be three different positions or names, not {columns!r}."
+                f"columns must be two or three different positions or names, not {columns!r}."
             )
         for column in columns:
             if not isinstance(column, str):
@@ -111,36 +128,48 @@ def _check_options(sep: Any, header: Any, columns: Any, decimal: Any, encoding: 
 
 
 def _read_body(
-    body: bytes, layout: Layout, decimal: str | None, ragged: bool
-) -> tuple[NDArray[Any], NDArray[Any], Floats]:
+    body: bytes, layout: Layout, decimal: str | None, ragged: bool, skip: bool
+) -> tuple[NDArray[Any], NDArray[Any], Floats | None]:
     separator = layout.separator
     if len(separator.encode()) > 1:
         body, separator = body.replace(separator.encode(), b"\x1f"), "\x1f"
-    frame = _parse(body, separator, layout, ragged)
+    frame = _parse(body, separator, layout, ragged or skip)
     lines = _line_numbers(body, separator, len(frame), layout.first_line)
-    users, items, ratings = columns = [_distinct_texts(frame[place]) for place in layout.columns]
+    columns = [_distinct_texts(frame[place]) for place in layout.columns]
 
     empty = np.array([np.array([not text for text in texts])[codes] for codes, texts in columns])
-    blank = empty[0] & empty[1] & empty[2]
+    blank: Any = empty.all(axis=0)
     others = frame.drop(columns=list(layout.columns))
     for place in others:
         blank[blank] = np.char.strip(others[place].to_numpy()[blank].astype("S1")) == b""
-    values, rating_faults = _numbers(ratings, decimal)
-    faults = [(empty[role] & ~blank, f"it has no {name}.") for role, name in enumerate(_ROLES)]
-    faults += [
-        (np.array(["\n" in text for text in texts])[codes], "a quotation mark is not closed.")
-        for codes, texts in columns
-    ]
+    roles = zip(empty, _ROLES, strict=False)
+    faults = [(lacks & ~blank, f"it has no {name}.") for lacks, name in roles]
     if not ragged:
         surplus = np.char.strip(frame[layout.width].to_numpy().astype("S1")) != b""
         faults.insert(0, (surplus, _too_many(layout)))
-    for code, fault in rating_faults:
-        faults.append(((ratings[0] == code) & ~blank, fault))
+    values = None
+    if len(columns) == len(_ROLES):
+        values, fault = _numbers(columns[-1], decimal)
+        faults.append((~np.isfinite(values), fault))
+    # An open quotation swallows good lines, so it is never passed over.
+    unclosed = [
+        (np.array(["\n" in text for text in texts])[codes], "a quotation mark is not closed.")
+        for codes, texts in columns
+    ]
+    kept = ~blank & ~np.any([bad for bad, _ in faults], axis=0)
+    if first := _first_fault(unclosed if skip and kept.any() else unclosed + faults, lines):
+        raise first
+    if first := _first_fault(faults, lines):
+        warn(f"{np.count_nonzero(~kept & ~blank):,} bad line(s) were skipped. The first is {first}")
+    return _ids(columns[0], kept), _ids(columns[1], kept), None if values is None else values[kept]
+
+
+def _first_fault(faults: list[tuple[Any, str]], lines: NDArray[np.intp]) -> BadLineError | None:
     found = [(int(bad.argmax()), fault) for bad, fault in faults if bad.any()]
-    if found:
-        row, fault = min(found, key=lambda pair: pair[0])
-        raise BadLineError(lines[row], fault)
-    return _ids(users)[users[0][~blank]], _ids(items)[items[0][~blank]], values[ratings[0][~blank]]
+    if not found:
+        return None
+    row, fault = min(found, key=lambda pair: pair[0])
+    return BadLineError(lines[row], fault)
 
 
 def _too_many(layout: Layout) -> str:
@@ -201,17 +230,22 @@ def _distinct_texts(column: Any) -> Column:
     return codes, [text.strip() for text in texts.tolist()]
 
 
-def _ids(column: Column) -> NDArray[Any]:
-    texts = column[1]
-    if all(re.fullmatch(r"|0|-?[1-9][0-9]{0,18}", text) for text in texts):
-        numbers = [int(text or 0) for text in texts]
+def _ids(column: Column, kept: Any) -> NDArray[Any]:
+    """A frame with gaps writes 822 as 822.0."""
+    codes = column[0][kept]
+    used = np.bincount(codes, minlength=len(column[1])) > 0
+    texts = [
+        text if is_used else "0" for text, is_used in zip(column[1], used.tolist(), strict=True)
+    ]
+    if all(re.fullmatch(r"(0|-?[1-9][0-9]{0,18})(\.0)?", text) for text in texts):
+        numbers = [int(text.removesuffix(".0")) for text in texts]
         if max(map(abs, numbers)) < 2**63:
-            return np.array(numbers, dtype=np.int64)
-    return np.array(texts, dtype=object)
+            return np.array(numbers, dtype=np.int64)[codes]
+    return np.array(texts, dtype=object)[codes]
 
 
-def _numbers(column: Column, decimal: str | None) -> tuple[Floats, list[tuple[Any, str]]]:
-    """The value of each distinct text, and what is wrong with the first that has none."""
+def _numbers(column: Column, decimal: str | None) -> tuple[Floats, str]:
+    """The value in each line, and what is wrong with the first that has none."""
     codes, texts = column
     with_comma = [text for text in texts if "," in text]
     hint = ""
@@ -230,10 +264,6 @@ def _numbers(column: Column, decimal: str | None) -> tuple[Floats, list[tuple[An
             for text in texts
         ]
     )
-    bad = ~np.isfinite(values)[codes]
-    if not bad.any():
-        return values, []
-    text = texts[code := codes[bad.argmax()]]
-    return values, [
-        (code, f"the rating {text[:40]!r} is not a finite number.{hint if ',' in text else ''}")
-    ]
+    text = texts[codes[np.isfinite(values)[codes].argmin()]]
+    fault = f"the rating {text[:40]!r} is not a finite number.{hint if ',' in text else ''}"
+    return values[codes], fault

@@ -1,7 +1,12 @@
 """The bytes of a text file, as UTF-8 with one kind of line end."""
 
 import codecs
+import gzip
+import io
 import re
+import zlib
+
+from ..._support.memory import require_memory
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -10,7 +15,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-_NOT_TEXT = (b"PK\x03\x04", b"\x1f\x8b", b"PAR1", b"\xd0\xcf\x11\xe0", b"\xfd7zXZ")
+_GZIP, _UNPACKED_AT_ONCE = b"\x1f\x8b", 2**24
+_NOT_TEXT = (b"PK\x03\x04", _GZIP, b"PAR1", b"\xd0\xcf\x11\xe0", b"\xfd7zXZ")
 
 
 class BadLineError(ValueError):
@@ -19,6 +25,8 @@ class BadLineError(ValueError):
 
 
 def normalised(raw: bytes, encoding: str | None) -> bytes:
+    if raw.startswith(_GZIP):
+        raw = _unpacked(raw)
     if raw.startswith(_NOT_TEXT):
         raise BadLineError(1, "this is an archive or a binary table. Unpack it, or save it as CSV.")
     name = encoding or _guess_encoding(raw)
@@ -35,6 +43,22 @@ def normalised(raw: bytes, encoding: str | None) -> bytes:
     if (nul := raw.find(b"\0")) >= 0:
         raise BadLineError(_line_at(raw, nul), "it holds a NUL byte. Pass encoding= if it is text.")
     return raw.removesuffix(b"\x1a")
+
+
+def require_room(size: int) -> None:
+    require_memory(8 * size, "Reading these ratings", "Use reweighted.distributed.")
+
+
+def _unpacked(raw: bytes) -> bytes:
+    pieces = []
+    try:
+        with gzip.GzipFile(fileobj=io.BytesIO(raw)) as stream:
+            while piece := stream.read(_UNPACKED_AT_ONCE):
+                pieces.append(piece)
+                require_room((len(pieces) - 1) * _UNPACKED_AT_ONCE)
+    except (OSError, EOFError, zlib.error) as error:
+        raise BadLineError(1, f"this gzip archive is damaged or cut short: {error}") from None
+    return b"".join(pieces)
 
 
 def _line_at(raw: bytes, position: int) -> int:

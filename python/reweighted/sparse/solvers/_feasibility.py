@@ -101,7 +101,7 @@ def _fit_by_products(
 def raise_if_infeasible(problem: Problem, weights: Floats, row_scale: Floats | float = 1.0) -> None:
     """`row_scale` evens out the rows of an exact problem, so that a tiny one also counts."""
     allowed = problem.structure.by_row(np.isfinite(weights))
-    if problem.structure.analysis is not None:  # Its pins are left to the solver's own status.
+    if problem.structure.analysis is not None:  # Its pins need the core.
         allowed = np.ones(problem.shape[1], bool)
     if problem.noise_norm or not isinstance(row_scale, np.ndarray):
         row_scale = 1.0
@@ -113,11 +113,15 @@ def raise_if_infeasible(problem: Problem, weights: Floats, row_scale: Floats | f
         return
     if isinstance(row_scale, np.ndarray):
         least = norm(times_each(problem.A, closest_fit(problem, allowed)[0]) - problem.y)
+    raise infeasible(problem, least, int(np.count_nonzero(~allowed)))
+
+
+def infeasible(problem: Problem, least: float, pinned: int) -> InfeasibleError:
     limits = ["x >= 0"] if problem.nonnegative else []
-    if pinned := np.count_nonzero(~allowed):
+    if pinned:
         limits.append(f"{pinned} coefficient(s) pinned to zero by infinite weights")
     constraint = f"||A x - y|| <= {problem.noise_norm:.6g}" if problem.noise_norm else "A x = y"
-    raise InfeasibleError(
+    return InfeasibleError(
         f"{constraint} has no solution{' with ' if limits else ''}{' and '.join(limits)}: the "
         f"least residual ||A x - y|| is {least:.6g}, where ||y|| is {norm(problem.y):.6g}. "
         'If y is noisy, pass noise_norm="auto", or a noise_norm above the least residual.',

@@ -1,12 +1,15 @@
 """The core's solver, for any A."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..._support.native import core
-from ..._support.types import Floats
-from .._operator import Operator
+from ..._support.types import Floats, Numbers
+from .._operator import Operator, adjoint_times, times_each
 from .._problem import Batch
-from ._interface import SOLVERS, Columns, Settings, Solutions, Start, Tick
+from ._certificate import norm
+from ._interface import CONVERGED, SOLVERS, Columns, Flags, Settings, Solutions, Start, Tick
 from ._layout import Layout
 
 _NO_LAMS, _NO_ROWS = np.empty(0), np.empty((0, 0))
@@ -88,3 +91,23 @@ class NativeSolver:
             counts[:, 4],
             counts[:, 5] > 0,
         )
+
+
+def fit_with_pins(
+    batch: Batch, k: int, pinned: Flags, x: Numbers, settings: Settings
+) -> tuple[Numbers, bool]:
+    """Least squares from x, keeping these rows of D x as they are. Also whether it converged.
+
+    That is a lasso whose rows are each pinned or free. What A does not see stays as it was.
+    """
+    residual = batch.ys[k] - times_each(batch.A, batch.structure.shaped(x)).ravel()
+    if not (size := norm(residual)):
+        return x, True
+    rest = replace(batch, ys=residual[None], noise_norms=np.zeros(1), roundings=np.zeros(1))
+    solver = NativeSolver(rest, settings, lambda: None, has_referee=False, lam_count=1)
+    # Any lam will do, but one of the data's size is the best conditioned.
+    lams = np.array(
+        [norm(adjoint_times(batch.A, batch[k].y)) * size / (norm(batch.ys[k]) or 1) or 1.0]
+    )
+    found = solver.solve(np.zeros(1, int), np.where(pinned, np.inf, 0)[None], None, lams=lams)
+    return x + found.x[0], bool(found.status[0] == CONVERGED)

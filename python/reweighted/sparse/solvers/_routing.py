@@ -2,27 +2,30 @@
 
 import functools
 import math
+from dataclasses import replace
 
 import numpy as np
+import scipy.sparse
 
 from ..._support import checks
-from ..._support.types import Floats
-from .._operator import Operator
+from ..._support.types import Floats, Numbers
+from .._operator import Operator, times_each
 from .._problem import Batch
-from ._certificate import TOLERANCE
-from ._feasibility import raise_if_infeasible
+from ._certificate import TOLERANCE, norm
+from ._feasibility import infeasible, raise_if_infeasible
 from ._interface import (
     CONVERGED,
     OUT_OF_STEPS,
     STALLED,
     Columns,
+    Flags,
     Settings,
     Solutions,
     Solver,
     Start,
     Tick,
 )
-from ._native import NativeSolver
+from ._native import NativeSolver, fit_with_pins
 from ._scaling import equilibrate
 
 NAMES = ("auto", "native", "highs", "first-order")
@@ -77,6 +80,7 @@ class Router:
             return
         if found.status[i] != CONVERGED and not found.errors[i, 0] <= TOLERANCE:
             raise_if_infeasible(problem, weights, self._even_rows)
+            self._raise_if_pins_forbid(column[0], np.isinf(weights), found.x[i])
             if found.status[i] == STALLED:
                 again = self._native.solve(
                     column, weights[None], None, rough, is_known_feasible=True
@@ -84,6 +88,26 @@ class Router:
                 found.follow_with([i], again)
         if self._has_referee and not (problem.noise_norm or found.certified[i]):
             found.follow_with([i], self._highs.solve(column, weights[None], None))
+        is_hard = problem.nonnegative and not problem.structure.is_plain
+        if is_hard and problem.structure.analysis is None and found.status[i] != CONVERGED:
+            found.follow_with([i], self._as_analysis(column, weights, rough))
+
+    def _raise_if_pins_forbid(self, k: int, pinned: Flags, x: Numbers) -> None:
+        problem = self._batch[k]
+        if problem.structure.analysis is None or not pinned.any():
+            return
+        x, is_sure = fit_with_pins(self._batch, k, pinned, np.zeros_like(x), self._settings)
+        least = norm(times_each(problem.A, problem.structure.shaped(x)) - problem.y)
+        if is_sure and least > problem.noise_norm + 1e-4 * norm(problem.y):
+            raise infeasible(problem, least, int(pinned.sum()))
+
+    def _as_analysis(self, column: Columns, weights: Floats, rough: float) -> Solutions:
+        """With D = I, the interior-point method can take groups that are also non-negative."""
+        identity = scipy.sparse.eye_array(self._batch.A.shape[1], format="csc")
+        batch = replace(self._batch, structure=replace(self._batch.structure, analysis=identity))
+        solver = NativeSolver(batch, self._settings, self._tick, has_referee=False)
+        found = solver.solve(column, weights[None], None, rough, is_known_feasible=True)
+        return replace(found, analysis_dual=np.empty((1, 0)))
 
     @functools.cached_property
     def _highs(self) -> Solver:
