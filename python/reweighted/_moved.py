@@ -20,7 +20,7 @@ _HOMES = {
     "_ratings_files._text": "recommender.files._text",
     "completion._beliefs": "completion.learned._beliefs completion._records",
     "completion._covariance": "completion.table._gaussian",
-    "completion._evening": "completion.learned._units completion._outliers",
+    "completion._evening": "completion.learned._units",
     "completion._exact": "completion.exact._fit",
     "completion._folding": "completion._regression",
     "completion._learned": "completion.learned._local completion.learned._fit",

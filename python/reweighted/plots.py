@@ -121,7 +121,8 @@ def completion(
 ) -> Any:
     """Three axes: the observed entries, the completion, and the absolute error.
 
-    Without `truth`, the error is that on the observed entries.
+    Without `truth`, the error is that on the observed entries. Outliers are marked in red, and
+    left out of the colours' ranges.
     """
     _require("result", result, Completion)
     seen = as_observations(observed)
@@ -137,13 +138,20 @@ def completion(
     )
     shown[seen.rows[kept] // down, seen.cols[kept] // across] = seen.values[kept]
     target = shown if truth is None else _truth_like(truth, seen.shape)[::down, ::across]
-    values = {"cmap": "viridis", "vmin": seen.values.min(), "vmax": seen.values.max()}
+    rows, cols = result.outliers
+    width = np.int64(seen.shape[1])
+    trusted = seen.values[~np.isin(seen.rows * width + seen.cols, rows * width + cols)]
+    trusted = trusted if trusted.size else seen.values
+    values = {"cmap": "viridis", "vmin": trusted.min(), "vmax": trusted.max()}
+    errors = np.abs(estimate - target)
+    if truth is None:
+        errors[rows // down, cols // across] = np.nan
     panels = (
-        ("observed", shown, values),
+        (f"observed, {rows.size:,} outlier(s)" if rows.size else "observed", shown, values),
         (title or f"completed, rank {result.rank}", estimate, values),
         (
             "error on the entries" if truth is None else "error",
-            np.abs(estimate - target),
+            errors,
             {"cmap": "magma", "vmin": 0},
         ),
     )
@@ -159,6 +167,8 @@ def completion(
         )
         axes.set_title(name, parse_math=False, usetex=False)
         axes.figure.colorbar(image, ax=axes, shrink=0.8)
+    if rows.size:
+        ax[0].plot(cols + 0.5, rows + 0.5, "rx", markersize=min(5, 80 / rows.size**0.5))
     return ax
 
 

@@ -23,6 +23,7 @@ _SINCE_VERSION_2 = {
     "trend_covariance",
     "item_tastes",
     "outliers",
+    "reach",
 }  # Without them a file is version 1.
 _HEADER = "reweighted.json"
 _DTYPES = ("<f8", "<f4", "<i8", "|b1")

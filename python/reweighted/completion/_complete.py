@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -28,6 +28,7 @@ def complete(
     max_rank: int | None = None,
     bounds: tuple[float | None, float | None] | None = None,
     entry_weights: ArrayLike | None = None,
+    robust: bool | Literal["auto"] = "auto",
     row_features: Any = None,
     col_features: Any = None,
     use_pattern: bool = False,
@@ -56,6 +57,10 @@ def complete(
         An entry of weight w has noise ``noise_std / sqrt(w)``, and weight 0 makes it a gap. Pass
         a matrix of the same shape as `observed`, or one value for each entry in the order given
         (row by row, for an array).
+    robust : "auto" or bool
+        Discount entries whose residuals are far larger than the rest, and list them in the
+        result's ``outliers``. "auto" does so only where they stand apart from the rest, and never
+        if `entry_weights` are given and all equal. True also trims a tail that thins out steadily.
     row_features, col_features : array_like, DataFrame or sparse array, optional
         Numbers that describe each row, or each column, in any units. They inform its factors and
         its offset, most where it has few entries or none. Over 160 are cut to that many principal
@@ -105,6 +110,9 @@ def complete(
     callback = checks.optional_function("callback", callback)
     seen, weights = with_weights(observed, entry_weights)
     problem = Problem(seen, n_threads, weights)
+    is_robust = checked_robust(robust)
+    if is_robust is None and weights is not None and np.ptp(weights) == 0:
+        is_robust = False
     side_data = checked_side_data(row_features, col_features, use_pattern, problem.shape)
     if not side_data.is_empty and (method in ("exact", "table") or noise_std == 0):
         raise ValueError(
@@ -122,6 +130,7 @@ def complete(
             None if max_iter is None else checks.integer("max_iter", max_iter, at_least=1),
             checks.seed(random_state),
             side_data,
+            is_robust,
         )
         result = FITS[method](request)
     result = replace(result, reason=result.reason or f"method={method!r} was asked for.")
@@ -143,6 +152,14 @@ def finish(
         warn(f"{faults} Those cells are not determined. An empty line gets averages.")
     warn_if_unfinished("complete", status, result.message)
     return result
+
+
+def checked_robust(robust: object) -> bool | None:
+    if isinstance(robust, bool | np.bool_):
+        return bool(robust)
+    if not (isinstance(robust, str) and robust == "auto"):
+        raise ValueError(f"robust must be 'auto', True or False, not {robust!r}.")
+    return None
 
 
 def checked_bounds(bounds: object) -> tuple[float, float] | None:

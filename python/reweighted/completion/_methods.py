@@ -1,9 +1,9 @@
 """The table of methods. A new one needs a folder, and its name here."""
 
 from . import exact, learned, table, thresholding
-from ._choice import fit_best
+from ._choice import fit_best, fit_exact, fit_table
 from ._result import METHODS
 
 METHODS.update({"exact": exact, "learned": learned, "table": table, None: thresholding})
 
-FITS = {"auto": fit_best, "exact": exact.fit, "learned": learned.fit, "table": table.fit}
+FITS = {"auto": fit_best, "exact": fit_exact, "learned": learned.fit, "table": fit_table}

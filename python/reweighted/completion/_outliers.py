@@ -1,34 +1,164 @@
-"""Finds the few wild values that would spoil a least-squares fit."""
+"""How far to trust each entry, given its residual. This reweights entries as the rest does spectra.
+
+An entry's trust falls from 1 to 0 as its residual passes a reach. Corruption shows as residuals
+that lie far from the rest with few in between; a tail that thins out steadily is left alone.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ._observations import Observations
+from .._support.native import core
+from .._support.types import Floats, Positions
 
-_SAMPLE = 100_000
-_WILD = 30  # Times the size that an entry's row and column lead one to expect.
-_MOST_WILD_SHARE = 0.02
+# In robust standard deviations of the residuals.
+LEAST_KNEE, LOUD, _FAR = 3.5, 3.0, 3.5
+WILD_KNEE = 30.0  # Of the values themselves, before there is a fit.
 
+_HEAVY = 0.15  # The squares beyond _FAR, over those that all would have if they were Gaussian.
+_STANDING_APART = 0.4  # Of the residuals beyond a knee, the share that is beyond twice the knee.
+_FAR_APART, _MOST_SHARE = 0.65, 0.35
+_LINEAR_FROM, _LEAST_GAIN = 3.0, 0.3
 
-def wild_entries(seen: Observations) -> NDArray[np.intp]:
-    """The few that are huge while the rest of their row and of their column are not."""
-    sample = seen.values[:: 1 + len(seen) // _SAMPLE]
-    middle = np.median(sample)
-    usual = float(np.quantile(np.abs(sample - middle), 0.75))
-    if not 0 < _WILD * usual < max(seen.values.max() - middle, middle - seen.values.min()):
-        return np.zeros(0, np.intp)
-    # Means of logarithms follow a whole line that is large, and ignore a few of its entries.
-    sizes = np.log(np.abs(seen.values - middle) + usual) - np.log(usual)
-    suspects = np.flatnonzero(sizes > np.log(_WILD))
-    overall = sizes.mean()
-    expected = np.full(suspects.size, overall)
-    for lines in (seen.rows, seen.cols):
-        total, count = (np.bincount(lines, terms)[lines[suspects]] for terms in (sizes, None))
-        expected += np.maximum((total - sizes[suspects]) / np.maximum(count - 1, 1) - overall, 0)
-    wild = suspects[sizes[suspects] > expected + np.log(_WILD)]
-    return wild if wild.size <= max(_MOST_WILD_SHARE * len(seen), 1) else wild[:0]
+_TIED, _TIED_REACH = 0.2, 8
+_MOST_COLUMNS_TO_INSPECT = 500
 
 
-def without(seen: Observations, entries: NDArray[np.intp]) -> Observations:
-    rows, cols, values = (np.delete(part, entries) for part in (seen.rows, seen.cols, seen.values))
-    return Observations(rows, cols, values, seen.shape)
+class Cells(NamedTuple):
+    """Some entries. `weights` are the caller's, or empty."""
+
+    rows: Positions
+    cols: Positions
+    values: Floats
+    weights: Floats
+
+    def where(self, kept: Any) -> "Cells":
+        return Cells(*(part[kept] if part.size else part for part in self))  # type: ignore[arg-type]
+
+    @classmethod
+    def joined(cls, parts: list["Cells"]) -> "Cells":
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))  # type: ignore[arg-type]
+
+
+class Lines(NamedTuple):
+    """One side's part in a verdict, with a row for each line."""
+
+    factors: Floats
+    units: Floats  # Of its residuals.
+    levels: Floats  # How many times the usual size its residuals are, if most of them are large.
+    floors: Floats  # Of its reach.
+
+    @classmethod
+    def of(cls, factors: Floats, units: Floats | None) -> "Lines":
+        ones = np.ones(len(factors))
+        return cls(factors, ones if units is None else units, ones, 0 * ones)
+
+    def part(self, lines: Any) -> "Lines":
+        return Lines(*(field[lines] for field in self))
+
+
+@dataclass(frozen=True, eq=False)
+class Verdict:
+    """A prediction of every cell, from the sides' factors, and how far off is usual."""
+
+    rows: Lines
+    cols: Lines
+    spread: float = 1.0
+    knee: float = LEAST_KNEE
+
+    def predictions(self, cells: Cells) -> Floats:
+        left, right = self.rows.factors, self.cols.factors
+        return core.sample_cells(left, np.ones(left.shape[1]), right, cells.rows, cells.cols, 1)
+
+    def residuals(self, cells: Cells) -> Floats:
+        """Their sizes, in their lines' units and at a weight of 1."""
+        sizes = self.predictions(cells)
+        with np.errstate(over="ignore"):
+            sizes -= cells.values
+            sizes /= self.rows.units[cells.rows] * self.cols.units[cells.cols]
+            return np.abs(sizes * np.sqrt(cells.weights) if cells.weights.size else sizes)
+
+    def scores(self, cells: Cells) -> Floats:
+        """In spreads, and held under the least knee where a floor protects the entry."""
+        sizes = self.residuals(cells)
+        levels = np.maximum(self.rows.levels[cells.rows], self.cols.levels[cells.cols])
+        with np.errstate(over="ignore"):
+            scores = np.minimum(sizes / (self.spread * levels), 1e30)
+        if self.rows.floors.any() or self.cols.floors.any():
+            floors = np.maximum(self.rows.floors[cells.rows], self.cols.floors[cells.cols])
+            units = self.rows.units[cells.rows] * self.cols.units[cells.cols]
+            np.minimum(scores, 1.0, out=scores, where=sizes < floors / units)
+        return scores
+
+    def trust(self, cells: Cells) -> Floats:
+        return trust_in(self.scores(cells) / self.knee)
+
+
+def trust_in(shares: Floats) -> Floats:
+    """Of residuals that are these shares of their reach. Flat on top, so good ones lose nothing."""
+    squares = np.square(np.minimum(shares, 9))
+    squares *= squares
+    return np.where(shares < 2.5, 1 / (1 + squares * squares), 0)
+
+
+def robust_spread(sizes: Floats, quantile: float = 0.5) -> float:
+    """The standard deviation of a Gaussian with the same quantile of sizes."""
+    place = int(quantile * (sizes.size - 1) + 0.5)
+    return float(np.partition(sizes, place)[place]) / {0.5: 0.6745, 0.75: 1.1503}[quantile]
+
+
+def has_heavy_tails(scores: Floats) -> bool:
+    return bool(np.square(scores[scores > _FAR]).sum() > _HEAVY * scores.size)
+
+
+def knee_of(scores: Floats) -> float:
+    """The least beyond which the residuals stand apart, or infinity."""
+    knee, beyond = LEAST_KNEE, scores[scores > LEAST_KNEE]
+    while beyond.size:
+        further = beyond[beyond > 2 * knee]
+        if (
+            further.size > _STANDING_APART * beyond.size
+            and beyond.size <= _MOST_SHARE * scores.size
+        ):
+            return knee
+        knee, beyond = 2 * knee, further
+    return math.inf
+
+
+def are_beyond_doubt(scores: Floats, knee: float) -> bool:
+    """Whether most of those beyond the knee are so far beyond that no honest tail would do it."""
+    return bool((scores > 4 * knee).sum() > _FAR_APART * (scores > knee).sum())
+
+
+def predicts_better(values: Floats, first: Floats, second: Floats, units: Floats) -> bool:
+    """Whether the first guesses at held-out values gain a good part of what they would if they
+    were the truth. The loss is Huber's, since some of those values may be corrupt too."""
+
+    def loss(errors: Floats) -> Floats:
+        sizes = np.minimum(np.abs(errors) / units, 1e9)
+        return np.where(sizes < _LINEAR_FROM, sizes**2, _LINEAR_FROM * (2 * sizes - _LINEAR_FROM))
+
+    gain = (loss(values - second) - loss(values - first)).sum()
+    return bool(gain > _LEAST_GAIN * loss(first - second).sum())
+
+
+def floors_for_ties(lines: Positions, values: Floats, count: int) -> Floats:
+    """Where one value is common, as in ratings or flags, the others are far off and yet honest."""
+    floors = np.full(count, _floor_if_tied(values))
+    if count <= _MOST_COLUMNS_TO_INSPECT:
+        order = np.argsort(lines, kind="stable")
+        ends = np.searchsorted(lines[order], np.arange(1, count))
+        floors = np.maximum(floors, [*map(_floor_if_tied, np.split(values[order], ends))])
+    return floors
+
+
+def _floor_if_tied(values: Floats) -> float:
+    distinct, counts = np.unique(values, return_counts=True)
+    if distinct.size < 2 or counts.max() < max(_TIED * values.size, 4):
+        return 0.0
+    # Values that recur are the scale's own. Corrupt ones seldom do.
+    usual = distinct[counts > 1] if (counts > 1).sum() > 2 else distinct
+    last = usual.size - 1
+    return _TIED_REACH * float(usual[max(3 * last // 4, 1)] - usual[last // 4])

@@ -27,7 +27,7 @@ class Pattern(Protocol):
         """P thin"""
 
     def square_times(self, thin: Singles, row_factors: Floats) -> Singles:
-        """P' diag(row_factors) P thin. Rows with equal sums have equal factors."""
+        """P' diag(row_factors) P thin"""
 
 
 class LocalPattern:

@@ -1,11 +1,14 @@
 """Everything that `complete` was asked for, checked."""
 
-import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+import numpy as np
+from numpy.typing import NDArray
+
+from .._support.types import Positions
 from ._features import SideData
 from ._history import History
-from ._outliers import wild_entries, without
+from ._observations import Observations
 from ._problem import Problem
 from ._result import Completion
 
@@ -21,11 +24,19 @@ class Request:
     max_iter: int | None
     seed: int
     side_data: SideData = SideData()  # noqa: RUF009 (it is a tuple)
+    robust: bool | None = False  # None leaves it to the tails.
 
-    @functools.cached_property
-    def tame_problem(self) -> Problem:
-        """Without the wild entries, unless the caller's weights say how far to trust each."""
-        problem = self.problem
-        if problem.weights is not None or not (wild := wild_entries(problem.observations)).size:
-            return problem
-        return Problem(without(problem.observations, wild), problem.threads)
+    def places_of(self, cells: tuple[Positions, Positions]) -> NDArray[np.bool_]:
+        seen = self.problem.observations
+        width = np.int64(seen.shape[1])
+        return np.isin(seen.rows * width + seen.cols, cells[0] * width + cells[1])
+
+    def without(self, cells: tuple[Positions, Positions]) -> "Request":
+        """These entries, which must be some of its own and not all."""
+        problem, seen = self.problem, self.problem.observations
+        if not cells[0].size:
+            return replace(self, robust=False)
+        kept = ~self.places_of(cells)
+        rest = Observations(seen.rows[kept], seen.cols[kept], seen.values[kept], seen.shape)
+        weights = None if problem.weights is None else problem.weights[kept]
+        return replace(self, problem=Problem(rest, problem.threads, weights), robust=False)

@@ -24,6 +24,8 @@ from ._observations import Observations, as_observations
 # factors comes under None.
 METHODS: dict[str | None, Method["Completion"]] = {}
 
+NO_OUTLIERS: tuple[Positions, Positions] = (checks.read_only(np.zeros(0, np.int32)),) * 2  # type: ignore[assignment]
+
 
 class CompletionRound(NamedTuple):
     """One record of `Completion.history`: the state at the end of a round."""
@@ -62,6 +64,8 @@ class Completion:
         Why the solver returned, with the figures.
     noise_std : float or None
         From the exact and learned methods, the noise on an entry of weight 1.
+    outliers : (rows, cols)
+        The entries that were discounted, in order. They index an array directly.
     history : tuple
         One record a round, with the fields ``round``, ``stage``, ``rank``, ``objective``,
         ``step``, ``steps``, ``lam`` and ``noise_std``. The manual gives their meaning by method.
@@ -72,8 +76,8 @@ class Completion:
     objective : float or None
         From those two, ``1/2 ||P(X - Y)||^2 + lam sum(spectral_weights sigma) + tau/2 ||X||^2``.
     gap : float or None
-        From `nuclear`, the relative duality gap: the optimum is at least ``objective * (1 - gap)``.
-        It rests on a Lanczos estimate of a spectral norm.
+        From `nuclear`, an estimate of the relative duality gap, by which the optimum is at least
+        ``objective * (1 - gap)``. It is no bound, since it rests on a Lanczos estimate of a norm.
     """
 
     left: Floats
@@ -94,6 +98,7 @@ class Completion:
     objective: float | None = None
     spectral_weights: Floats | None = None
     gap: float | None = None
+    outliers: tuple[Positions, Positions] = NO_OUTLIERS
     _posterior: Any = None
 
     @property
@@ -289,6 +294,12 @@ class CompletionState:
 
 
 Callback: TypeAlias = Callable[[CompletionState], bool | None]
+
+
+def describe_outliers(outliers: tuple[Positions, Positions]) -> str:
+    """For the end of a message."""
+    count = outliers[0].size
+    return f" {count:,} wild value(s) were discounted as outliers." if count else ""
 
 
 def assemble(parts: Parts, threads: int, max_rank: int | None = None, **fields: Any) -> Completion:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .._support import checks
 from .._support.model_file import Contents
 from .._support.status import Status
 from ._method import Arrays, Method
@@ -33,6 +34,8 @@ def flatten(model: Any, method: Method[Any]) -> tuple[dict[str, Any], Arrays]:
     ):
         if (value := getattr(model, name)) is not None:
             arrays[name] = np.asarray(value, dtype=float)
+    if model.outliers[0].size:
+        arrays["outliers"] = np.array(model.outliers, np.int64)
     fields["posterior"], more = method.flatten(model._posterior)
     return fields, arrays | more
 
@@ -52,6 +55,9 @@ def unflatten(saved: Contents, method: Method[Any]) -> dict[str, Any]:
         arguments["bounds"] = tuple(saved.array("bounds", 2, finite=False).tolist())
     if "spectral_weights" in saved.arrays:
         arguments["spectral_weights"] = saved.array("spectral_weights", min(shape), finite=False)
+    if "outliers" in saved.arrays:
+        cells = zip(saved.array("outliers", 2, None, kind="i"), shape, strict=True)
+        arguments["outliers"] = tuple(checks.positions("outliers", *side) for side in cells)
     posterior = method.unflatten(saved, *shape)
     if method.flatten(posterior)[0] != saved.fields["posterior"]:
         raise ValueError("its kind of posterior is unknown")

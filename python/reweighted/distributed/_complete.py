@@ -2,19 +2,19 @@
 
 from contextlib import ExitStack
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 from .._support import checks
 from .._support.extras import import_extra
 from .._support.progress import Progress
 from .._support.threads import thread_count
 from .._support.types import RandomState
-from ..completion._complete import checked_bounds, finish
+from ..completion._complete import checked_bounds, checked_robust, finish
 from ..completion._features import checked_side_data
 from ..completion._history import History
 from ..completion._problem import checked_start
 from ..completion._result import Callback, Completion
-from ..completion.learned._fit import LearnedFit
+from ..completion.learned._fit import LearnedFit, Options
 
 
 def complete(
@@ -26,6 +26,7 @@ def complete(
     max_rank: int | None = None,
     bounds: tuple[float | None, float | None] | None = None,
     duplicates: str = "mean",
+    robust: bool | Literal["auto"] = "auto",
     row_features: Any = None,
     col_features: Any = None,
     use_pattern: bool = False,
@@ -38,8 +39,8 @@ def complete(
 ) -> Completion:
     """`reweighted.complete` by the learned method, with the entries kept on Dask workers.
 
-    The entries are shuffled by row once. A sweep then moves only the columns' factors and sums,
-    so the rows should be the longer side.
+    The entries are shuffled once, by the longer side. A sweep then moves only the shorter side's
+    factors and sums.
 
     Parameters
     ----------
@@ -55,7 +56,7 @@ def complete(
         As for `Observations`.
     row_features, col_features, use_pattern
         As for `reweighted.complete`. The features are held by the client.
-    max_rank, bounds, warm_start, tol, max_iter, random_state, callback, progress
+    robust, max_rank, bounds, warm_start, tol, max_iter, random_state, callback, progress
         As for `reweighted.complete`. A callback's state has no ``observed``.
 
     Returns
@@ -78,6 +79,7 @@ def complete(
     sweeps = None if max_iter is None else checks.integer("max_iter", max_iter, at_least=1)
     limits, seed = checked_bounds(bounds), checks.seed(random_state)
     callback = checks.optional_function("callback", callback)
+    is_robust = checked_robust(robust)
     with ExitStack() as stack:
         history = History(stack.enter_context(Progress(progress, "complete", "sweeps")), callback)
         source = ClusterSource(client or _client(distributed, stack), frame, shape, duplicates)
@@ -88,7 +90,9 @@ def complete(
             row_features, col_features, use_pattern, source.coverage.shape
         )
         # The client's share is small, and its cores may be a worker's.
-        fit = LearnedFit(source, side_data, rank, noise_std, seed, 1, warm_start)
+        fit = LearnedFit(
+            source, Options(side_data, rank, noise_std, is_robust, warm_start, seed, 1)
+        )
         fit.run(history, tol, sweeps)
         result = replace(fit.result(), reason="it is the method that runs on a cluster.")
     return finish(result, history, source.coverage, side_data, limits)

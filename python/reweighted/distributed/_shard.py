@@ -1,6 +1,8 @@
-"""What runs on the workers. Each task uses one thread: the workers' own threads fill the cores."""
+"""What the workers do to a frame to make the learned method's shards.
 
-import functools
+Each task uses one thread: the workers' own threads fill the cores.
+"""
+
 import re
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -11,10 +13,8 @@ from .._support import checks
 from .._support.native import core
 from .._support.types import Floats, Positions
 from ..completion._observations import Repeats, has_repeats, merge_repeats
-from ..completion._pattern import Singles
-from ..completion._records import CorePrior, Records
-from ..completion.learned._beliefs import Totals
-from ..completion.learned._units import Units
+from ..completion._outliers import Cells
+from ..completion.learned._shard import Shard
 
 
 def _columns(part: Any, shape: tuple[int, int]) -> tuple[Positions, Positions, Floats]:
@@ -37,7 +37,6 @@ def _columns(part: Any, shape: tuple[int, int]) -> tuple[Positions, Positions, F
 class Survey(NamedTuple):
     length: int
     extent: tuple[int, int] = (0, 0)
-    largest: float = 0.0
     error: Exception | None = None
 
     def error_at(self, offset: int) -> Exception:
@@ -50,11 +49,11 @@ class Survey(NamedTuple):
 
 def survey(part: Any, shape: tuple[int, int]) -> Survey:
     try:
-        rows, cols, values = _columns(part, shape)
+        rows, cols, _ = _columns(part, shape)
     except (TypeError, ValueError) as error:
         return Survey(len(part), error=error)
     extent = int(rows.max(initial=-1)) + 1, int(cols.max(initial=-1)) + 1
-    return Survey(len(part), extent, float(np.abs(values).max(initial=0)))
+    return Survey(len(part), extent)
 
 
 def clean(part: Any, shape: tuple[int, int], offsets: list[int], partition_info: Any = None) -> Any:
@@ -65,39 +64,26 @@ def clean(part: Any, shape: tuple[int, int], offsets: list[int], partition_info:
 
 
 class Census(NamedTuple):
-    """All that the client learns of a shard. Its size follows the lines, not the entries."""
+    """All that the client learns of a share. Its size follows the lines, not the entries."""
 
     rows: Positions
     row_counts: Positions
     col_counts: Positions
-    col_blocks: Positions  # Columns that this shard's rows join have one label.
-    mean: float
-    squares: float  # About the mean. Both are of the values over the common scale.
+    col_blocks: Positions  # Columns that this share's rows join have one label.
+    a_column: Positions  # Of each row.
     repeats: Repeats | None
-
-
-class Setting(NamedTuple):
-    """What a shard needs from the client that does not change from sweep to sweep."""
-
-    numbering: Positions  # Of the columns in use.
-    n_cols: int
-    units: Units
-    features: Floats  # Of this shard's rows.
 
 
 @dataclass
-class Shard:
-    """All the entries of some rows."""
+class Share:
+    """All the entries of some of the learner's rows, before the columns in use are known."""
 
     row_ids: Positions
-    rows: Positions
-    cols: Positions
-    values: Floats
+    cells: Cells
     repeats: Repeats | None
-    _blocks: "core.RowBlocks | None" = None
 
     @classmethod
-    def of(cls, part: Any, shape: tuple[int, int], duplicates: str) -> "Shard":
+    def of(cls, part: Any, shape: tuple[int, int], duplicates: str, transposed: bool) -> "Share":
         rows, cols, values, places = (
             part[name].to_numpy() for name in ("row", "col", "value", "place")
         )
@@ -108,62 +94,27 @@ class Shard:
                 rows[order], cols[order], values[order], shape[1], duplicates
             )
             repeats = repeats._replace(place=int(places[order[repeats.place]]))
+        rows, cols = (cols, rows) if transposed else (rows, cols)
         row_ids, local_rows = np.unique(rows, return_inverse=True)
-        return cls(row_ids, local_rows.astype(np.int32), cols.copy(), values.copy(), repeats)
+        cells = Cells(local_rows.astype(np.int32), cols.copy(), values.copy(), np.zeros(0))
+        return cls(row_ids, cells, repeats)
 
-    def census(self, n_cols: int, scale: float) -> Census:
-        blocks = core.label_blocks(self.rows, self.cols, self.row_ids.size, n_cols)
-        values = self.values / scale
-        mean = float(values.mean()) if values.size else 0.0
+    def census(self, n_cols: int) -> Census:
+        rows, cols, count = self.cells.rows, self.cells.cols, self.row_ids.size
+        a_column = np.zeros(count, np.int32)
+        a_column[rows] = cols
         return Census(
             self.row_ids,
-            core.count_positions(self.rows, self.row_ids.size),
-            core.count_positions(self.cols, n_cols),
-            blocks[self.row_ids.size :].astype(np.int32),
-            mean,
-            float(np.square(values - mean).sum()),
+            core.count_positions(rows, count),
+            core.count_positions(cols, n_cols),
+            core.label_blocks(rows, cols, count, n_cols)[count:].astype(np.int32),
+            a_column,
             self.repeats,
         )
 
-    def sweep(self, setting: Setting, columns: Records, prior: CorePrior) -> tuple[Records, Totals]:
-        swept = core.sweep_rows(self._built(setting), columns, setting.features, prior, 1)
-        return swept[0], Totals(*swept[1:])
-
-    def solve(self, setting: Setting, columns: Records, prior: CorePrior) -> Records:
-        return core.solve_rows(self._built(setting), columns, setting.features, prior, 1)[0]
-
-    def pattern_times(self, setting: Setting, thin: Singles) -> Singles:
-        return self._built(setting).pattern_times(thin, 1)
-
-    def pattern_square(self, setting: Setting, thin: Singles, by_count: Floats) -> Singles:
-        """A row's factor is by_count[its count]."""
-        return self._built(setting).pattern_square(thin, by_count[np.bincount(self.rows)], 1)
-
-    def _built(self, setting: Setting) -> "core.RowBlocks":
-        """Made on first use, and again if Dask has moved or rebuilt this shard."""
-        if self._blocks is None:
-            self._blocks = core.RowBlocks(
-                self.row_ids.size,
-                setting.n_cols,
-                self.rows,
-                setting.numbering[self.cols],
-                self.values,
-                np.zeros(0),
-                setting.units.centre,
-                setting.units.spread,
-                1,
-            )
-        return self._blocks
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_blocks": None}
+    def shard(self, numbering: Positions, n_cols: int) -> Shard:
+        cells = self.cells._replace(cols=numbering[self.cells.cols])
+        return Shard(cells, (self.row_ids.size, n_cols), 1)
 
     def __sizeof__(self) -> int:  # Dask weighs this when it decides what to move.
-        return 30 * self.values.size
-
-
-def added(*parts: Any) -> Any:
-    """Arrays, or sweeps."""
-    if isinstance(parts[0], np.ndarray):
-        return sum(parts[1:], parts[0])
-    return added(*(sums for sums, _ in parts)), functools.reduce(Totals.plus, (t for _, t in parts))
+        return 16 * self.cells.values.size

@@ -14,14 +14,11 @@ import numpy as np
 from .._support import checks
 from .._support.memory import require_memory
 from .._support.native import core
-from .._support.types import Floats
+from .._support.types import Labels
 from ..completion._coverage import Coverage
 from ..completion._observations import Repeats, checked_shape, report_repeats
-from ..completion._pattern import Singles
-from ..completion._records import CorePrior, Records
-from ..completion.learned._beliefs import Totals
-from ..completion.learned._units import Units
-from ._shard import Census, Setting, Shard, Survey, added, clean, survey
+from ..completion.learned._source import Source, added
+from ._shard import Census, Share, Survey, clean, survey
 
 _COLUMNS = ["row", "col", "value"]
 _MOST_ENTRIES_PER_SHARD = 40_000_000
@@ -39,10 +36,8 @@ def checked_frame(frame: Any) -> Any:
     return frame[_COLUMNS]
 
 
-class ClusterSource:
+class ClusterSource(Source):
     """Every future here can be recomputed from the frame, so a lost worker costs only time."""
-
-    transposed = False
 
     def __init__(self, client: Any, frame: Any, shape: Any, duplicates: str) -> None:
         self._client = client
@@ -55,100 +50,78 @@ class ClusterSource:
             f"A model of {limits[0]:,} x {limits[1]:,}",
             "If row and col are ids, number those in use from 0.",
         )
-        shards = self._shuffle(frame, limits, [s.length for s in surveys], duplicates)
-        scale = checks.binary_scale(np.array([s.largest for s in surveys]))
-        censuses = client.gather(
-            [client.submit(Shard.census, shard, limits[1], scale) for shard in shards]
-        )
+        transposed = max(s.extent[0] for s in surveys) < max(s.extent[1] for s in surveys)
+        shares = self._shuffle(frame, limits, [s.length for s in surveys], duplicates, transposed)
+        m, n = limits[:: -1 if transposed else 1]
+        censuses = client.gather([client.submit(Share.census, share, n) for share in shares])
         if repeats := [census.repeats for census in censuses if census.repeats]:
             first: Repeats = min(repeats, key=lambda found: found.place)
             report_repeats(first._replace(cells=sum(found.cells for found in repeats)), duplicates)
-        self._shards = [
-            shard for shard, census in zip(shards, censuses, strict=True) if census.rows.size
-        ]
+        shares = [share for share, census in zip(shares, censuses, strict=True) if census.rows.size]
         censuses = [census for census in censuses if census.rows.size]
-        self.coverage = _coverage(censuses, limits)
-        self.units, self.weighted_squares = _units(censuses, scale)
-        self.shape = self.coverage.used_shape
-        self._rows = [self.coverage.rows.renumber(census.rows) for census in censuses]
-        self._numbering = self.coverage.cols.renumber(np.arange(limits[1], dtype=np.int32))
-        self.row_sums, self.col_sums = (
-            self.coverage.rows.counts * 1.0,
-            self.coverage.cols.counts * 1.0,
+        counts, blocks = _counts_and_blocks(censuses, m, n)
+        counts, self._blocks = (both[:: -1 if transposed else 1] for both in (counts, blocks))
+        coverage = Coverage(counts[0], counts[1], lambda: self._blocks[1])
+        long, short = (
+            (coverage.cols, coverage.rows) if transposed else (coverage.rows, coverage.cols)
         )
-        self.use_features(np.empty((self.shape[0], 0)))
+        super().__init__(coverage, transposed, [long.renumber(census.rows) for census in censuses])
+        numbering = client.submit(np.copy, short.renumber(np.arange(n, dtype=np.int32)))
+        self._shards = shares
+        self._shards = self._submitted(Share.shard, [], numbering, self.shape[1])
 
-    def use_features(self, values: Floats) -> None:
-        shared = self._numbering, self.shape[1], self.units
-        with warnings.catch_warnings():  # In a task, unlike scattered data, they outlive a worker.
-            warnings.filterwarnings("ignore", "Sending large graph")
-            self._settings = [
-                self._client.submit(Setting, *shared, values[rows], pure=False)
-                for rows in self._rows
-            ]
-
-    def sweep(self, columns: Records, prior: CorePrior) -> tuple[Records, Totals]:
-        return added(*self._on_every_shard(Shard.sweep, self._add_up, columns, prior))
-
-    def solve(self, columns: Records, prior: CorePrior) -> Records:
-        return self._by_row(self._on_every_shard(Shard.solve, list, columns, prior))
-
-    def pattern(self) -> "ClusterSource":
-        return self
-
-    def times(self, thin: Singles) -> Singles:
-        return self._by_row(self._on_every_shard(Shard.pattern_times, list, thin))
-
-    def square_times(self, thin: Singles, row_factors: Floats) -> Singles:
-        by_count = np.zeros(self.coverage.rows.counts.max() + 1)
-        by_count[self.coverage.rows.counts] = row_factors
-        return added(*self._on_every_shard(Shard.pattern_square, self._add_up, thin, by_count))
+    def block_labels(self) -> tuple[Labels, ...] | None:
+        return self._blocks if self.coverage.describe_blocks() else None
 
     def release(self) -> None:
-        self._shards, self._settings = [], []
+        self._shards, self._views, self._features = [], [], []
 
-    def _add_up(self, parts: list[Any]) -> list[Any]:
-        while len(parts) > _FAN_IN:
-            groups = (parts[k : k + _FAN_IN] for k in range(0, len(parts), _FAN_IN))
-            parts = [self._client.submit(added, *group, pure=False) for group in groups]
-        return parts
+    def _each(self, method: Callable[..., Any], own: list[list[Any]], *shared: Any) -> list[Any]:
+        return self._results(method, own, shared, list)
 
-    def _by_row(self, parts: list[Any]) -> Any:
-        whole = np.empty((self.shape[0], parts[0].shape[1]), parts[0].dtype)
-        for rows, part in zip(self._rows, parts, strict=True):
-            whole[rows] = part
-        return whole
+    def _total(self, method: Callable[..., Any], own: list[list[Any]], *shared: Any) -> Any:
+        def add_up(parts: list[Any]) -> list[Any]:
+            while len(parts) > _FAN_IN:
+                groups = (parts[k : k + _FAN_IN] for k in range(0, len(parts), _FAN_IN))
+                parts = [self._client.submit(added, *group, pure=False) for group in groups]
+            return parts
 
-    def _on_every_shard(
+        return added(*self._results(method, own, shared, add_up))
+
+    def _placed(self, items: list[Any]) -> list[Any]:
+        """As tasks, which unlike scattered data outlive a worker."""
+        return self._submitted(_second, [items])
+
+    def _results(
         self,
         method: Callable[..., Any],
+        own: list[list[Any]],
+        shared: tuple[Any, ...],
         reduce: Callable[[list[Any]], list[Any]],
-        columns: Any,
-        *more: Any,
     ) -> list[Any]:
-        client = self._client
         for attempts_left in reversed(range(_MOST_ATTEMPTS)):
             # One copy is sent, and the workers pass it on. It is lost if that worker dies first.
             try:
-                (sent,) = client.scatter([columns], hash=False)
-                homes = client.who_has(self._shards)
-                tasks = [
-                    client.submit(
-                        method,
-                        shard,
-                        setting,
-                        sent,
-                        *more,
-                        pure=False,
-                        **_preferring(homes.get(shard.key)),
-                    )
-                    for shard, setting in zip(self._shards, self._settings, strict=True)
-                ]
-                return client.gather(reduce(tasks))
+                sent = self._client.scatter(list(shared[:1]), hash=False) if shared else []
+                return self._client.gather(reduce(self._submitted(method, own, *sent, *shared[1:])))
             except (CancelledError, OSError):
                 if not attempts_left:
                     raise
         raise AssertionError
+
+    def _submitted(
+        self, method: Callable[..., Any], own: list[list[Any]], *shared: Any
+    ) -> list[Any]:
+        """A task for each shard, where it lives."""
+        client, homes = self._client, self._client.who_has(self._shards)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            return [
+                client.submit(
+                    method, shard, *mine, *shared, pure=False, **_preferring(homes.get(shard.key))
+                )
+                for shard, *mine in zip(self._shards, *own, strict=True)
+            ]
 
     def _survey(self, frame: Any, limits: tuple[int, int]) -> list[Survey]:
         tasks = [dask.delayed(survey)(part, limits) for part in frame.to_delayed()]
@@ -164,7 +137,12 @@ class ClusterSource:
         return surveys
 
     def _shuffle(
-        self, frame: Any, shape: tuple[int, int], lengths: list[int], duplicates: str
+        self,
+        frame: Any,
+        shape: tuple[int, int],
+        lengths: list[int],
+        duplicates: str,
+        transposed: bool,
     ) -> list[Any]:
         self._client.wait_for_workers(1)
         seats = [
@@ -174,13 +152,19 @@ class ClusterSource:
         meta = {"row": "int32", "col": "int32", "value": "float64", "place": "int64"}
         offsets = [0, *itertools.accumulate(lengths)]
         cleaned = frame.map_partitions(clean, shape, offsets, meta=meta, clear_divisions=True)
-        parts = cleaned.shuffle("row", npartitions=count, ignore_index=True, shuffle_method="tasks")
+        parts = cleaned.shuffle(
+            "col" if transposed else "row",
+            npartitions=count,
+            ignore_index=True,
+            shuffle_method="tasks",
+        )
         return [
             self._client.submit(
-                Shard.of,
+                Share.of,
                 part,
                 shape,
                 duplicates,
+                transposed,
                 pure=False,
                 **_preferring([seats[k % len(seats)]]),
             )
@@ -192,23 +176,19 @@ def _preferring(workers: Any) -> dict[str, Any]:
     return {"workers": list(workers), "allow_other_workers": True} if workers else {}
 
 
-def _coverage(censuses: list[Census], shape: tuple[int, int]) -> Coverage:
-    row_counts, col_counts = np.zeros(shape[0], np.int64), np.zeros(shape[1], np.int64)
-    blocks = np.arange(shape[1])
+def _second(_: Any, item: Any) -> Any:
+    return item
+
+
+def _counts_and_blocks(censuses: list[Census], m: int, n: int) -> tuple[Any, Any]:
+    """Each for the learner's rows and for its columns. An empty line is a block of its own."""
+    row_counts, col_counts = np.zeros(m, np.int64), np.zeros(n, np.int64)
+    blocks, row_blocks = np.arange(n), 2 * n + np.arange(m)
     for census in censuses:
         row_counts[census.rows] = census.row_counts
         col_counts += census.col_counts
-        # Each column is an entry that joins its block so far to its block in this shard.
-        joined = core.label_blocks(blocks.astype(np.int32), census.col_blocks, shape[1], shape[1])
-        blocks = joined[blocks]
-    return Coverage(row_counts, col_counts, lambda: blocks)
-
-
-def _units(censuses: list[Census], scale: float) -> tuple[Units, float]:
-    """Also the sum of the squares of the standardised values."""
-    counts = np.array([census.row_counts.sum() for census in censuses], dtype=float)
-    means = np.array([census.mean for census in censuses])
-    mean = float(counts @ means / counts.sum())
-    squares = sum(census.squares for census in censuses) + float(counts @ (means - mean) ** 2)
-    units = Units.of(mean, squares / counts.sum(), scale)
-    return units, squares * (scale / units.spread) ** 2
+        # Each column is an entry that joins its block so far to its block in this share.
+        blocks = core.label_blocks(blocks.astype(np.int32), census.col_blocks, n, n)[blocks]
+    for census in censuses:
+        row_blocks[census.rows] = blocks[census.a_column]
+    return (row_counts, col_counts), (row_blocks, blocks)

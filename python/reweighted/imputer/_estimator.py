@@ -39,7 +39,7 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: i
         Fills are clipped to these. Each end is None, a number, or one number for each column. A
         dict maps the names or positions of some columns to their own (low, high).
     method : {"auto", "exact", "learned", "table"}
-    n_threads, random_state, progress
+    robust, n_threads, random_state, progress
         As for `complete`.
 
     Attributes
@@ -51,12 +51,15 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: i
         If the columns had names.
     """
 
+    robust: Any = "auto"  # For one pickled by a release that lacked it.
+
     def __init__(
         self,
         *,
         max_rank: int | None = None,
         bounds: Any = None,
         method: str = "auto",
+        robust: bool | str = "auto",
         n_threads: int | None = None,
         random_state: RandomState = 0,
         progress: bool | None = None,
@@ -64,6 +67,7 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: i
         self.max_rank = max_rank
         self.bounds = bounds
         self.method = method
+        self.robust = robust
         self.n_threads = n_threads
         self.random_state = random_state
         self.progress = progress
@@ -86,6 +90,7 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: i
             standard,
             max_rank=self.max_rank,
             method="learned" if is_wide else self.method,
+            robust=self.robust,
             n_threads=self.n_threads,
             random_state=self.random_state,
             progress=self.progress,

@@ -1,5 +1,6 @@
 """Whether values are ratings, clicks or counts, and what each then says."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +18,7 @@ class Feedback:
 
     kind: str = "ratings"
     usual: float = 1.0  # Of the counts.
+    most: float = math.inf  # A count is modelled as no more, or a rare huge one would spread.
 
     @classmethod
     def of(cls, values: Floats) -> "Feedback":
@@ -26,9 +28,11 @@ class Feedback:
             return cls("constant")
         if least < 0 or (least > 0 and most < _LONG_TAIL * least):
             return cls()
-        low, usual, high = np.quantile(values[values > 0], (0.1, 0.5, 0.9))
+        low, usual, high, top = np.quantile(values[values > 0], (0.1, 0.5, 0.9, 0.95)).tolist()
         is_bunched = usual == low or high - usual > 3 * (usual - low)
-        return cls("counts", float(usual)) if is_bunched and most >= _LONG_TAIL * usual else cls()
+        if not is_bunched or most < _LONG_TAIL * usual:
+            return cls()
+        return cls("counts", usual, top * max(top / usual, 2))
 
     def confidences(self, values: Floats) -> Floats:
         """That each pair was a choice. A usual one has 1."""
@@ -38,7 +42,7 @@ class Feedback:
 
     def modelled(self, values: Floats) -> Floats:
         if self.kind == "counts":
-            return np.log1p(np.maximum(values, 0) / self.usual)
+            return np.log1p(values.clip(0, self.most) / self.usual)
         return np.ones_like(values) if self.kind == "clicks" else values
 
     def restored(self, modelled: Floats) -> Floats:

@@ -2,7 +2,7 @@
 
 import os
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import scipy.sparse
@@ -38,7 +38,7 @@ class Recommender:
         Predictions are clipped to these. By default, to the range of the ratings.
     duplicates : {"mean", "last", "raise"}
         What to do when a user rates an item twice, as for `Observations`.
-    use_pattern, n_threads, random_state, progress
+    robust, use_pattern, n_threads, random_state, progress
         As for `complete`.
 
     Attributes
@@ -51,6 +51,7 @@ class Recommender:
     """
 
     # A model from a release that lacked these takes the defaults.
+    robust: bool | Literal["auto"] = "auto"
     use_pattern = True
     _feedback = Feedback()
     _tastes: Tastes | None = None
@@ -62,6 +63,7 @@ class Recommender:
         max_rank: int | None = None,
         bounds: tuple[float | None, float | None] | None = None,
         duplicates: str = "mean",
+        robust: bool | Literal["auto"] = "auto",
         use_pattern: bool = True,
         n_threads: int | None = None,
         random_state: RandomState = 0,
@@ -70,6 +72,7 @@ class Recommender:
         self.max_rank = max_rank
         self.bounds = bounds
         self.duplicates = duplicates
+        self.robust = robust
         self.use_pattern = use_pattern
         self.n_threads = n_threads
         self.random_state = random_state
@@ -247,6 +250,8 @@ class Recommender:
             "bounds_given": self.bounds is not None,
             "duplicates": self.duplicates,
         } | ({} if self.use_pattern else {"use_pattern": False})
+        if self.robust != "auto":
+            fields["recommender"]["robust"] = bool(self.robust)
         arrays["user_factors"] = self._model.left[:-1]
         arrays["user_offsets"] = self._model.row_offsets[:-1]
         arrays |= _saving.flatten_table(self._ratings, _saving.RATINGS)
@@ -269,6 +274,7 @@ class Recommender:
             max_rank=fields["max_rank"],
             bounds=bounds if fields["bounds_given"] else None,
             duplicates=fields["duplicates"],
+            robust=fields.get("robust", "auto"),
             use_pattern=bool(fields.get("use_pattern", True)),
         )
         model._tastes, model._feedback = tastes, feedback
@@ -299,6 +305,7 @@ class Recommender:
                 method="learned",
                 max_rank=self.max_rank if varies else 1,
                 bounds=bounds,
+                robust=self.robust,
                 row_features=features[0] if varies else None,
                 col_features=features[1] if varies else None,
                 use_pattern=checks.flag("use_pattern", self.use_pattern) and varies,

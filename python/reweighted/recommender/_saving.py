@@ -37,7 +37,7 @@ def flatten_tastes(tastes: Tastes, feedback: Feedback) -> Arrays:
         "taste_projection": tastes.projection,
         "imagined_choices": np.array(tastes.imagined),
         "feedback": np.array(KINDS.index(feedback.kind), np.int64),
-        "usual_count": np.array(feedback.usual),
+        "count_scale": np.array([feedback.usual, feedback.most]),
     }
 
 
@@ -52,7 +52,7 @@ def unflatten_tastes(saved: Contents, shape: tuple[int, int]) -> tuple[Tastes | 
         float(saved.array("imagined_choices")),
     )
     kind = KINDS[int(saved.array("feedback", kind="i"))]
-    return tastes, Feedback(kind, float(saved.array("usual_count")))
+    return tastes, Feedback(kind, *saved.array("count_scale", 2, finite=False).tolist())
 
 
 def plain_ids(kind: str, ids: NDArray[Any]) -> list[int | str]:

@@ -121,3 +121,37 @@ def test_a_killed_worker_costs_time_and_not_the_answer(client):
     result = rw.distributed.complete(spread(TABLE), callback=kill)
     assert not victims
     np.testing.assert_allclose(result.to_dense(), LOCAL, atol=1e-3)
+
+
+def corrupt(table):
+    return table.assign(value=table.value.mask(table.index % 40 == 0, 500.0 + table.index))
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(
+    ("change", "options"),
+    [
+        (corrupt, {}),
+        (lambda table: corrupt(table).rename(columns={"row": "col", "col": "row"}), {}),
+        (lambda table: table.assign(value=table.value * 1.2**table.col), {}),
+        (lambda table: table[(table.row < 200) == (table.col < 50)], {}),
+        (
+            lambda table: table[table.row > 5],
+            {"row_features": np.arange(400) % 7, "use_pattern": True},
+        ),
+    ],
+    ids=["outliers", "wide", "units", "blocks", "features"],
+)
+def test_the_same_answer_as_in_one_process(client, change, options):
+    table = change(TABLE)
+    shape = table.row.max() + 1, table.col.max() + 1
+    here = rw.complete(
+        rw.Observations(table.row, table.col, table.value, shape), method="learned", **options
+    )
+    there = rw.distributed.complete(spread(table), **options)
+    assert np.array_equal(there.outliers, here.outliers)
+    assert here.outliers[0].size in (0, 350)
+    cells = np.indices(shape)
+    np.testing.assert_allclose(
+        *(model.predict(*cells, return_std=True) for model in (there, here)), rtol=0.01, atol=0.01
+    )

@@ -1,7 +1,13 @@
-"""Runs the learner on entries held anywhere, and makes its result."""
+"""Runs the learner on entries held anywhere, and makes its result.
+
+If the residuals' tails are heavy, a second learner probes them: it discounts every large residual,
+and is judged afresh as it improves. It is kept if those then stand apart from the rest, and if it
+predicts hidden entries better. Honest data that the model only partly fits fail one or the other.
+"""
 
 import math
-from typing import Protocol
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,69 +16,72 @@ from ..._support.status import Status
 from ..._support.types import Floats
 from .._features import SideData
 from .._history import History
-from .._pattern import Pattern
-from .._records import CorePrior, Records, certain_beliefs, means_of
-from .._result import Completion, assemble
+from .._outliers import LEAST_KNEE, Verdict
+from .._records import Records, certain_beliefs, means_of
+from .._result import NO_OUTLIERS, Completion, assemble, describe_outliers
 from ._beliefs import Prior, unknowns
-from ._posterior import FactorPosterior
+from ._judge import Judge
+from ._posterior import MAY_BE_SIGNAL, FactorPosterior
 from ._sides import sides_of
+from ._source import Source
 from ._units import ColumnUnits, Units
-from ._variational import Learner, Rows
+from ._variational import Learner
 
 _TOL, _MAX_SWEEPS = 5e-4, 300
+_TRIAL_SWEEPS = 15
+
+_NEARLY_SETTLED = 0.01  # The gain at which residuals are worth a look.
+_SWEEPS_BETWEEN_VERDICTS, _MOST_PROBE_SWEEPS = 2, 24
+_SWEEPS_TO_FORGET = 2
+_STEADY = 0.03  # A relative change in the noise that calls for no new verdict.
 
 
-class Source(Rows, Protocol):
-    """Entries to learn from. The learner's rows are the caller's columns if `transposed`."""
+class Options(NamedTuple):
+    side_data: SideData
+    max_rank: int
+    noise_std: float | None
+    robust: bool | None  # None leaves it to the tails.
+    start: Completion | None
+    seed: int
+    threads: int
 
+
+class _Candidate(NamedTuple):
+    """A learner, and how it sees the entries."""
+
+    learner: Learner
     units: Units
-    transposed: bool
-
-    def solve(self, columns: Records, prior: CorePrior) -> Records:
-        """Every row's belief."""
-
-    def pattern(self) -> Pattern: ...
-
-    def use_features(self, values: Floats) -> None:
-        """A row for each of the learner's rows."""
+    verdict: Verdict | None
 
 
 class LearnedFit:
-    def __init__(
-        self,
-        source: Source,
-        side_data: SideData,
-        max_rank: int,
-        noise_std: float | None,
-        seed: int,
-        threads: int,
-        start: Completion | None = None,
-        col_units: ColumnUnits | None = None,
-    ) -> None:
-        """`col_units` are those that the source's entries were standardised by, if any."""
-        self._source, self._threads = source, threads
-        self._col_units, self._max_rank = col_units, max_rank
-        if col_units:
-            max_rank = max(max_rank - 1, 1)  # The rows' offsets will count as a component.
-        variance = None if noise_std is None else min(noise_std / source.units.of_noise, 1e6) ** 2
-        pattern = source.pattern() if side_data.use_pattern else None
-        self._sides = sides_of(side_data, source.coverage, pattern, source.transposed, seed)
-        of_rows, of_columns = self._sides[:: -1 if source.transposed else 1]
-        source.use_features(of_rows.design.values)
-        self.learner = Learner(
-            source, (of_rows.design, of_columns.design), max_rank, variance, seed, threads
-        )
-        self.learner.suggest_factors(of_columns.directions)
+    def __init__(self, source: Source, options: Options) -> None:
+        self._source, self._options, self._judge = source, options, Judge(source)
         self.status = Status.STOPPED
-        self._axes = (source.coverage.rows, source.coverage.cols)[:: -1 if source.transposed else 1]
-        if start is not None:
-            self._start_from(start, min(max_rank, *source.shape))
+        self._has_looked = options.robust is False
+        self._knee = math.inf  # While it is finite, the verdict is renewed.
+        self._judged_at = 0, math.inf
+        self._plain: _Candidate | None = None
+        wild = None if options.robust is False else self._judge.wild_values()
+        col_units = self._column_units(wild)
+        source.see(col_units and col_units[0], wild)
+        pattern = source if options.side_data.use_pattern else None
+        self._sides = sides_of(
+            options.side_data, source.coverage, pattern, source.transposed, options.seed
+        )
+        source.use_features(self._sides[:: source.order][0].design.values)
+        if col_units and not col_units[1]:
+            cost = self._early_cost()
+            source.see(None, wild)
+            if cost < self._early_cost():
+                source.see(col_units[0], wild)
+        self.learner = self._new_learner(options.start)
 
     def run(
         self, history: History, tol: float | None, max_sweeps: int | None, pause_below: float = 0.0
     ) -> None:
         """Pauses, as if stopped, once the noise's share of the variance is below `pause_below`."""
-        learner = self.learner
+        tol, max_sweeps = tol or _TOL, max_sweeps or _MAX_SWEEPS
 
         def after_sweep() -> bool:
             stop = history.record(
@@ -84,31 +93,134 @@ class LearnedFit:
                 steps=1,
                 noise_std=self._noise_std,
             )
-            return stop or learner.noise_variance < pause_below
+            is_last = learner.sweeps >= max_sweeps or learner.noise_variance < pause_below
+            if not stop:
+                self._review(max(tol, _NEARLY_SETTLED), is_last)
+            return stop or learner is not self.learner or learner.noise_variance < pause_below
 
-        self.status = learner.run(tol or _TOL, max_sweeps or _MAX_SWEEPS, after_sweep)
+        learner: Learner = None  # type: ignore[assignment]
+        while learner is not self.learner:
+            learner = self.learner
+            self.status = learner.run(tol, max_sweeps, after_sweep)
 
     @property
-    def cost(self) -> float:
-        """The learner's objective, in the source's units."""
-        return self.learner.objective + math.log(self._source.units.spread)
+    def discounts(self) -> bool:
+        return self._source.verdict is not None
+
+    def _column_units(self, wild: Verdict | None) -> tuple[ColumnUnits, bool] | None:
+        """Any that may suit, and whether they are sure to."""
+        source, options, sample = self._source, self._options, self._source.sample
+        if options.noise_std is not None or sample.weights.size:
+            return None
+        if options.start is not None:
+            old = getattr(options.start._posterior, "col_units", None)
+            return old and (old, True)
+        sample = sample.where(wild.trust(sample) > 0.5) if wild else sample
+        cols = source.coverage.cols.used[sample[:2][:: source.order][1]].astype(np.int32)
+        found = ColumnUnits.if_uneven(cols, sample.values, source.coverage.shape[1])
+        return found and (found, False)
+
+    def _early_cost(self) -> float:
+        """The negative evidence bound after a few sweeps, in nats an entry as given."""
+        source, trial = self._source, self._new_learner(None)
+        trial.run(_TOL, _TRIAL_SWEEPS, lambda: False)
+        cost, axis = trial.objective + math.log(source.units.spread), source.coverage.cols
+        if source.col_units:
+            cost += np.average(np.log(source.col_units.spreads[axis.used]), weights=axis.counts)
+        return cost
+
+    def _new_learner(self, start: Completion | None) -> Learner:
+        source, options = self._source, self._options
+        # In the columns' own units, the rows' offsets will count as a component.
+        max_rank = max(options.max_rank - 1, 1) if source.col_units else options.max_rank
+        noise = options.noise_std and min(options.noise_std / source.units.of_noise, 1e6) ** 2
+        of_rows, of_columns = self._sides[:: source.order]
+        designs = of_rows.design, of_columns.design
+        learner = Learner(source, designs, max_rank, noise, options.seed, options.threads)
+        learner.suggest_factors(of_columns.directions)
+        if start is not None:
+            learner.start_from(*self._starting_point(start, min(max_rank, *source.shape)))
+        return learner
+
+    def _review(self, nearly_settled: float, is_last: bool) -> None:
+        """Renews the trust in the entries. It may put another learner in this one's place."""
+        source, learner, judge = self._source, self.learner, self._judge
+        is_calm = abs(learner.gain) <= nearly_settled and learner.sweeps > _SWEEPS_BETWEEN_VERDICTS
+        if not self._has_looked and is_calm and not is_last:
+            self._has_looked = True
+            if first := judge.first_of_probe(self._verdict(), bool(self._options.robust)):
+                self._plain, self._knee = (
+                    _Candidate(learner, source.units, source.verdict),
+                    LEAST_KNEE,
+                )
+                source.see(source.col_units, first)
+                self.learner = self._new_learner(None)
+                self.learner.hold_noise_down()
+            return
+        if self._knee == math.inf:
+            return
+        sweep, noise = self._judged_at
+        is_steady = abs(learner.noise_variance / noise - 1) < _STEADY
+        if self._plain and (
+            is_last or learner.sweeps >= _MOST_PROBE_SWEEPS or (is_steady and is_calm)
+        ):
+            self._end_probe(self._plain)
+        elif is_steady and not self._plain:
+            return
+        elif not is_steady and learner.sweeps >= sweep + _SWEEPS_BETWEEN_VERDICTS:
+            source.see(source.col_units, judge.with_knee(self._verdict(), self._knee), source.units)
+            self._judged_at = learner.sweeps, learner.noise_variance
+        learner.gain = math.inf  # It cannot be over before its entries are settled.
+
+    def _end_probe(self, plain: _Candidate) -> None:
+        source, judge, units, self._plain = self._source, self._judge, self._source.units, None
+        verdict = judge.with_knee(self._verdict(), LEAST_KNEE)
+        if not self._options.robust:
+            can_tell = judge.can_tell(int(self.learner.spectrum.lasting.sum()))
+            self._knee = judge.lasting_knee(verdict) if can_tell else math.inf
+            verdict = replace(verdict, knee=self._knee)
+            robust = _Candidate(self.learner, units, verdict)
+            is_in_doubt = self._knee < math.inf and not judge.is_sure(verdict)
+            if is_in_doubt and not judge.prefers(*map(self._blind_verdict, (robust, plain))):
+                self._knee = math.inf
+        if self._knee == math.inf:
+            self.learner = plain.learner
+            source.see(source.col_units, plain.verdict, plain.units)
+        else:
+            source.see(source.col_units, verdict, units)
+
+    def _blind_verdict(self, fit: _Candidate) -> Verdict:
+        """A few sweeps without the hidden cells make a fit forget them."""
+        source = self._source
+        source.see(source.col_units, fit.verdict, fit.units, self._judge.hidden)
+        learner = fit.learner.after_sweeps(_SWEEPS_TO_FORGET)
+        return self._judge.of_fit(self._solved_rows(learner), learner.columns, learner.rank)
+
+    def _verdict(self) -> Verdict:
+        return self._judge.of_fit(
+            self._solved_rows(self.learner), self.learner.columns, self.learner.rank
+        )
+
+    def _solved_rows(self, learner: Learner) -> Records:
+        return self._source.solve(
+            learner.columns, learner.row_prior.in_noise_units(learner.noise_variance)
+        )
 
     @property
     def _noise_std(self) -> float:
-        typical = float(np.median(self._col_units.spreads)) if self._col_units else 1.0
+        col_units = self._source.col_units
+        typical = float(np.median(col_units.spreads)) if col_units else 1.0
         return math.sqrt(self.learner.noise_variance) * self._source.units.of_noise * typical
 
     def result(self) -> Completion:
         source, learner = self._source, self.learner
-        rows = source.solve(
-            learner.columns, learner.row_prior.in_noise_units(learner.noise_variance)
-        )
-        order, rank = -1 if source.transposed else 1, learner.rank
+        rows, verdict = self._solved_rows(learner), source.verdict
+        order, rank = source.order, learner.rank
         fitted = (learner.row_prior, learner.column_prior)[::order]
         solved = (rows, learner.columns)[::order]
         beliefs, priors, trend = [], [], None
         for axis, side, records, prior in zip(
-            self._axes[::order], self._sides, solved, fitted, strict=True
+            source.axes[::order], self._sides, solved, fitted, strict=True
         ):
             priors.append(prior.regardless_of(side.design))
             beliefs.append(axis.expand(records, priors[-1].as_record()))
@@ -127,29 +239,37 @@ class LearnedFit:
             units.centre,
             units.spread,
             units.mean_weight,
-            self._col_units,
-            trend=trend,
+            source.col_units,
+            source.block_labels(),
+            trend,
+            verdict.knee * verdict.spread if verdict and self._knee < math.inf else None,
         )
-        where = ", in a column of the median spread" if self._col_units else ""
+        where = ", in a column of the median spread" if source.col_units else ""
         message = f"the noise has a standard deviation of {self._noise_std:.3g}{where}."
+        if self.status is Status.CONVERGED and learner.may_take_signal_for_noise:
+            message += f" {MAY_BE_SIGNAL}"
         if self.status is Status.ITERATION_LIMIT:
             message = f"after {learner.sweeps} sweeps the fit was still improving. Raise max_iter."
+        outliers = source.outliers(verdict) if verdict else NO_OUTLIERS
         return assemble(
             posterior.parts(),
-            self._threads,
-            self._max_rank,
+            self._options.threads,
+            self._options.max_rank,
             method="learned",
             status=self.status,
-            message=message,
+            message=message + describe_outliers(outliers),
+            outliers=outliers,
             noise_std=self._noise_std,
         )
 
-    def _start_from(self, start: Completion, max_rank: int) -> None:
+    def _starting_point(
+        self, start: Completion, max_rank: int
+    ) -> tuple[Records, tuple[Prior, Prior], float]:
         source, old = self._source, start._posterior
-        order = -1 if source.transposed else 1
+        order = source.order
         if (
             isinstance(old, FactorPosterior)
-            and old.col_units is self._col_units
+            and old.col_units is source.col_units
             and old.rank <= max_rank
         ):
             # In the new units u and v each scale by the root of the ratio, and a and b by it.
@@ -160,16 +280,16 @@ class LearnedFit:
             row_prior, column_prior = (
                 prior.mapped(rescale) for prior in (old.row_prior, old.col_prior)[::order]
             )
-            records = (old.rows, old.cols)[::order][1][self._axes[1].used]
-            columns = core.transform_records(records, rescale, self._threads)
+            records = (old.rows, old.cols)[::order][1][source.axes[1].used]
+            columns = core.transform_records(records, rescale, self._options.threads)
             noise = old.noise_variance * ratio**2
         else:
             sides = _balanced_sides(start, max_rank, source.units)[::order]
-            sides = [side[axis.used] for side, axis in zip(sides, self._axes, strict=True)]
+            sides = [side[axis.used] for side, axis in zip(sides, source.axes, strict=True)]
             row_prior, column_prior = (Prior.around(side) for side in sides)
             columns = certain_beliefs(sides[1][:, :-1], sides[1][:, -1], np.float32)
             noise = 0.1
-        self.learner.start_from(columns, (row_prior, column_prior), noise)
+        return columns, (row_prior, column_prior), noise
 
 
 def _balanced_sides(start: Completion, max_rank: int, units: Units) -> list[Floats]:

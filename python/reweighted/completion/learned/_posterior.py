@@ -11,12 +11,19 @@ from ..._support.types import Floats, Labels, Positions
 from .._coverage import Coverage
 from .._method import Arrays, Parts
 from .._observations import Observations
-from .._records import NO_FEATURES, Records, means_of
+from .._outliers import LEAST_KNEE, trust_in
+from .._records import NO_FEATURES, CorePrior, Records, means_of
 from .._regression import solve_new_rows
 from .._result import Completion
 from ._beliefs import Prior
 from ._sides import Trend, mask_of
 from ._units import ColumnUnits
+
+_ROUNDS_OF_TRUST = 8
+MAY_BE_SIGNAL = (
+    "The entries cannot tell that noise from a signal of higher rank. If they are exact, pass "
+    "noise_std=0, and max_rank if you know it."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +41,7 @@ class FactorPosterior:
     col_units: ColumnUnits | None = None  # If the columns were standardised before that.
     blocks: tuple[Labels, ...] | None = None  # Of each row and column, if they split.
     trend: Trend | None = None  # If the rows had features.
+    reach: float | None = None  # If entries were discounted: the residual at which trust is 1/2.
 
     @property
     def rank(self) -> int:
@@ -96,11 +104,45 @@ def fold_in(model: Completion, seen: Observations, threads: int, features: Any =
         prior = Prior(prior.mean, kept.trend.covariance, np.eye(prior.mean.size))
     in_units = prior.in_noise_units(kept.noise_variance * kept.mean_weight)
     # Values far outside those fitted would overflow single precision.
-    is_wild = np.abs(seen.values - kept.centre).max() > 1e6 * kept.spread
-    cols = kept.cols.astype(float) if is_wild else kept.cols
-    rows = solve_new_rows(seen, cols, in_units, kept.centre, kept.spread, threads, shifts)
+    overflows = np.abs(seen.values - kept.centre).max() > 1e6 * kept.spread
+    cols = kept.cols.astype(float) if overflows else kept.cols
+    if kept.reach:
+        rows = _without_outliers(kept, seen, cols, in_units, shifts, threads)
+    else:
+        rows = solve_new_rows(seen, cols, in_units, kept.centre, kept.spread, threads, shifts)
     blocks = kept.blocks and (_blocks_of_new_rows(seen, kept.blocks[1]), kept.blocks[1])
     return replace(kept, rows=rows, cols=cols, blocks=blocks).parts()
+
+
+def _without_outliers(
+    kept: FactorPosterior,
+    seen: Observations,
+    cols: Records,
+    prior: CorePrior,
+    shifts: Floats,
+    threads: int,
+) -> Records:
+    """From the prior's mean, with a reach that falls to the fitted one as a row improves."""
+    assert kept.reach
+    rank, values = kept.rank, (seen.values - kept.centre) / kept.spread
+    right = np.ascontiguousarray(means_of(cols, rank)[:, [*range(rank), rank + 1, rank]], float)
+    counts, trust = np.bincount(seen.rows, minlength=seen.shape[0]), np.zeros(len(seen))
+    for _ in range(_ROUNDS_OF_TRUST):
+        trusted = np.where(trust > 0, values, 0)
+        blocks = core.RowBlocks(*seen.shape, seen.rows, seen.cols, trusted, trust, 0, 1, threads)
+        rows = core.solve_rows(blocks, cols, shifts, prior, threads)[0]
+        left = means_of(rows, rank).astype(float)
+        sizes = np.abs(
+            values
+            - core.sample_cells(left, np.ones(rank + 2), right, seen.rows, seen.cols, threads)
+        )
+        middles = sizes[np.lexsort((sizes, seen.rows))][
+            (np.cumsum(counts) - counts + (counts - 1) // 2)[seen.rows]
+        ]
+        trust = trust_in(
+            sizes / np.maximum(LEAST_KNEE * middles / 0.6745, kept.reach / kept.spread)
+        )
+    return rows
 
 
 def _blocks_of_new_rows(seen: Observations, col_blocks: Labels) -> Labels:
@@ -136,6 +178,8 @@ def unknown_column_offset(model: Completion) -> float:
 
 def describe_open_cells(model: Completion, coverage: Coverage) -> str:
     shortage = coverage.describe_shortage(model.rank, model._posterior.noise_variance)
+    if MAY_BE_SIGNAL in model.message:
+        shortage = f"Rank {model.rank} leaves much as noise. {MAY_BE_SIGNAL}"
     return coverage.describe_open_cells(shortage if model.converged else "")
 
 
@@ -147,6 +191,8 @@ def flatten(posterior: FactorPosterior) -> tuple[str, Arrays]:
         extras["column_units"] = np.array(posterior.col_units)
     if posterior.blocks:
         extras["row_blocks"], extras["col_blocks"] = posterior.blocks
+    if posterior.reach:
+        extras["reach"] = np.array(posterior.reach)
     if posterior.trend:
         extras |= posterior.trend.flatten()
     return "factors", extras | {
@@ -182,4 +228,5 @@ def unflatten(saved: Contents, m: int, n: int) -> FactorPosterior:
         units,
         blocks,
         Trend.unflatten(saved, n, size),
+        float(saved.array("reach")) if "reach" in saved.arrays else None,
     )

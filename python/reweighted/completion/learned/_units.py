@@ -2,16 +2,26 @@
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._support.types import Floats
+from ..._support import checks
+from ..._support.types import Floats, Positions
 from .._observations import Observations
 
-_SAMPLE = 100_000
 _UNEVEN = 100  # The ratio of two columns' spreads.
 _LEAST_FOR_SPREAD = 4
+
+
+class Moments(NamedTuple):
+    """Of some entries' values over `scale`. The squares are about the mean."""
+
+    scale: float
+    size: float
+    weight: float
+    mean: float
+    squares: float
 
 
 @dataclass(frozen=True)
@@ -23,11 +33,13 @@ class Units:
     mean_weight: float = 1.0
 
     @classmethod
-    def of(cls, mean: float, variance: float, scale: float, mean_weight: float = 1.0) -> "Units":
-        """From the moments of the values over `scale`."""
-        return cls(
-            mean * scale, (math.sqrt(variance) if variance > 1e-28 else 1.0) * scale, mean_weight
-        )
+    def of(cls, parts: list[Moments]) -> "Units":
+        scales, counts, weights, means, squares = np.array(parts).T
+        shrink = scales / (scale := scales.max())
+        mean = weights @ (means * shrink) / weights.sum()
+        variance = (squares @ shrink**2 + weights @ (means * shrink - mean) ** 2) / weights.sum()
+        spread = math.sqrt(variance) if variance > 1e-28 else 1.0
+        return cls(float(mean * scale), float(spread * scale), float(weights.sum() / counts.sum()))
 
     @property
     def of_noise(self) -> float:
@@ -42,11 +54,10 @@ class ColumnUnits(NamedTuple):
     spreads: Floats
 
     @classmethod
-    def if_uneven(cls, seen: Observations, scale: float) -> "ColumnUnits | None":
-        """Judged on a sample of a large problem. `scale` is about the largest value."""
-        step = 1 + len(seen) // max(_SAMPLE, 30 * seen.shape[1])
-        cols, values = seen.cols[::step], seen.values[::step] / scale
-        counts = np.bincount(cols, minlength=seen.shape[1])
+    def if_uneven(cls, cols: Positions, values: Floats, count: int) -> "ColumnUnits | None":
+        """Judged on a sample of the entries of `count` columns."""
+        values = values / (scale := checks.binary_scale(values))
+        counts = np.bincount(cols, minlength=count)
         centres = np.bincount(cols, values, counts.size) / np.maximum(counts, 1)
         deviations = np.bincount(cols, np.abs(values - centres[cols]), counts.size)
         spreads = deviations / np.maximum(counts - 1, 1)
@@ -58,7 +69,14 @@ class ColumnUnits(NamedTuple):
         centres[counts == 0] = np.median(centres[counts > 0])
         return cls(scale * centres, scale * np.where(is_known, spreads, guesses))
 
-    def standardise(self, seen: Observations) -> Observations:
+    def part(self, cols: Any) -> "ColumnUnits":
+        return ColumnUnits(self.centres[cols], self.spreads[cols])
+
+    def standardised(self, cols: Positions, values: Floats) -> Floats:
         with np.errstate(over="ignore"):
-            values = (seen.values - self.centres[seen.cols]) / self.spreads[seen.cols]
-        return Observations(seen.rows, seen.cols, values.clip(-1e100, 1e100), seen.shape)
+            return ((values - self.centres[cols]) / self.spreads[cols]).clip(-1e100, 1e100)
+
+    def standardise(self, seen: Observations) -> Observations:
+        return Observations(
+            seen.rows, seen.cols, self.standardised(seen.cols, seen.values), seen.shape
+        )

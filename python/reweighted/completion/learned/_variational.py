@@ -36,6 +36,7 @@ _ALIVE, _WEAK, _FIRM, _STRONG, _CLEAR = 0.01, 0.1, 0.25, 0.5, 0.7
 # found by trying twice the rank for a few sweeps, with the noise held down.
 _FLAT_SPECTRUM, _WORTH_A_TRIAL = 1.35, 0.85
 _LEAST_HIDDEN_SHARE = 0.4  # Of the noise, that the components left out must be able to explain.
+_MANY_COMPONENTS = 6
 _TRIAL_NOISE_SHARES = (0.3, 0.2, 0.1, 0.1, 0.05, 0.05, 0.03, 0.03)
 
 LEAST_NOISE = 1e-12
@@ -48,6 +49,7 @@ class Rows(Protocol):
 
     shape: tuple[int, int]
     coverage: Coverage
+    count: float
     weighted_squares: float
 
     def sweep(self, columns: Records, prior: CorePrior) -> tuple[Records, Totals]:
@@ -177,6 +179,30 @@ class Learner:
             return Status.CONVERGED
         return Status.ITERATION_LIMIT
 
+    def hold_noise_down(self) -> None:
+        """For the first few sweeps, so that no component dies of outliers yet to be found."""
+        self._trial_noises = [0.3, 0.2, 0.2]
+
+    def after_sweeps(self, count: int) -> "Learner":
+        """A copy."""
+        twin = copy.copy(self)
+        twin._trial_noises = []
+        for _ in range(count):
+            twin._sweep()
+        return twin
+
+    @property
+    def may_take_signal_for_noise(self) -> bool:
+        """Many equal components barely show, and as many more as could be determined would be
+        most of the noise."""
+        strengths = self.spectrum.strengths[self.spectrum.known > _FIRM]
+        if self._noise_is_given or strengths.size < _MANY_COMPONENTS or self.rank >= self._max_rank:
+            return False
+        is_flat = np.quantile(strengths, 0.75) < _FLAT_SPECTRUM * np.median(strengths)
+        hidden = (self._rows.coverage.determinable_rank() - self.rank) * np.median(strengths) ** 2
+        is_faint = np.median(self.spectrum.known[self.spectrum.known > _FIRM]) < _CLEAR
+        return bool(is_flat and is_faint and hidden > _LEAST_HIDDEN_SHARE * self.noise_variance)
+
     @property
     def _has_no_noise_left(self) -> bool:
         return self.noise_variance <= LEAST_NOISE and not self._noise_is_given
@@ -248,7 +274,7 @@ class Learner:
         )
         from_prior += 2 * np.vdot(loadings, columns.with_features()) / columns.lines
         error = max(self._rows.weighted_squares + columns.misfit + columns.lines * from_prior, 0.0)
-        estimate = float(error) / self._rows.coverage.count
+        estimate = float(error) / self._rows.count
         if self._noise_is_given:  # It is reached from above, as an estimate would be.
             estimate = min(estimate, 0.7 * self.noise_variance)
         self.noise_variance = max(estimate, self._least_noise)
@@ -256,14 +282,12 @@ class Learner:
         self.column_prior = Prior.fitted_to(columns, of_columns)
         self.spectrum = Spectrum.of(rows, columns)
 
-        total = (
-            self._rows.coverage.count * math.log(self.noise_variance) + error / self.noise_variance
-        )
+        total = self._rows.count * math.log(self.noise_variance) + error / self.noise_variance
         for side, prior in ((rows, self.row_prior), (columns, self.column_prior)):
             total += side.lines * np.linalg.slogdet(prior.covariance / noise)[1]
             total += side.log_determinant
         total += mean.size * (of_rows.log_determinant + of_columns.log_determinant)
-        objective = float(total) / (2 * self._rows.coverage.count)
+        objective = float(total) / (2 * self._rows.count)
         self.gain, self.objective = self.objective - objective, objective
         self.sweeps += 1
         self._since_seeding += 1

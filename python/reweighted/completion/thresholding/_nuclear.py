@@ -50,7 +50,7 @@ def nuclear(
     warm_start : Completion, optional
         An earlier result of the same shape to start from.
     tol : float
-        Stop when the duality gap is at most `tol` times the objective.
+        Stop when the estimated duality gap is at most `tol` times the objective.
     max_iter : int
         The most steps in all.
     n_threads : int, optional
@@ -66,7 +66,7 @@ def nuclear(
     Returns
     -------
     Completion
-        With the relative duality gap in ``gap``.
+        With an estimate of the relative duality gap in ``gap``.
 
     References
     ----------
@@ -160,7 +160,7 @@ def _solve(
     report = rounds.close_gap(lam, max_rank, tol)
     status = Status.STOPPED if rounds.stopped else Status[report.status.name]
     rounds.record("target", lam, report, rounds.problem.equal_weights(max_rank))
-    gap = f"the relative duality gap is {report.gap:.1e}"
+    gap = f"the estimated relative duality gap is {report.gap:.1e}"
     if status is Status.ITERATION_LIMIT:
         message = f"after {rounds.max_iter} steps {gap}, above tol={tol:g}. Raise max_iter or lam."
     elif status is Status.CONVERGED and report.gap > tol:

@@ -1,0 +1,164 @@
+"""Decides which entries the learner should discount, from a sample of their residuals."""
+
+import functools
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ..._support.lapack import blas_limited_to
+from ..._support.types import Floats
+from .._outliers import (
+    LEAST_KNEE,
+    WILD_KNEE,
+    Cells,
+    Lines,
+    Verdict,
+    are_beyond_doubt,
+    floors_for_ties,
+    has_heavy_tails,
+    knee_of,
+    predicts_better,
+    robust_spread,
+)
+from .._records import Records, means_of
+from ._shard import Draw
+from ._source import Source
+
+_LEAST_SPREAD = 1e-7  # Of the values': the learner's own rounding.
+_LEAST_ENTRIES = 20
+_HIDDEN_SHARE = 0.1
+_ENTRIES_PER_UNKNOWN = 2.5
+_SPIKE = 0.25
+
+
+class Judge:
+    def __init__(self, source: Source) -> None:
+        self._source = source
+
+    def wild_values(self) -> Verdict | None:
+        """A first verdict, if some are so far from the median that no first fit could bear them."""
+        (low, high), verdict = self._source.extremes(), self._of_values
+        middle = float(verdict.rows.factors[0, 0])
+        if not 0 < WILD_KNEE * verdict.spread < max(high - middle, middle - low):
+            return None
+        verdict = self.with_knee(verdict, WILD_KNEE)
+        return verdict if self._source.outliers(verdict)[0].size else None
+
+    @functools.cached_property
+    def _of_values(self) -> Verdict:
+        (m, n), values = self._source.shape, self._source.sample.values
+        middle = float(np.partition(values, values.size // 2)[values.size // 2])
+        with np.errstate(over="ignore"):
+            spread = robust_spread(np.abs(values - middle), 0.75)
+        return replace(self._verdict(np.full((m, 1), middle), np.ones((n, 1)), None), spread=spread)
+
+    def can_tell(self, rank: int) -> bool:
+        """Whether a usual line has enough entries for the good ones to outvote the bad."""
+        return (
+            self._source.coverage.count >= _ENTRIES_PER_UNKNOWN * (rank + 1) * self._source.shape[0]
+        )
+
+    def first_of_probe(self, verdict: Verdict, insists: bool) -> Verdict | None:
+        """Where a probe should start, or None if this verdict of a plain fit calls for none."""
+        if not (insists or self.can_tell(2)):
+            return None
+        # A fit can spend components on a few large values, which then leave no residual.
+        if (raw := self._of_values).spread:
+            scores = raw.scores(self._source.sample)
+            are_apart = (
+                has_heavy_tails(scores) and knee_of(scores) < math.inf and self._is_suspect(raw)
+            )
+            are_fitted = all(_has_spike(side.factors) for side in (verdict.rows, verdict.cols))
+            if are_apart or are_fitted or self._source.verdict:
+                return self.with_knee(raw, LEAST_KNEE)
+        return self.with_knee(verdict, LEAST_KNEE) if insists or self._is_suspect(verdict) else None
+
+    def of_fit(self, rows: Records, columns: Records, rank: int) -> Verdict:
+        """With its spread, but nothing yet for lines that are loud or tied."""
+        source, units = self._source, self._source.units
+        # A cell is u.v + a + b, so one side's (1, a) meets the other's (b, 1).
+        sides = [means_of(records, rank).astype(float) for records in (rows, columns)][
+            :: source.order
+        ]
+        sides[1] = units.spread * sides[1][:, [*range(rank), rank + 1, rank]]
+        sides[1][:, rank] += units.centre
+        spreads = None
+        if source.col_units:
+            centres, spreads = source.col_units.part(source.coverage.cols.used)
+            sides[1] *= spreads[:, None]
+            sides[1][:, rank] += centres
+        left, right = sides[:: source.order]
+        verdict = self._verdict(left, np.ascontiguousarray(right), spreads)
+        spread = robust_spread(verdict.residuals(source.sample))
+        return replace(verdict, spread=max(spread, _LEAST_SPREAD * units.of_noise))
+
+    def _is_suspect(self, verdict: Verdict) -> bool:
+        sample, wild = self._source.sample, self._source.verdict
+        sample = sample.where(wild.trust(sample) > 0.5) if wild else sample
+        if sample.values.size < _LEAST_ENTRIES or not has_heavy_tails(verdict.scores(sample)):
+            return False
+        return has_heavy_tails(self._protected(verdict).scores(sample))
+
+    def with_knee(self, verdict: Verdict, knee: float) -> Verdict:
+        return self._protected(replace(verdict, knee=knee))
+
+    def lasting_knee(self, verdict: Verdict) -> float:
+        """Infinity, if the tail is an honest one."""
+        return knee_of(verdict.scores(self._source.sample))
+
+    def is_sure(self, verdict: Verdict) -> bool:
+        return are_beyond_doubt(verdict.scores(self._source.sample), verdict.knee)
+
+    @property
+    def hidden(self) -> Draw:
+        draw = self._source.draw
+        return draw._replace(share=_HIDDEN_SHARE * draw.share)
+
+    def prefers(self, first: Verdict, second: Verdict) -> bool:
+        """Each is from a fit that did not see the `hidden` cells."""
+        sample = self._source.sample
+        cells = sample.where(self.hidden.takes(sample))
+        guesses = first.predictions(cells), second.predictions(cells)
+        return predicts_better(cells.values, *guesses, self._units(sample)[cells.cols])
+
+    def _units(self, sample: Cells) -> Floats:
+        """About the spread of each variable's values, whatever some of them are."""
+        order, count = np.lexsort((sample.values, sample.cols)), self._source.shape[1]
+        counts = np.bincount(sample.cols, minlength=count)
+        starts, last = np.cumsum(counts) - counts, np.maximum(counts - 1, 0)
+        low, high = (
+            sample.values[order[np.minimum(starts + (share * last).astype(int), order.size - 1)]]
+            for share in (0.16, 0.84)
+        )
+        spreads = np.where(counts >= 8, np.maximum((high - low) / 2, self._floors / 16), 0)
+        return np.where(spreads > 0, spreads, np.median(spreads) or self._source.units.spread)
+
+    def _verdict(self, left: Floats, right: Floats, col_spreads: Floats | None) -> Verdict:
+        spreads = (None, col_spreads)[:: self._source.order]
+        return Verdict(
+            Lines.of(np.ascontiguousarray(left), spreads[0]), Lines.of(right, spreads[1])
+        )
+
+    def _protected(self, verdict: Verdict) -> Verdict:
+        verdict = replace(verdict, cols=verdict.cols._replace(floors=self._floors))
+        return self._source.with_levels(verdict)
+
+    @functools.cached_property
+    def _floors(self) -> Floats:
+        """Of the shorter side, which is a table's variables."""
+        sample = self._source.sample
+        return floors_for_ties(sample.cols, sample.values, self._source.shape[1])
+
+
+def _has_spike(factors: Floats) -> bool:
+    """Whether one line has much of a direction to itself, where an even share would be small."""
+    count, width = factors.shape
+    if count < 4 * width:
+        return False
+    factors = factors / np.maximum(np.abs(factors).max(axis=0), 1e-300)
+    with blas_limited_to(1):
+        squares, turn = np.linalg.eigh(factors.T @ factors)
+        is_clear = squares > 1e-6 * squares[-1]
+        basis = factors @ (turn[:, is_clear] / np.sqrt(squares[is_clear]))
+    return bool(np.einsum("ij,ij->i", basis, basis).max() > max(_SPIKE, 3 * width / count))
