@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from scipy.fft import dct, idct
@@ -169,6 +170,27 @@ class DataFolder:
     def mice(self) -> np.ndarray:
         file = self.file("mice-protein/Data_Cortex_Nuclear.csv")
         return np.genfromtxt(file, delimiter=",", skip_header=1)[:, 1:78]
+
+    def published_split(self) -> tuple[Any, ...]:
+        """Of MovieLens 100K: two sets of (users, films, stars), and the frames of features."""
+        import pandas as pd
+
+        train, test = (
+            np.loadtxt(self.file(f"movielens-100k/u1.{part}"), int, usecols=(0, 1, 2)).T
+            for part in ("base", "test")
+        )
+        users, films = (
+            pd.read_csv(
+                self.file(f"movielens-100k/u.{name}"),
+                sep="|",
+                header=None,
+                index_col=0,
+                encoding="latin-1",
+            )
+            for name in ("user", "item")
+        )
+        films[2] = pd.to_datetime(films[2], format="mixed")
+        return train, test, users, films
 
     def movielens(self, size: str) -> Triplets:
         """Users by films."""

@@ -16,6 +16,8 @@ if len(sys.argv) > 1:
 else:
     made_up = rw.datasets.make_ratings()
     users, items, ratings = made_up.rows, made_up.cols, made_up.values
+if ratings is None:  # A log of clicks.
+    ratings = np.ones(users.size)
 
 held = np.random.default_rng(0).permutation(ratings.size) < max(ratings.size // 10, 1)
 model = rw.Recommender().fit(users[~held], items[~held], ratings[~held])

@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import gzip
 import io
 import random
 import sys
@@ -23,6 +24,9 @@ RATINGS = [
     b'Export\nuser;item;rating;text\r\n007;"a;b";4,5;"x\ny"\r\nNA;\xe9;3;\r\n',
     "user,item,rating\nann,dune,5\n".encode("utf-16"),
     b" 1  2 3\n4 5 6 \n",
+    b"user,item,time\n1.0,a,978300760\n2.0,b,978300761\n",
+    b"%%MatrixMarket matrix coordinate real general\n%\n2 3 2\n1 2 3\n2 3 4.5\n",
+    gzip.compress(b"1,2\n3,4\n"),
 ]
 PIECES = [*(bytes([c]) for c in b"\0\n\r\"',;:\t -.9e#[]{}\xff\x1f"), b"9" * 30, b"null", b"1e999"]
 
@@ -53,7 +57,8 @@ def use_model(path):
     model = rw.load(path)
     repr(model)
     if isinstance(model, rw.Recommender):
-        model.recommend(model.users_[:2])
+        model.recommend(model.users_[:2], return_scores=True)
+        model.fold_in(model.users_[0], model.items_[:1], [1]).predict(model.users_, model.items_[0])
         model = model.completion_
     model.fold_in(np.ones((1, model.shape[1]))).to_dense()
     model.predict(0, 0, return_std=True)
@@ -61,10 +66,11 @@ def use_model(path):
 
 def use_ratings(path):
     try:
-        users, items, ratings = rw.read_ratings(path)
+        users, items, ratings = rw.read_ratings(path, skip_bad_lines=path.stat().st_size % 2 == 0)
     except ValueError as error:
         assert ", line " in str(error), error
     else:
+        ratings = np.ones(len(users)) if ratings is None else ratings
         assert len(users) == len(items) == np.isfinite(ratings).sum() == len(ratings) > 0
 
 

@@ -1,4 +1,4 @@
-"""C5 to C9 and K3: ratings, against LIBMF, cmfrec, Surprise, myFM and trivial baselines."""
+"""C5 to C9: ratings, against LIBMF, cmfrec, Surprise, myFM and trivial baselines."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -8,7 +8,7 @@ import numpy as np
 import reweighted as rw
 from measuring import Bench, Row, Run
 from peers.factorisers import fit_cmfrec, fit_libmf, fit_myfm, fit_offsets, fit_surprise
-from problems import Triplets, long_tailed_ratings, ndcg, rmse
+from problems import Triplets, long_tailed_ratings, rmse
 
 
 def _race_to(
@@ -89,22 +89,4 @@ def c7(bench: Bench) -> Iterator[Row]:
     )
 
 
-def k3(bench: Bench) -> Iterator[Row]:
-    for size, wanted in (("100k", 0.45), ("1m", 0.5)):
-        train, test = bench.data.movielens(size).split()
-        model = rw.Recommender().fit(train.rows, train.cols, train.values)
-        ours = ndcg(model.recommend(np.arange(train.shape[0])), test)
-        popular = np.argsort(-np.bincount(train.cols, minlength=train.shape[1]))
-        theirs = ndcg([popular[unseen[popular]] for unseen in np.isnan(train.table())], test)
-        yield Row(
-            "K3",
-            f"top ten, MovieLens {size.upper()}",
-            bench.threads,
-            f"NDCG {ours:.3f}",
-            ours >= wanted,
-            peer="the most rated",
-            peer_accuracy=f"{theirs:.3f}",
-        )
-
-
-TARGETS = {"C5": c5, "C7": c7, "K3": k3}
+TARGETS = {"C5": c5, "C7": c7}

@@ -17,6 +17,12 @@ struct BoundDictionary {
   std::unique_ptr<GramMatrix> gram;
 };
 
+// As in python/reweighted/sparse/solvers/_interface.py.
+Index status_code(Outcome outcome) {
+  if (outcome == Outcome::solved) return 0;
+  return outcome == Outcome::out_of_steps ? 2 : 3;
+}
+
 Groups groups_from(const Stored<Index>& starts) {
   return Groups(Indices(starts.data(), starts.data() + starts.size()));
 }
@@ -54,11 +60,9 @@ py::tuple pursue_all(const BoundDictionary& self, const MatrixIn& ys, const Matr
       sizes.row(row) = answer.sizes;
       figures.row(row) << answer.errors.feasibility, answer.errors.bound, answer.errors.gap,
           answer.errors.worst(), answer.objective, answer.load;
-      const Index status = answer.outcome == Outcome::solved         ? 0
-                           : answer.outcome == Outcome::out_of_steps ? 2
-                                                                     : 3;
-      counts.row(row) << answer.nonzeros, status, static_cast<Index>(answer.by_first_order),
-          answer.steps, answer.products, static_cast<Index>(answer.looks_noisy);
+      counts.row(row) << answer.nonzeros, status_code(answer.outcome),
+          static_cast<Index>(answer.by_first_order), answer.steps, answer.products,
+          static_cast<Index>(answer.looks_noisy);
       row += count;
     }
   };

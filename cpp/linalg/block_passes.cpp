@@ -28,7 +28,7 @@ void add_strip(const RowBlocks& blocks, Index block, Index width, const Scalar* 
     Packet held[Strip::count];
     for (int j = 0; j < Strip::count; ++j)
       held[j] = simd::load<Packet>(columns + col * width + j * Strip::lanes);
-    do {
+    for (; e < count && cols[e] == col; ++e) {
       const auto factor = simd::broadcast<Packet>(factors[e]);
       const Index row = rows[e] * width;
       for (int j = 0; j < Strip::count; ++j) {
@@ -39,7 +39,7 @@ void add_strip(const RowBlocks& blocks, Index block, Index width, const Scalar* 
           held[j] = simd::pmadd(factor, simd::load<Packet>(from + at), held[j]);
         }
       }
-    } while (++e < count && cols[e] == col);
+    }
     if constexpr (Direction == Into::columns) {
       for (int j = 0; j < Strip::count; ++j)
         simd::store(to + col * width + j * Strip::lanes, held[j]);

@@ -1,5 +1,6 @@
 #include "sparse/pursuit.hpp"
 
+#include <optional>
 #include <utility>
 
 #include "sparse/analysis/analysis.hpp"
@@ -216,37 +217,48 @@ class Route {
         search_.offer(method->candidate());
         return Outcome::unreachable;
       }
-      const Index used = in_use(method->x());
-      if (done == next_look && problem_->is_exact() && matrix_->can_sweep()) {
-        // A greedy fit misses noise in a sparse A. On the way to a sparse answer the bed sinks.
-        const double earlier =
-            std::exchange(bed, bed_of_noise(problem_->penalty.sizes(method->x())));
-        if (earlier > 0 && bed > 0.9 * earlier && 5 * used > 4 * matrix_->rows())
-          looks_noisy_ = true;
+      if (done == next_look) {
+        bed = look_for_bed(method->x(), bed);
         next_look *= 2;
       }
-      if (done >= kIterationsOnNoise && is_fitting_noise(used)) {
+      if (done >= kIterationsOnNoise && is_fitting_noise(method->x())) {
         search_.offer(method->candidate());
         return Outcome::stalled;
       }
-      const double spent = 2 * static_cast<double>(done) * matrix_->cells();
-      const double worth =
-          spent *
-          std::max(1.0, std::log(kCertified) / std::log(std::min(method->error(), 0.1)) - 1);
-      if (suits_working_sets(problem_->penalty) &&
-          patience * cost_on_working_sets(*matrix_, used) <= worth &&
-          used / matrix_->width() < 2 * search_.steps_left()) {
-        Vector start = method->x();
-        const Outcome outcome = on_working_sets(
-            start, std::max(8 * worth, problem_->is_matrix_free() ? 0 : kNegligibleCost));
-        if (ends(outcome)) return outcome;
-        patience = std::max(4 * patience,
-                            8 * worth / cost_on_working_sets(*matrix_, std::max<Index>(used, 1)));
-      }
+      if (const std::optional<Outcome> outcome = hand_over(*method, done, patience))
+        return *outcome;
     }
     if (search_.offer(method->candidate())) return Outcome::solved;
     if (options_->tol == 0 && search_.errors().worst() <= kGoodEnough) return Outcome::solved;
     return Outcome::out_of_steps;
+  }
+
+  // Tries working sets if the iteration expects to spend more. A failure raises `patience`.
+  std::optional<Outcome> hand_over(const Iteration& method, Index done, double& patience) {
+    const Index used = in_use(method.x());
+    const double spent = 2 * static_cast<double>(done) * matrix_->cells();
+    const double worth =
+        spent * std::max(1.0, std::log(kCertified) / std::log(std::min(method.error(), 0.1)) - 1);
+    if (!suits_working_sets(problem_->penalty) ||
+        patience * cost_on_working_sets(*matrix_, used) > worth ||
+        used / matrix_->width() >= 2 * search_.steps_left())
+      return std::nullopt;
+    Vector start = method.x();
+    const Outcome outcome = on_working_sets(
+        start, std::max(8 * worth, problem_->is_matrix_free() ? 0 : kNegligibleCost));
+    if (ends(outcome)) return outcome;
+    patience = std::max(4 * patience,
+                        8 * worth / cost_on_working_sets(*matrix_, std::max<Index>(used, 1)));
+    return std::nullopt;
+  }
+
+  // A greedy fit misses noise in a sparse A. On the way to a sparse answer the bed sinks.
+  double look_for_bed(const Vector& x, double earlier) {
+    if (!problem_->is_exact() || !matrix_->can_sweep()) return 0;
+    const double bed = bed_of_noise(problem_->penalty.sizes(x));
+    if (earlier > 0 && bed > 0.9 * earlier && 5 * in_use(x) > 4 * matrix_->rows())
+      looks_noisy_ = true;
+    return bed;
   }
 
   // The coordinates of the coefficients that are not zero.
@@ -255,8 +267,8 @@ class Route {
   }
 
   // Unless the caller has said how far to go, an exact fit to noise is not worth waiting for.
-  [[nodiscard]] bool is_fitting_noise(Index used) const {
-    return looks_noisy_ && 2 * used > matrix_->rows() && options_->tol == 0 &&
+  [[nodiscard]] bool is_fitting_noise(const Vector& x) const {
+    return looks_noisy_ && 2 * in_use(x) > matrix_->rows() && options_->tol == 0 &&
            options_->max_steps == 0;
   }
 

@@ -68,7 +68,23 @@ def test_a_version_1_recommender_still_opens():
     expected = json.loads((FILES / "version-1-answers.json").read_text())["recommender"]
     model = rw.load(FILES / "version-1-recommender.rw")
     assert model.predict(model.users_[:3], "007") == pytest.approx(expected["predictions"])
-    assert model.recommend(model.users_[0]).tolist() == expected["recommended"]
+    assert model.recommend(model.users_[0], by="rating").tolist() == expected["recommended"]
+
+
+def version_2_answers(model):
+    if isinstance(model, rw.Completion):
+        new = model.fold_in([np.r_[99, np.ones(model.shape[1] - 1)]], row_features=[[1.0]])
+        return [*np.ravel(model.outliers), *new.to_dense()[0]]
+    model.fold_in([0, "new"], [1, 2], [3, 50])
+    best, scores = model.recommend("new", 3, return_scores=True)
+    return [*best, *scores, *model.predict(0, 3, return_std=True)]
+
+
+@pytest.mark.parametrize("kind", ["learned", "recommender"])
+def test_version_2_files_still_open(kind):
+    expected = json.loads((FILES / "version-2-answers.json").read_text())[kind]
+    found = version_2_answers(rw.load(FILES / f"version-2-{kind}.rw"))
+    assert found == pytest.approx(expected, rel=1e-3, abs=1e-4)
 
 
 def test_other_ids_cannot_be_saved(tmp_path):

@@ -72,7 +72,7 @@ bool WorkingSets::start_from(const Vector& start) {
   correlations_ = problem_->correlate(residual_);
   lam_ = penalty.dual_norm(penalty.pressures(correlations_));
   // At an optimum, <x, A' r> is lam times the penalty. An exact start must first leave y.
-  const double least = problem_->is_lasso() ? 0 : noise_ > 1e-5 ? 1e-2 * noise_ : 1e-3;
+  const double least = noise_ > 1e-5 || problem_->is_lasso() ? 1e-2 * noise_ : 1e-3;
   if (const double cost = used.empty() ? 0 : penalty.of(start); cost > 0)
     lam_ = std::max(start.dot(correlations_), least) / cost;
   if (!is_positive(lam_)) lam_ = problem_->is_lasso() ? problem_->lam : 1;
@@ -213,10 +213,8 @@ double cost_on_working_sets(const Dictionary& joint, Index coordinates) {
   const auto width = static_cast<double>(matrix.width());
   const double fetching =
       matrix.kind() == Dictionary::Kind::matrix_free ? 1.3 * used / width * matrix.cells() : 0;
-  const double factorising = used * used * used *
-                             (joint.groups().are_single() ? 0.5
-                              : joint.copies() == 1       ? 3
-                                                          : 12);
+  const double per_cube = joint.copies() == 1 ? 3 : 12;  // For Newton's steps.
+  const double factorising = used * used * used * (joint.groups().are_single() ? 0.5 : per_cube);
   return fetching + members * members * column / 16 + factorising;
 }
 

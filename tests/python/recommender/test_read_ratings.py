@@ -153,6 +153,7 @@ def test_any_text_is_read_or_refused_by_line(read, pieces):
         "time;item;user\n2024-05-01;10;1\n2024-05-01;10;2\n2024-05-02;30;2\n",
         "userId,movieId\n1,10\n2,10\n2,30\n",
         "1\t10\n2\t10\n2\t30\n",
+        "user,item,time,\n1,10,5,\n2,10,6,\n2,30,7,\n",
         "%%MatrixMarket matrix coordinate pattern general\n2 30 3\n1 10\n2 10\n2 30\n",
     ],
 )

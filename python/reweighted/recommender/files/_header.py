@@ -37,6 +37,7 @@ def is_time(name: str) -> bool:
 
 def recognised_columns(names: list[str]) -> tuple[int, ...] | None:
     """Of the user, the item and any rating: by name where the names are known, or else in order."""
+    names = names[:-1] if names[-1:] == [""] else names  # From a separator at the end.
     roles = list(map(role_of, names))
     usual = [place for place, name in enumerate(names) if place or not _INDEX.fullmatch(name)]
     found = [[place for place, role in enumerate(roles) if role == wanted] for wanted in range(3)]
