@@ -14,6 +14,7 @@ import zipfile
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 import reweighted as rw
 
@@ -56,6 +57,12 @@ def mutated_inside(model, rng):
 def use_model(path):
     model = rw.load(path)
     repr(model)
+    if hasattr(model, "sample"):
+        table = pd.DataFrame({"species": ["gull", None, "auk"], "mass": [None, 9, 5]})
+        with contextlib.suppress(TypeError):  # It may now expect numbers in place of the text.
+            model.transform(table, return_std=True)
+            model.sample(table, 2)
+        return
     if isinstance(model, rw.Recommender):
         model.recommend(model.users_[:2], return_scores=True)
         model.fold_in(model.users_[0], model.items_[:1], [1]).predict(model.users_, model.items_[0])

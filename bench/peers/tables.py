@@ -1,93 +1,180 @@
-"""T1 to T3: tables and photographs, against the usual fills and the best ones."""
+"""U1 to U6: real tables, against chained forests, neighbours, regressions and interpolation."""
 
 from collections.abc import Iterator
 from functools import partial
 
-import cv2
 import numpy as np
-from skimage.restoration import inpaint_biharmonic
-from sklearn import datasets
+import pandas as pd
+from scipy.io import loadmat
 from sklearn.ensemble import ExtraTreesRegressor
 from sklearn.experimental import enable_iterative_imputer  # noqa: F401
 from sklearn.impute import IterativeImputer, KNNImputer, SimpleImputer
 
 import reweighted as rw
 from measuring import Bench, Row, summary
-from problems import IMAGES, Triplets, reveal, rmse
+from problems import Triplets, reveal, rmse
+
+UCI = "airfoil bike blood compression letter obesity parkinsons raisin wine_white yeast".split()  # noqa: SIM905
+MIXED = {
+    "titanic": {"usecols": lambda name: name not in ("PassengerId", "Name", "Ticket", "Cabin")},
+    "california": {},
+    "adult": {"header": None, "skipinitialspace": True},
+    "horse-colic": {"header": None},
+    "planets": {},
+}
+FORESTS = "chained forests"
+PEERS = {
+    "column means": SimpleImputer(),
+    "IterativeImputer": IterativeImputer(),
+    "KNNImputer by distance": KNNImputer(weights="distance"),
+    FORESTS: IterativeImputer(
+        ExtraTreesRegressor(30, max_features=0.5, min_samples_leaf=2, random_state=0), max_iter=4
+    ),
+}
 
 
-def t1(bench: Bench) -> Iterator[Row]:
-    """Every imputer gets standardised columns, which the neighbours need."""
-    trees = ExtraTreesRegressor(30, max_features=0.5, min_samples_leaf=2, random_state=0)
-    peers = {
-        "column means": SimpleImputer(),
-        "IterativeImputer": IterativeImputer(),
-        "KNNImputer by distance": KNNImputer(weights="distance"),
-        "chained forests": IterativeImputer(trees, max_iter=4),
-    }
-    races: dict[str, list[Row]] = {name: [] for name in list(peers)[: 3 if bench.quick else None]}
-    for name in ("breast_cancer", "wine", "diabetes", "mice"):
-        table = bench.data.mice() if name == "mice" else getattr(datasets, f"load_{name}")().data
-        train, test = Triplets.of(table / np.nanstd(table, axis=0)).split(0.7)
-        observed = train.table()
+def _error(filled: np.ndarray, observed: np.ndarray, truth: np.ndarray) -> float:
+    hidden = np.isnan(observed) & ~np.isnan(truth)
+    return rmse(filled[hidden], truth[hidden])
+
+
+def _uci(bench: Bench, name: str) -> tuple[np.ndarray, np.ndarray]:
+    """Up to 1,200 rows, standardised, which the neighbours need. A fifth is hidden."""
+    rng = np.random.default_rng(0)
+    frame = pd.read_csv(bench.data.file(f"uci/{name}.csv"), index_col=0)
+    truth = rng.permutation(frame.select_dtypes("number").dropna().to_numpy(float))[:1200]
+    truth = truth[:, np.ptp(truth, axis=0) > 0]
+    truth = truth / truth.std(axis=0)
+    return np.where(rng.random(truth.shape) < 0.2, np.nan, truth), truth
+
+
+def u1(bench: Bench) -> Iterator[Row]:
+    races: dict[str, list[Row]] = {name: [] for name in PEERS}
+    errors: dict[str, list[float]] = {name: [] for name in ("ours", *PEERS)}
+    covered = []
+    for name in UCI[: 2 if bench.quick else None]:
+        observed, truth = _uci(bench, name)
         ours = bench.time(partial(rw.Imputer().fit_transform, observed))
-        error = rmse(ours.answer[test.rows, test.cols], test.values)
+        errors["ours"].append(error := _error(ours.answer, observed, truth))
         for peer_name, rows in races.items():
-            peer = bench.time_peer(partial(peers[peer_name].fit_transform, observed))
-            met = None
-            if (name, peer_name) == ("mice", "IterativeImputer"):
-                met = error <= 0.42 and peer.seconds >= 10 * ours.seconds
-            against = peer_name, peer, f"{rmse(peer.answer[test.rows, test.cols], test.values):.3f}"
+            peer = bench.time_peer(partial(PEERS[peer_name].fit_transform, observed), 3)
+            errors[peer_name].append(theirs := _error(peer.answer, observed, truth))
+            against, met = (peer_name, peer, f"{theirs:.3f}"), peer.seconds >= 3 * ours.seconds
             rows.append(
-                bench.row("T1", f"Imputer, {name}", ours, f"RMSE {error:.3f}", met, against)
+                bench.row("U1", f"Imputer, {name}", ours, f"RMSE {error:.3f}", met, against)
             )
-            yield rows[-1]
-    yield from (summary(rows, f"all four, against {name}") for name, rows in races.items())
+        yield races[FORESTS][-1]
+        imputer, gaps = rw.Imputer().fit(observed), np.isnan(observed)
+        filled, std = imputer.transform(observed, return_std=True)
+        low, high = np.sort(imputer.sample(observed, 99), axis=0)[[4, -5]]
+        inside = np.abs(filled - truth) <= 1.645 * std, (low <= truth) & (truth <= high)
+        covered.append([100 * np.mean(cells[gaps]) for cells in inside])
+    for name, rows in races.items():
+        ours, theirs = np.mean(errors["ours"]), np.mean(errors[name])
+        losses = np.sum(np.greater(errors["ours"], errors[name]))
+        yield summary(rows, f"all ten, against {name}")
+        said = f"mean RMSE {ours:.3f} against {theirs:.3f}; worse on {losses}"
+        yield Row(
+            "U1", "the same", bench.threads, said, ours <= theirs if name == FORESTS else None
+        )
+    for source, shares in zip(("return_std", "sample"), np.transpose(covered), strict=True):
+        said = f"cover {shares.mean():.1f}%, from {shares.min():.1f} to {shares.max():.1f} by table"
+        yield Row(
+            "U5", f"90% intervals from {source}", bench.threads, said, 87 <= shares.mean() <= 93
+        )
 
 
-def _psnr(found: np.ndarray, truth: np.ndarray) -> float:
-    return float(20 * np.log10(255 / rmse(found.astype(float), truth)))
-
-
-def _by_fsr(image: np.ndarray, missing: np.ndarray) -> np.ndarray:
-    filled = np.empty(image.shape, np.uint8)
-    known = (~missing).astype(np.uint8)
-    cv2.xphoto.inpaint(image.astype(np.uint8), known, filled, cv2.xphoto.INPAINT_FSR_FAST)
-    return filled
-
-
-def t2(bench: Bench) -> Iterator[Row]:
-    cv2.setNumThreads(bench.threads)
-    peers = {"biharmonic": inpaint_biharmonic, "OpenCV's fast FSR": _by_fsr}
-    races: dict[str, list[Row]] = {name: [] for name in peers}
-    for name in (*IMAGES, "barbara")[: 1 if bench.quick else None]:
-        truth = bench.data.image(name)
-        missing = np.isnan(reveal(truth))
-        ours = bench.time(partial(rw.inpaint, truth * ~missing, missing))
-        mine = _psnr(ours.answer, truth)
-        for peer_name, rows in races.items():
-            peer = bench.time(partial(peers[peer_name], truth * ~missing, missing))
-            theirs = _psnr(peer.answer, truth)
-            met = mine > theirs and ours.seconds <= peer.seconds
-            against = peer_name, peer, f"{theirs:.2f} dB"
-            judged = met if peer_name == "biharmonic" else None
-            rows.append(
-                bench.row("T2", f"inpaint, {name}", ours, f"{mine:.2f} dB", judged, against)
+def u2(bench: Bench) -> Iterator[Row]:
+    truth = bench.data.mice()
+    truth /= np.nanstd(truth, axis=0)
+    observed = Triplets.of(truth).split(0.7)[0].table()
+    runs = {
+        name: bench.time_peer(partial(peer.fit_transform, observed))
+        for name, peer in list(PEERS.items())[1 : 3 if bench.quick else None]
+    }
+    for target, method, most, lead in (("U2", "auto", 0.345, 1), ("T1", "table", 0.42, 10)):
+        ours = bench.time(partial(rw.Imputer(method=method).fit_transform, observed))
+        error = _error(ours.answer, observed, truth)
+        for name, peer in list(runs.items())[: None if method == "auto" else 1]:
+            met = error <= most and peer.seconds >= lead * ours.seconds
+            against = name, peer, f"{_error(peer.answer, observed, truth):.3f}"
+            judged = met if name == "IterativeImputer" else None
+            yield bench.row(
+                target, f"mice, method={method!r}", ours, f"RMSE {error:.3f}", judged, against
             )
-            yield rows[-1]
-    yield from (summary(rows, f"all pictures, against {name}") for name, rows in races.items())
 
 
-def large_photograph(bench: Bench) -> Iterator[Row]:
-    from skimage.data import astronaut
+def _by_forests(frame: pd.DataFrame) -> pd.DataFrame:
+    numbers, texts = frame.select_dtypes("number"), frame.select_dtypes(exclude="number")
+    hot = [
+        pd.get_dummies(texts[name], dtype=float).mask(texts[name].isna(), axis=0) for name in texts
+    ]
+    filled = PEERS[FORESTS].fit_transform(np.hstack([numbers, *hot]))
+    parts = np.split(filled, np.cumsum([part.shape[1] for part in (numbers, *hot)]), axis=1)
+    result = pd.DataFrame(parts[0], frame.index, numbers.columns)
+    for name, levels, part in zip(texts, hot, parts[1:], strict=False):
+        result[name] = levels.columns[part.argmax(axis=1)]
+    return result
 
-    side = (750, 1000) if bench.quick else (3000, 4000)
-    truth = np.tile(astronaut(), (6, 8, 1))[: side[0], : side[1]].copy()
-    ours = bench.time(partial(rw.inpaint, truth, np.random.default_rng(0).random(side) < 0.7), 1)
-    problem = f"inpaint, {side[0] * side[1] / 1e6:g} megapixels in colour"
-    yield bench.row(
-        "T3", problem, ours, f"{_psnr(ours.answer, truth):.2f} dB", (ours.extra_bytes or 0) <= 1.8e9
+
+def _scores(
+    filled: pd.DataFrame, observed: pd.DataFrame, truth: pd.DataFrame
+) -> tuple[float, float]:
+    """The numbers' RMSE, and the share of categories that are wrong."""
+    numbers, texts = (
+        truth.select_dtypes("number").columns,
+        truth.select_dtypes(exclude="number").columns,
     )
+    error = _error(*(frame[numbers].to_numpy(float) for frame in (filled, observed, truth)))
+    hidden = (observed[texts].isna() & truth[texts].notna()).to_numpy(bool)
+    wrong = (filled[texts].to_numpy() != truth[texts].to_numpy())[hidden]
+    return error, float(wrong.mean()) if wrong.size else 0.0
 
 
-TARGETS = {"T1": t1, "T2": t2, "T3": large_photograph}
+def u3(bench: Bench) -> Iterator[Row]:
+    """Up to 2,000 rows of each, with a fifth of all cells hidden."""
+    for name, options in list(MIXED.items())[: 1 if bench.quick else None]:
+        truth = pd.read_csv(bench.data.file(f"mixed/{name}.csv"), na_values="?", **options)
+        truth = truth.sample(min(len(truth), 2000), random_state=0).rename(columns=str)
+        numbers = truth.select_dtypes("number")
+        truth[numbers.columns] = numbers / numbers.std()
+        observed = truth.mask(np.random.default_rng(0).random(truth.shape) < 0.2)
+        ours = bench.time(partial(rw.Imputer(categorical="fill").fit_transform, observed))
+        peer = bench.time(partial(_by_forests, observed), 1)
+        mine, theirs = (_scores(run.answer, observed, truth) for run in (ours, peer))
+        said, their = (f"RMSE {error:.3f}, {wrong:.1%} wrong" for error, wrong in (mine, theirs))
+        yield bench.row(
+            "U3", name, ours, said, np.less_equal(mine, theirs).all(), (FORESTS, peer, their)
+        )
+
+
+def u4(bench: Bench) -> Iterator[Row]:
+    counts = loadmat(bench.data.file("hangzhou-metro/tensor.mat"))["tensor"].reshape(80, -1).T
+    truth = np.where(counts == 0, np.nan, counts)
+    observed = reveal(truth, 0.7)
+    peer = bench.time(lambda: pd.DataFrame(observed).interpolate(limit_direction="both").to_numpy())
+    against = "interpolation", peer, f"{_error(peer.answer, observed, truth):.1f}"
+    for name, value, most in (("ordered", True, 29.5), ("period", 108, 26)):
+        ours = bench.time(partial(rw.Imputer(**{name: value}).fit_transform, observed))
+        error = _error(ours.answer, observed, truth)
+        yield bench.row(
+            "U4", f"metro, {name}={value}", ours, f"RMSE {error:.1f}", error <= most, against
+        )
+
+
+def u6(bench: Bench) -> Iterator[Row]:
+    """A curved table, on which the mixtures are kept."""
+    rng, rows = np.random.default_rng(0), 100_000 if bench.quick else 1_000_000
+    table = np.sin(rng.standard_normal((rows, 4)) @ rng.standard_normal((4, 30)) / 2)
+    table += 0.05 * rng.standard_normal(table.shape)
+    table[rng.random(table.shape) < 0.2] = np.nan
+    small, large = (
+        bench.time(partial(rw.Imputer().fit_transform, part), 1)
+        for part in (table[: rows // 10], table)
+    )
+    growth, copies = large.seconds / small.seconds, (large.extra_bytes or 0) / table.nbytes
+    said = f"{growth:.1f} times as long as a tenth; {copies:.1f} copies"
+    yield bench.row("U6", f"{rows:,} x 30", large, said, growth <= 12 and copies <= 4)
+
+
+TARGETS = {"U1": u1, "U2": u2, "U3": u3, "U4": u4, "U6": u6}

@@ -3,6 +3,7 @@
 #include "completion/exact/second_order.hpp"
 #include "completion/learned/learned.hpp"
 #include "completion/ranking/best_items.hpp"
+#include "completion/table/mixtures.hpp"
 #include "completion/table/table.hpp"
 #include "completion/thresholding/nuclear.hpp"
 
@@ -199,6 +200,20 @@ void bind_table(py::module_& module) {
         run_native(threads, [&] { return pass_over_table(table, {mean, covariance}, output); });
     return py::make_tuple(std::move(pass.first), std::move(pass.second), std::move(pass.deviances),
                           std::move(pass.fills), std::move(pass.variances));
+  });
+  module.def("mixture_sums",
+             [](const FloatMatrixIn& table, const FloatMatrixIn& pieces, Index size, int threads) {
+               return run_native(threads, [&] { return mixture_sums(table, {pieces, size}); });
+             });
+  module.def("mixture_shares",
+             [](const FloatMatrixIn& table, const FloatMatrixIn& pieces, Index size, int threads) {
+               return run_native(threads, [&] { return mixture_shares(table, {pieces, size}); });
+             });
+  module.def("mixture_fills", [](const FloatMatrixIn& table, const FloatMatrixIn& pieces,
+                                 Index size, bool with_variances, int threads) {
+    MixtureFills fills =
+        run_native(threads, [&] { return mixture_fills(table, {pieces, size}, with_variances); });
+    return py::make_tuple(std::move(fills.means), std::move(fills.variances));
   });
 }
 

@@ -27,29 +27,28 @@ class BatchedSweep {
   void set(Index index, const Packet& value) { simd::store(element(index), value); }
 
   // Returns log det A.
-  Lanes run(Index size) { return eliminate<true>(size); }
+  Lanes run(Index size) { return sweep<true, true>(size); }
 
   // The same, in a third of the work, but A is left as scratch.
   Lanes run_without_inverse(Index size) {
-    const Lanes log_determinant = eliminate<false>(size);
+    const Lanes log_determinant = sweep<false, true>(size);
+    substitute_back(size);
+    return log_determinant;
+  }
+
+  // Turns b into inv(A) b, after a sweep that was not whole.
+  void substitute_back(Index size) {
     for (Index i = size - 1; i > 0; --i) {
       const Packet known = simd::pnegate(get(packed(size, i)));
       for (Index k = 0; k < i; ++k) {
         set(packed(size, k), simd::pmadd(known, get(packed(i, k)), get(packed(size, k))));
       }
     }
-    return log_determinant;
   }
 
- private:
-  using Storage = Eigen::Array<Scalar, Eigen::Dynamic, 1>;
-
-  // A logarithm costs as much as a small update, and this many pivots multiply without overflow.
-  static constexpr Index kPivotsPerLogarithm = sizeof(Scalar) == 8 ? 4 : 1;
-
   // Without `Whole`, only the rows below each pivot are updated: an L D L' factorisation.
-  template <bool Whole>
-  Lanes eliminate(Index size) {
+  template <bool Whole, bool WithDeterminant>
+  Lanes sweep(Index size) {
     Scalar* const column = work_.data();
     Scalar* const floors = column + (size + 1) * kLanes;
     // A pivot that rounding has cancelled is held positive, which acts as a tiny ridge.
@@ -76,6 +75,7 @@ class BatchedSweep {
         set(at, simd::pmul(simd::load<Packet>(copy), inverse));
       });
       set(packed(k, k), simd::pnegate(inverse));
+      if constexpr (!WithDeterminant) continue;
       simd::store(product.data(), simd::pmul(simd::load<Packet>(product.data()), pivot));
       if ((size - 1 - k) % kPivotsPerLogarithm == 0) {
         log_determinant += product.log();
@@ -84,6 +84,12 @@ class BatchedSweep {
     }
     return log_determinant;
   }
+
+ private:
+  using Storage = Eigen::Array<Scalar, Eigen::Dynamic, 1>;
+
+  // A logarithm costs as much as a small update, and this many pivots multiply without overflow.
+  static constexpr Index kPivotsPerLogarithm = sizeof(Scalar) == 8 ? 4 : 1;
 
   // Takes scale * column column' from `Count` rows, from position `left` to the diagonal.
   template <int Count>

@@ -15,13 +15,14 @@ constexpr Index kRowBlock = 192;          // And this many rows of a and of out,
 constexpr Index kRowsCombinedAtOnce = 8;  // As many streams as the prefetcher follows.
 
 // c (+)= a b, where a(i, k) is a[i * a_row + k * a_depth], so that a may be a transpose.
+template <class Scalar>
 struct Product {
-  const double* a;
+  const Scalar* a;
   Index a_row;
   Index a_depth;
-  const double* b;
+  const Scalar* b;
   Index b_stride;
-  double* c;
+  Scalar* c;
   Index c_stride;
   Index depth;
   bool accumulate;
@@ -35,8 +36,8 @@ struct Product {
   }
 };
 
-template <int Rows, class Strip>
-void product_tile(const Product& p) {
+template <int Rows, class Strip, class Scalar>
+void product_tile(const Product<Scalar>& p) {
   using Packet = typename Strip::Packet;
   Packet sum[Rows][Strip::count];
   for (int i = 0; i < Rows; ++i) {
@@ -45,8 +46,8 @@ void product_tile(const Product& p) {
                                : simd::broadcast<Packet>(0);
     }
   }
-  const double* a = p.a;
-  const double* b = p.b;
+  const Scalar* a = p.a;
+  const Scalar* b = p.b;
   for (Index k = 0; k < p.depth; ++k, a += p.a_depth, b += p.b_stride) {
     Packet row[Strip::count];
     for (int j = 0; j < Strip::count; ++j) row[j] = simd::load<Packet>(b + j * Strip::lanes);
@@ -55,7 +56,7 @@ void product_tile(const Product& p) {
       for (int j = 0; j < Strip::count; ++j) sum[i][j] = simd::pmadd(factor, row[j], sum[i][j]);
     }
   }
-  double* const c = p.c;
+  Scalar* const c = p.c;
   const Index c_stride = p.c_stride;
   for (int i = 0; i < Rows; ++i) {
     for (int j = 0; j < Strip::count; ++j) {
@@ -65,15 +66,16 @@ void product_tile(const Product& p) {
 }
 
 // With `upper_only`, tiles wholly below the diagonal are left as they were.
-void run_product(const Product& whole, Index rows, Index cols, bool upper_only) {
+template <class Scalar>
+void run_product(const Product<Scalar>& whole, Index rows, Index cols, bool upper_only) {
   for (Index top = 0; top < rows; top += kRowBlock) {
     for (Index k = 0; k < whole.depth; k += kDepthBlock) {
-      Product slab = whole;
+      Product<Scalar> slab = whole;
       slab.a += k * whole.a_depth;
       slab.b += k * whole.b_stride;
       slab.depth = std::min(kDepthBlock, whole.depth - k);
       slab.accumulate = whole.accumulate || k > 0;
-      simd::for_each_strip<double, kTilePackets>(cols, [&](auto strip, Index col) {
+      simd::for_each_strip<Scalar, kTilePackets>(cols, [&](auto strip, Index col) {
         using Strip = decltype(strip);
         const Index needed = upper_only ? col + Strip::count * Strip::lanes : rows;
         const Index end = std::min({rows, top + kRowBlock, needed});
@@ -99,8 +101,8 @@ void multiply_rows(const MatrixIn& a, const MatrixIn& b, MatrixOut& out, bool ac
           "the shapes in a product do not match");
   if (a.cols() == 0 && !accumulate) out.setZero();
   if (a.size() == 0 || b.size() == 0) return;
-  const Product whole{a.data(),   a.outerStride(),   1,        b.data(),  b.outerStride(),
-                      out.data(), out.outerStride(), a.cols(), accumulate};
+  const Product<double> whole{a.data(),   a.outerStride(),   1,        b.data(),  b.outerStride(),
+                              out.data(), out.outerStride(), a.cols(), accumulate};
   parallel_ranges(a.rows(), part_count(product_flops(a, b)), [&](Index begin, Index end, Index) {
     if (begin < end) run_product(whole.at(begin, 0), end - begin, b.cols(), false);
   });
@@ -109,7 +111,8 @@ void multiply_rows(const MatrixIn& a, const MatrixIn& b, MatrixOut& out, bool ac
 // Each strip of the sum stays in registers while the rows pass.
 void add_rows(const MatrixIn& rows, const double* factors, double* sum) {
   const Index whole = rows.cols() / simd::kWidthMultiple * simd::kWidthMultiple;
-  const Product product{factors, 0, 1, rows.data(), rows.outerStride(), sum, 0, rows.rows(), true};
+  const Product<double> product{factors, 0, 1,           rows.data(), rows.outerStride(),
+                                sum,     0, rows.rows(), true};
   simd::for_each_strip<double, 8>(
       whole, [&](auto strip, Index col) { product_tile<1, decltype(strip)>(product.at(0, col)); });
   for (Index col = whole; col < rows.cols(); ++col)
@@ -126,15 +129,15 @@ Matrix sum_over_rows(const MatrixIn& a, const MatrixIn& b, bool upper_only) {
     parallel_for(std::min(at_once, parts - done), [&](Index slot) {
       const Index begin = a.rows() * (done + slot) / parts;
       const Index end = a.rows() * (done + slot + 1) / parts;
-      const Product share{a.data() + begin * a.outerStride(),
-                          1,
-                          a.outerStride(),
-                          b.data() + begin * b.outerStride(),
-                          b.outerStride(),
-                          sums[slot].data(),
-                          b.cols(),
-                          end - begin,
-                          true};
+      const Product<double> share{a.data() + begin * a.outerStride(),
+                                  1,
+                                  a.outerStride(),
+                                  b.data() + begin * b.outerStride(),
+                                  b.outerStride(),
+                                  sums[slot].data(),
+                                  b.cols(),
+                                  end - begin,
+                                  true};
       run_product(share, a.cols(), b.cols(), upper_only);
     });
   }
@@ -154,6 +157,15 @@ Matrix multiply(const MatrixIn& a, const MatrixIn& b) {
   Matrix out;
   multiply(a, b, out);
   return out;
+}
+
+void multiply_here(const Eigen::Ref<const FloatMatrix>& a, const Eigen::Ref<const FloatMatrix>& b,
+                   Eigen::Ref<FloatMatrix> out) {
+  require(a.cols() == b.rows() && out.rows() == a.rows() && out.cols() == b.cols(),
+          "the shapes in a product do not match");
+  const Product<float> whole{a.data(),   a.outerStride(),   1,        b.data(), b.outerStride(),
+                             out.data(), out.outerStride(), a.cols(), false};
+  run_product(whole, a.rows(), b.cols(), false);
 }
 
 void multiply_add(const MatrixIn& a, const MatrixIn& b, MatrixOut out) {

@@ -46,7 +46,25 @@ using Eigen::internal::pmul;
 using Eigen::internal::pnegate;
 using Eigen::internal::predux;
 using Eigen::internal::prefetch;
+using Eigen::internal::psqrt;
 using Eigen::internal::psub;
+
+// While it lives, this thread treats subnormal numbers as zero. On x86 they are many times slower.
+class NoSubnormals {
+#ifdef EIGEN_VECTORIZE_SSE2
+ public:
+  NoSubnormals() { _mm_setcsr(before_ | kFlushAndTreatAsZero); }
+  ~NoSubnormals() { _mm_setcsr(before_); }
+  NoSubnormals(const NoSubnormals&) = delete;
+  NoSubnormals& operator=(const NoSubnormals&) = delete;
+  NoSubnormals(NoSubnormals&&) = delete;
+  NoSubnormals& operator=(NoSubnormals&&) = delete;
+
+ private:
+  static constexpr unsigned kFlushAndTreatAsZero = 0x8040;
+  unsigned before_ = _mm_getcsr();
+#endif
+};
 
 template <class Packet>
 using Square = Eigen::internal::PacketBlock<Packet, kLanes<Packet>>;

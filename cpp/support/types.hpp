@@ -11,10 +11,12 @@ using Position = std::int32_t;  // A row, a column or an entry, where millions o
 
 // Row-major, so that the row of a factor that an entry touches is contiguous.
 using Matrix = Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
+using FloatMatrix = Eigen::Matrix<float, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
 using Vector = Eigen::VectorXd;
 using Positions = Eigen::Matrix<Position, Eigen::Dynamic, 1>;
 
 using MatrixIn = Eigen::Ref<const Matrix>;
+using FloatMatrixIn = Eigen::Ref<const FloatMatrix>;
 using MatrixOut = Eigen::Ref<Matrix>;
 using VectorIn = Eigen::Ref<const Vector>;
 using PositionsIn = Eigen::Ref<const Positions>;

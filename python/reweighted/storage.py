@@ -1,17 +1,23 @@
 """Reads saved models."""
 
 import os
+from typing import TYPE_CHECKING
 
 from ._support import model_file
 from ._support.memory import TooLargeError
 from .completion._result import Completion
 from .recommender import Recommender
 
+if TYPE_CHECKING:
+    from .imputer import Imputer
+
 __all__ = ["load"]
 
 
-def load(path: str | os.PathLike[str]) -> Completion | Recommender:
-    """Read a file written by `Completion.save` or `Recommender.save`. Nothing is unpickled.
+def load(path: str | os.PathLike[str]) -> "Completion | Recommender | Imputer":
+    """Read a file written by the `save` of a result, a recommender or an imputer.
+
+    Nothing is unpickled.
 
     Raises
     ------
@@ -29,14 +35,18 @@ def load(path: str | os.PathLike[str]) -> Completion | Recommender:
                 f"{name} is in a newer format, version {error}, than the {model_file.VERSION} "
                 "that this release reads. Upgrade reweighted."
             ) from None
-        except (TooLargeError, MemoryError):
+        except (TooLargeError, MemoryError, ImportError):
             raise
         except Exception as error:  # zipfile, json and NumPy each report damage in many ways.
             raise ValueError(f"{name} is a truncated or damaged model file: {error}.") from error
 
 
-def _restore(saved: model_file.Contents) -> Completion | Recommender:
-    if saved.kind not in ("Completion", "Recommender"):
+def _restore(saved: model_file.Contents) -> "Completion | Recommender | Imputer":
+    if saved.kind not in ("Completion", "Recommender", "Imputer"):
         raise ValueError("its kind of model is unknown")
     fitted = Completion._restore(saved)
+    if saved.kind == "Imputer":
+        from .imputer import Imputer, _saving  # Only this kind needs scikit-learn.
+
+        return _saving.restore(Imputer, fitted, saved)
     return fitted if saved.kind == "Completion" else Recommender._restore(fitted, saved)

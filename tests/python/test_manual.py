@@ -44,6 +44,7 @@ def test_the_reference_is_current():
     [
         ("fill_table.py", "alcohol"),
         ("fill_table.py table.csv", "height"),
+        ("pool_estimates.py", "Pooled over the draws"),
         ("recommend.py", "For user 0"),
         ("recommend.py table.csv", "RMSE"),
         ("repair_photograph.py photograph.png", "Saved"),
@@ -58,3 +59,22 @@ def test_the_example_scripts(command, expected, monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", command.split())
     runpy.run_path(str(ROOT / "examples" / sys.argv[0]), run_name="__main__")
     assert expected in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("separator", "encoding"), [(";", "cp1252"), ("\t", "utf-16"), (",", "utf-8")]
+)
+def test_the_table_example_changes_only_gaps(separator, encoding, monkeypatch):
+    point = "." if separator == "," else ","
+    whole = [["Survey"], ["code", "país", "half", "whole"]]
+    whole += [
+        [f"0{k}", ("NA", "FR")[k % 2], f"{k / 2:.2f}".replace(".", point), f"{k}"]
+        for k in range(30)
+    ]
+    lines = [list(line) for line in whole]
+    lines[5][2], lines[9][3], lines[12][3] = "", "NA", "?"
+    texts = ["".join(separator.join(line) + "\r\n" for line in table) for table in (lines, whole)]
+    Path("table.csv").write_bytes(texts[0].encode(encoding))
+    monkeypatch.setattr(sys, "argv", ["fill_table.py", "table.csv"])
+    runpy.run_path(str(ROOT / "examples" / "fill_table.py"), run_name="__main__")
+    assert Path("output/filled.csv").read_bytes() == texts[1].encode(encoding)

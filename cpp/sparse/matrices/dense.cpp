@@ -75,7 +75,7 @@ class DenseDictionary final : public Dictionary {
 
   [[nodiscard]] double cells() const override { return static_cast<double>(stored_.size()); }
   void gather(const Indices& which, Matrix& out) const override { copy(which, out); }
-  void gather_singles(const Indices& which, Singles& out) const override { copy(which, out); }
+  void gather_singles(const Indices& which, FloatMatrix& out) const override { copy(which, out); }
 
  private:
   // The stored lines, summed under each row of `factors`; and their inner products with each.

@@ -145,7 +145,7 @@ void Dictionary::gather(const Indices& which, Matrix& out) const {
   }
 }
 
-void Dictionary::gather_singles(const Indices& which, Singles& out) const {
+void Dictionary::gather_singles(const Indices& which, FloatMatrix& out) const {
   Matrix doubles;
   gather(which, doubles);
   out = doubles.cast<float>();

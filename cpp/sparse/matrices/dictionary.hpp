@@ -82,9 +82,8 @@ class Dictionary {
   [[nodiscard]] virtual double cells() const = 0;
 
   // Row k of `out` becomes the solver's column which[k], padded with zeros.
-  using Singles = Eigen::Matrix<float, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
   virtual void gather(const Indices& which, Matrix& out) const;
-  virtual void gather_singles(const Indices& which, Singles& out) const;
+  virtual void gather_singles(const Indices& which, FloatMatrix& out) const;
 
   [[nodiscard]] virtual std::unique_ptr<ColumnSet> empty_set() const;
 

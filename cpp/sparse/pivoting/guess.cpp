@@ -164,7 +164,7 @@ class PrimalDual {
 
   const ScaledProblem* problem_;
   Indices members_;
-  Dictionary::Singles columns_, images_;
+  FloatMatrix columns_, images_;
   Singles y_, u_, image_, direction_;
   Singles x_, weights_, moved_;
   float balance_ = 1;  // The dual step is balance / norm; the primal, 1 / (balance norm).

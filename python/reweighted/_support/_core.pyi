@@ -199,3 +199,26 @@ def best_items(
     threads: int,
     /,
 ) -> Positions: ...
+def mixture_sums(
+    table: NDArray[np.float32], pieces: NDArray[np.float32], size: int, threads: int
+) -> NDArray[np.float32]: ...
+def mixture_shares(
+    table: NDArray[np.float32], pieces: NDArray[np.float32], size: int, threads: int
+) -> NDArray[np.float32]: ...
+def mixture_fills(
+    table: NDArray[np.float32],
+    pieces: NDArray[np.float32],
+    size: int,
+    with_variances: bool,
+    threads: int,
+) -> tuple[NDArray[np.float32], NDArray[np.float32]]: ...
+
+PATCH_SIDE: int
+LEAST_PICTURE_SIDE: int
+
+def match_patches(
+    picture: NDArray[np.float32], patches: NDArray[np.int32], threads: int
+) -> NDArray[np.int32]: ...
+def threshold_stacks(
+    planes: NDArray[np.float32], channels: int, stacks: NDArray[np.int32], knee: float, threads: int
+) -> NDArray[np.float32]: ...

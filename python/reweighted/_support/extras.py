@@ -2,7 +2,7 @@ import importlib
 from types import ModuleType
 
 _PACKAGES = {
-    "tables": "pandas scikit-learn",
+    "tables": "narwhals pandas scikit-learn",
     "plot": "matplotlib",
     "dask": '"dask[dataframe,distributed]"',
 }

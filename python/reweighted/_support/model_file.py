@@ -19,12 +19,8 @@ from numpy.typing import NDArray
 from .memory import require_memory
 
 VERSION = 2
-_SINCE_VERSION_2 = {
-    "trend_covariance",
-    "item_tastes",
-    "outliers",
-    "reach",
-}  # Without them a file is version 1.
+# Without any of these arrays, a file is version 1.
+_SINCE_VERSION_2 = {"trend_covariance", "item_tastes", "outliers", "reach", "blend_weights"}
 _HEADER = "reweighted.json"
 _DTYPES = ("<f8", "<f4", "<i8", "|b1")
 

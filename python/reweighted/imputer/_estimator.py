@@ -1,22 +1,25 @@
-"""The estimator: standardises the columns, fits, and fills new rows."""
+"""The estimator: scikit-learn's conventions, the checks on its options, and its warnings."""
 
 import math
-import sys
+import os
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from .._support import checks
+from .._support import checks, model_file
 from .._support.extras import import_extra
 from .._support.memory import require_memory
 from .._support.status import warn
 from .._support.threads import thread_count
 from .._support.types import Floats, RandomState
-from ..completion._complete import checked_bounds, complete
-from ..completion._observations import as_observations, frame_values, is_frame
-from ..completion.table._gaussian import ColumnScales
-from ._frames import is_numeric, with_fills
+from ..completion._complete import checked_bounds, checked_robust
+from ..completion._methods import FITS
+from . import _saving
+from ._cells import Markers, as_number
+from ._columns import Columns, Sheet, Values
+from ._frames import Frame, is_any_frame
+from ._model import Options, fit_model
 
 import_extra("sklearn", "tables")
 
@@ -25,33 +28,46 @@ from sklearn.utils.validation import check_is_fitted, validate_data  # noqa: E40
 
 
 class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: ignore[misc]
-    """Fill the gaps in a table with `complete`. Fit once, then fill new rows.
+    """Fill the gaps in a table. Fit once, then fill new rows.
 
-    Columns are standardised inside, so their units do not matter. Observed cells come back bit
-    for bit. A DataFrame comes back as one, with its text, date and category columns untouched;
-    an integer column with gaps becomes floating point. A row with no value gets the average row,
-    and a column that had no value in `fit` gets 0.
+    X is an array, or a pandas, Polars or Arrow frame, and comes back as the same. Observed cells
+    come back bit for bit, and the columns' units do not matter. A row with no value gets the
+    average row, and a column that had no value in `fit` gets 0.
 
     Parameters
     ----------
     max_rank : int, optional
+        With it, no mixtures are used.
     bounds : (low, high) or dict, optional
-        Fills are clipped to these. Each end is None, a number, or one number for each column. A
-        dict maps the names or positions of some columns to their own (low, high).
+        Fills are clipped to these, in place of the range that the values suggest. Each end is
+        None, a number, or one number for each column. A dict maps the names or positions of some
+        columns to their own (low, high).
     method : {"auto", "exact", "learned", "table"}
+        As for `complete`. "auto" also blends in Gaussian mixtures, as far as they help on
+        held-out cells. "table" is the quick single Gaussian.
+    categorical : "keep", "fill" or list
+        Text and category columns always inform the fills. "keep" leaves their own gaps, and "fill"
+        fills them. A list names columns, such as integer codes, to treat as categories and fill.
+    missing_values : number, str or list
+        What marks a gap, besides NaN and null.
+    add_indicator : bool
+        Append a column of 0 and 1 for each column that had gaps to fill in `fit`.
+    ordered : bool
+        The rows are consecutive in time, in `fit` and in each later call.
+    period : int, optional
+        The rows in one cycle. It implies `ordered`.
     robust, n_threads, random_state, progress
         As for `complete`.
 
     Attributes
     ----------
     completion_ : Completion
-        The model of the standardised numeric columns.
+        The single model of the standardised numeric columns. Of a long table it has a sample of
+        the rows, with 20,000 values of each column.
     n_features_in_ : int
     feature_names_in_ : ndarray
         If the columns had names.
     """
-
-    robust: Any = "auto"  # For one pickled by a release that lacked it.
 
     def __init__(
         self,
@@ -59,6 +75,11 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: i
         max_rank: int | None = None,
         bounds: Any = None,
         method: str = "auto",
+        categorical: Any = "keep",
+        missing_values: Any = np.nan,
+        add_indicator: bool = False,
+        ordered: bool = False,
+        period: int | None = None,
         robust: bool | str = "auto",
         n_threads: int | None = None,
         random_state: RandomState = 0,
@@ -67,6 +88,11 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: i
         self.max_rank = max_rank
         self.bounds = bounds
         self.method = method
+        self.categorical = categorical
+        self.missing_values = missing_values
+        self.add_indicator = add_indicator
+        self.ordered = ordered
+        self.period = period
         self.robust = robust
         self.n_threads = n_threads
         self.random_state = random_state
@@ -74,33 +100,25 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: i
 
     def fit(self, X: Any, y: object = None) -> "Imputer":
         """Learn from the observed cells of X. `y` is ignored."""
-        X, table = self._read(X, reset=True)
-        self._limits = self._checked_limits(X)
-        self._used = ~np.isnan(table).all(axis=0)
-        if not self._used.any():
-            raise ValueError("X has no observed entry: every numeric cell is a gap.")
-        standard = table[:, self._used]
-        self._scales = ColumnScales.of(standard)
-        standard = self._scales.standardise(standard)
-        self._warn_of_gaps(np.isnan(table).all(axis=1), ~self._used)
-        standard = standard[~np.isnan(standard).all(axis=1)]
-        # The table method would treat a wide table's rows as its variables, and new rows are not.
-        is_wide = self.method == "auto" and len(standard) < standard.shape[1]
-        self.completion_ = complete(
-            standard,
-            max_rank=self.max_rank,
-            method="learned" if is_wide else self.method,
-            robust=self.robust,
-            n_threads=self.n_threads,
-            random_state=self.random_state,
-            progress=self.progress,
-        )
+        markers = Markers.of(self.missing_values)
+        sheet = self._sheet(X, markers, reset=True)
+        names = sheet.names if isinstance(sheet, Frame) else []
+        options, bounds = self._options(sheet.shape[0]), self._checked_bounds(names)
+        columns, suspects = Columns.of(sheet, markers, *self._checked_categorical(names))
+        values = columns.read(sheet)
+        gaps = columns.gaps(values) if checks.flag("add_indicator", self.add_indicator) else {}
+        faults = _describe_suspects({names[j]: text for j, text in suspects.items()})
+        if suspects and not columns.numeric.size:
+            raise ValueError(f"X has no column of numbers. {faults}")
+        self._model = fit_model(columns, values, bounds[:, columns.numeric], options)
+        self._flagged = [j for j in sorted(gaps) if gaps[j].any()]
+        self._names, self.completion_ = names, self._model.completion
+        self._warn(self._empty_rows(values), columns.numeric[~self._model.design.used], faults)
         return self
 
     def fit_transform(self, X: Any, y: object = None) -> Any:
         """`fit`, then `transform`."""
-        self.fit(X)
-        return self._fill(*self._read(X, reset=False), return_std=False)[0]
+        return self.fit(X)._filled(X, return_std=False, warns=False)
 
     def transform(self, X: Any, *, return_std: bool = False) -> Any:
         """A copy of X with its gaps filled, with no refitting.
@@ -108,80 +126,129 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: i
         With `return_std`, also a table of the same shape with each fill's standard error, 0 for
         observed cells and NaN for columns that are not numeric or were never observed.
         """
-        check_is_fitted(self, "completion_")
-        X, table = self._read(X, reset=False)
-        answer, doubtful = self._fill(X, table, checks.flag("return_std", return_std))
-        empty = np.isnan(table[:, self._used]).all(axis=1)
-        self._warn_of_gaps(empty, np.zeros(0, bool), np.setdiff1d(doubtful, np.flatnonzero(empty)))
-        return answer
+        return self._filled(X, return_std=checks.flag("return_std", return_std), warns=True)
 
-    def _read(self, X: Any, *, reset: bool) -> tuple[Any, Floats]:
-        """X as it will come back, and its numeric columns."""
-        if is_frame(X):
+    def sample(self, X: Any, n: int) -> list[Any]:
+        """`n` copies of X with its gaps drawn at random, for multiple imputation.
+
+        Analyse each copy, and pool the answers: their spread is what the gaps cost in certainty.
+        """
+        sheet, values = self._read(X)
+        count, columns = checks.integer("n", n, at_least=1), self._model.columns
+        require_memory(16 * count * math.prod(sheet.shape), f"{count:,} copies of X", "Lower n.")
+        gaps, seed = columns.gaps(values), checks.seed(self.random_state)
+        draws = self._model.draw(values, count, seed, thread_count(self.n_threads))
+        self._warn(self._empty_rows(values))
+        return [_as_given(X, columns.write(sheet, drawn, gaps, self._flags())) for drawn in draws]
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the fitted imputer for `reweighted.load`. A failure spares an earlier file."""
+        check_is_fitted(self, "completion_")
+        model_file.write(path, "Imputer", *_saving.flatten(self))
+
+    def get_feature_names_out(self, input_features: Any = None) -> Any:
+        """The names of X's columns, and then those of the indicators."""
+        check_is_fitted(self, "completion_")
+        names = super().get_feature_names_out(input_features)
+        return np.array([*names, *(f"missingindicator_{names[j]}" for j in self._flagged)], object)
+
+    def _flags(self) -> dict[str, int]:
+        names = self.get_feature_names_out()[self.n_features_in_ :] if self._flagged else ()
+        return dict(zip(names, self._flagged, strict=True))
+
+    def _filled(self, X: Any, *, return_std: bool, warns: bool) -> Any:
+        sheet, values = self._read(X)
+        columns, flags = self._model.columns, self._flags()
+        gaps, empty = columns.gaps(values), self._empty_rows(values)
+        errors = np.zeros(values.numbers.shape) if return_std else None
+        doubtful = np.setdiff1d(
+            self._model.fill(values, errors, thread_count(self.n_threads)), empty
+        )
+        if warns:
+            self._warn(empty, faults=_describe_doubts(doubtful))
+        filled = _as_given(X, columns.write(sheet, values, gaps, flags))
+        if errors is None:
+            return filled
+        every = np.full((sheet.shape[0], sheet.shape[1] + len(flags)), np.nan)
+        every[:, columns.numeric], every[:, sheet.shape[1] :] = errors, 0
+        is_frame = isinstance(sheet, Frame) and sheet.native is X
+        return filled, sheet.like(every, list(flags)) if is_frame else every  # type: ignore[union-attr]
+
+    def _read(self, X: Any) -> tuple[Sheet, Values]:
+        check_is_fitted(self, "completion_")
+        columns = self._model.columns
+        sheet = self._sheet(X, columns.markers, reset=False)
+        names = list(map(str, sheet.names)) if is_any_frame(X) else []  # type: ignore[union-attr]
+        if names != (fitted := list(map(str, self._names))) and sorted(names) == sorted(fitted):
+            raise ValueError("X's columns must be in the same order as they were in fit.")
+        return sheet, columns.read(sheet, self._model.design.used)
+
+    def _sheet(self, X: Any, markers: Markers, *, reset: bool) -> Sheet:
+        if isinstance(X, np.ndarray) or is_any_frame(X):
+            shape = X.shape
+            require_memory(
+                32 * math.prod(shape), f"X, of shape {shape},", "Pass fewer rows at a time."
+            )
+        if is_any_frame(X):
             validate_data(self, X, reset=reset, skip_check_array=True)
             checks.require_shape("X", X.shape, 2)
-            if reset:
-                self._numeric = np.flatnonzero([is_numeric(column) for _, column in X.items()])
-            numeric = X.iloc[:, self._numeric]
-            # A column that was empty in `fit` may turn out to hold text, which passes through.
-            for place in () if reset else np.flatnonzero(~self._used):
-                if not is_numeric(numeric.iloc[:, place]):
-                    numeric.isetitem(place, np.zeros(len(X)))
-            _require_room(numeric.shape)
-            table = frame_values(numeric, "X")
-        else:
-            if isinstance(X, np.ndarray):
-                _require_room(X.shape)
-                X = checks.numeric("X", X) if _has_gaps_of_its_own(X) else np.asarray(X)
-            X = validate_data(
-                self, X, reset=reset, dtype=(np.float64, np.float32), ensure_all_finite=False
+            return Frame(X)
+        if isinstance(X, list | tuple) or (isinstance(X, np.ndarray) and X.dtype.kind in "OU"):
+            cells = np.array(X, object)
+            words = {c for c in cells.flat if isinstance(c, str) and as_number(c) is None}
+            if cells.ndim == 2 and any(word not in markers for word in words):
+                validate_data(self, cells, reset=reset, skip_check_array=True)
+                return Frame(import_extra("pandas", "tables").DataFrame(cells, dtype=object))
+            if words:
+                X = np.where(np.frompyfunc(markers.__contains__, 1, 1)(cells), np.nan, cells)
+        if isinstance(X, np.ndarray):
+            X = checks.numeric("X", X) if _has_gaps_of_its_own(X) else np.asarray(X)
+        return validate_data(
+            self, X, reset=reset, dtype=(np.float64, np.float32), ensure_all_finite=False
+        )
+
+    def _options(self, rows: int) -> Options:
+        checks.choice("method", self.method, list(FITS))
+        checked_robust(self.robust)
+        period = None if self.period is None else checks.integer("period", self.period, at_least=2)
+        if period and rows < 2 * period:
+            raise ValueError(
+                f"period is {period:,}, but X has {rows:,} rows: fit needs two cycles."
             )
-            if reset:
-                self._numeric = np.arange(X.shape[1])
-            table = X[:, self._numeric].astype(np.float64, copy=False)
-        if (infinite := np.argwhere(np.isinf(table))).size:
-            row, col = infinite[0]
-            where = checks.position_text("X", (row, self._numeric[col]))
-            raise ValueError(f"{where} is {table[row, col]}: use NaN for a gap, not infinity.")
-        return X, table
+        return Options(
+            self.method,
+            None
+            if self.max_rank is None
+            else checks.integer("max_rank", self.max_rank, at_least=1),
+            self.robust,
+            checks.flag("ordered", self.ordered) or period is not None,
+            period,
+            checks.seed(self.random_state),
+            thread_count(self.n_threads),
+            self.progress,
+        )
 
-    def _fill(self, X: Any, table: Floats, return_std: bool) -> tuple[Any, Any]:
-        """Also returns the rows that an exact model leaves in doubt."""
-        gaps = np.isnan(table)
-        fills, errors = np.zeros(table.shape), np.where(gaps, np.nan, 0.0)
-        rows = np.flatnonzero(gaps[:, self._used].any(axis=1))
-        doubtful = rows[:0]
-        if rows.size:
-            standard = self._scales.standardise(table[rows][:, self._used])
-            # A fitted row is added, since a matrix with no entry at all would be refused.
-            known_row = self.completion_.predict(0, np.arange(standard.shape[1]))
-            seen = as_observations(np.vstack([standard, known_row]))
-            folded, misfits = self.completion_._folded(seen, thread_count(self.n_threads))
-            doubtful = rows[misfits[:-1]]
-            i, j = np.nonzero(gaps[rows][:, self._used])
-            where = rows[i], np.flatnonzero(self._used)[j]
-            fills[where] = self._scales.centre[j] + self._scales.spread[j] * folded.predict(i, j)
-            if return_std:
-                errors[where] = self._scales.spread[j] * folded.predict(i, j, return_std=True)[1]
-        np.clip(fills, *self._limits, out=fills)
-        filled = with_fills(X, self._numeric, gaps, np.where(gaps, fills, table))
-        if not return_std:
-            return filled, doubtful
-        every_column = np.full(X.shape, np.nan)
-        every_column[:, self._numeric] = errors
-        if is_frame(X):
-            every_column = sys.modules["pandas"].DataFrame(every_column, X.index, X.columns)
-        return (filled, every_column), doubtful
+    def _position(self, option: str, key: Any, names: list[Any]) -> int:
+        if key not in names and key not in range(self.n_features_in_):
+            raise ValueError(f"{option} names the column {key!r}, which X does not have.")
+        return names.index(key) if key in names else int(key)
 
-    def _checked_limits(self, X: Any) -> tuple[Floats, Floats]:
-        count = X.shape[1]
+    def _checked_categorical(self, names: list[Any]) -> tuple[list[int], bool]:
+        """The columns that are listed, and whether every category is filled."""
+        if isinstance(self.categorical, str) and self.categorical in ("keep", "fill"):
+            return [], self.categorical == "fill"
+        if np.ndim(self.categorical) != 1 or np.asarray(self.categorical).dtype == bool:
+            raise ValueError(
+                f"categorical must be 'keep', 'fill' or a list, not {self.categorical!r}."
+            )
+        return [self._position("categorical", key, names) for key in self.categorical], False
+
+    def _checked_bounds(self, names: list[Any]) -> Floats:
+        count = self.n_features_in_
         pairs: list[Any] = [None] * count
         if isinstance(self.bounds, Mapping):
-            names = list(getattr(X, "columns", ()))
             for key, pair in self.bounds.items():
-                if key not in names and key not in range(count):
-                    raise ValueError(f"bounds names the column {key!r}, which X does not have.")
-                pairs[names.index(key) if key in names else int(key)] = pair
+                pairs[self._position("bounds", key, names)] = pair
         elif self.bounds is not None:
             try:
                 low, high = (np.broadcast_to(np.array(end, object), count) for end in self.bounds)
@@ -190,24 +257,31 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: i
                     f"bounds must be a dict, or (low, high) with 1 or {count} values in each."
                 ) from None
             pairs = list(zip(low, high, strict=True))
-        limits = np.array([checked_bounds(pair) or (-np.inf, np.inf) for pair in pairs])
-        return limits[self._numeric, 0], limits[self._numeric, 1]
+        return np.array([checked_bounds(pair) or (-np.inf, np.inf) for pair in pairs]).T
 
-    def _warn_of_gaps(self, rows: Any, columns: Any, doubtful: Any = ()) -> None:
-        faults = []
-        if rows.any():
-            faults.append(f"{rows.sum():,} row(s), first row {rows.argmax()}, filled with averages")
-        if columns.any():
-            first = self._numeric[columns.argmax()]
-            faults.append(f"{columns.sum():,} column(s), first column {first}, filled with 0")
-        sentences = [f"X has no entry in {'; and in '.join(faults)}."] if faults else []
-        if len(doubtful):
-            sentences.append(
-                f"{len(doubtful):,} row(s), first row {doubtful[0]}, are in doubt: they have too "
-                "few entries for the exact model that was fitted, or do not follow it."
+    def _empty_rows(self, values: Values) -> Any:
+        """Those with nothing to go by. In time order, a row has its neighbours."""
+        design = self._model.design
+        is_empty = np.isnan(values.numbers)[:, design.used].all(axis=1)
+        return np.flatnonzero(
+            is_empty & (values.codes < 0).all(axis=1) & (self._model.time is None)
+        )
+
+    def _warn(self, rows: Any, columns: Any = (), faults: str = "") -> None:
+        empty = []
+        if len(rows):
+            empty.append(f"{len(rows):,} row(s), first row {rows[0]}, filled with averages")
+        if len(columns):
+            empty.append(f"{len(columns):,} column(s), first column {columns[0]}, filled with 0")
+        if empty or faults:
+            warn(
+                f"X has no entry in {'; and in '.join(empty)}. {faults}".strip()
+                if empty
+                else faults
             )
-        if sentences:
-            warn(" ".join(sentences))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(_saving.upgraded(Imputer().get_params() | state))
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -216,8 +290,30 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: i
         return tags
 
 
-def _require_room(shape: tuple[int, ...]) -> None:
-    require_memory(48 * math.prod(shape), f"X, of shape {shape},", "Pass fewer rows at a time.")
+def _as_given(X: Any, filled: Any) -> Any:
+    """An array with text in it was worked on as a frame."""
+    return filled.to_numpy(object) if is_any_frame(filled) and not is_any_frame(X) else filled
+
+
+def _describe_suspects(texts: dict[Any, str]) -> str:
+    if not texts:
+        return ""
+    listed = ", ".join(map(repr, list(texts)[:5])) + (", ..." if len(texts) > 5 else "")
+    markers = sorted({text.strip() for text in texts.values()})
+    return (
+        f"{len(texts):,} column(s) of X ({listed}) hold numbers and also {markers[0]!r}, so they "
+        f"are left as they are. If that marks a gap, pass missing_values="
+        f"{markers[0] if len(markers) == 1 else markers!r}."
+    )
+
+
+def _describe_doubts(rows: Any) -> str:
+    if not len(rows):
+        return ""
+    return (
+        f"{len(rows):,} row(s), first row {rows[0]}, are in doubt: they have too few entries for "
+        "the exact model that was fitted, or do not follow it."
+    )
 
 
 def _has_gaps_of_its_own(X: Any) -> bool:

@@ -98,3 +98,21 @@ class Gaussian:
     def fills_and_variances(self, standard: Floats, threads: int) -> tuple[Floats, Floats]:
         output = core.TableOutput.FILLS_AND_VARIANCES
         return core.pass_over_table(standard, self.mean, self.covariance, output, threads)[3:]
+
+    def draw(self, standard: Floats, rng: np.random.Generator, threads: int) -> Floats:
+        """The gaps, by Matheron's rule: draw whole rows, and correct them by what was observed."""
+        apart = rng.standard_normal(standard.shape) @ _root(self.covariance).T
+        return apart + self.fills(standard - apart, threads)
+
+    def perturbed(self, rows: float, rng: np.random.Generator) -> "Gaussian":
+        """One that so many whole rows could not tell from this: normal, inverse Wishart."""
+        n = self.mean.size
+        bartlett = np.tril(rng.standard_normal((n, n)), -1)
+        np.fill_diagonal(bartlett, np.sqrt(rng.chisquare(rows + n + 1 - np.arange(n))))
+        root = np.linalg.solve(bartlett, _root(self.covariance).T).T
+        return Gaussian(self.mean + root @ rng.standard_normal(n), rows * root @ root.T)
+
+
+def _root(covariance: Floats) -> Floats:
+    values, vectors = np.linalg.eigh(covariance)
+    return vectors * np.sqrt(np.maximum(values, 1e-14 * values[-1]))

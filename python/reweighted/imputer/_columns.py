@@ -1,0 +1,206 @@
+"""The part that each column of a table plays, and the table as numbers and codes, and back."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date, time, timedelta
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._support import checks
+from .._support.types import Floats
+from ._cells import Markers, as_level, as_number, is_code, is_number, looks_like_a_gap
+from ._frames import Frame
+
+Sheet: TypeAlias = Frame | NDArray[np.floating]
+
+_GLANCE = 5000  # Rows enough to see that text is near-unique.
+_FEW_LEVELS, _MOST_DISTINCT_SHARE = 10, 0.5
+_MOST_LEVELS = 1000
+
+
+class Category(NamedTuple):
+    position: int
+    levels: tuple[Any, ...]  # The commonest first. The code of any other value is their count.
+    is_filled: bool
+
+
+class Values(NamedTuple):
+    numbers: Floats  # NaN for a gap.
+    codes: NDArray[np.int32]  # -1 for a gap.
+
+
+@dataclass(frozen=True, eq=False)
+class Columns:
+    numeric: NDArray[np.intp]
+    is_boolean: NDArray[np.bool_]  # For each of those.
+    categories: tuple[Category, ...] = ()
+    markers: Markers = Markers()  # noqa: RUF009
+
+    @classmethod
+    def of(
+        cls, X: Sheet, markers: Markers, listed: Sequence[int], fills_all: bool
+    ) -> tuple["Columns", dict[int, str]]:
+        """Also the columns that would be numbers, but for a text that may stand for a gap."""
+        kinds, categories, suspects = {}, [], {}
+        for j in range(X.shape[1]):
+            kind = "number" if isinstance(X, np.ndarray) else X.kind(j)
+            if j in listed:
+                kind = "category"
+            elif isinstance(X, Frame) and kind in ("text", "object"):
+                kind, suspect = _kind_of_cells(X, j, markers)
+                if suspect is not None:
+                    suspects[j] = suspect
+            if kind == "category" and (levels := _levels(X, j, markers)):
+                categories.append(Category(j, levels, fills_all or j in listed))
+            elif kind in ("number", "boolean"):
+                kinds[j] = kind == "boolean"
+        numeric, is_boolean = np.array(list(kinds), np.intp), np.array(list(kinds.values()), bool)
+        return cls(numeric, is_boolean, tuple(categories), markers), suspects
+
+    def read(self, X: Sheet, used: NDArray[np.bool_] | None = None) -> Values:
+        """A column that is not `used` was empty in the fit. If it now holds text, it is let be."""
+        if isinstance(X, np.ndarray):
+            numbers = self.markers.blanked(
+                X if self.numeric.size == X.shape[1] else X[:, self.numeric]
+            )
+        else:
+            numbers = np.empty((self.numeric.size, X.shape[0]))
+            for place, j in enumerate(self.numeric):
+                numbers[place] = self._numbers(X, j, used is None or used[place])
+            numbers = np.ascontiguousarray(numbers.T)
+        if (infinite := np.argwhere(np.isinf(numbers))).size:
+            row, col = infinite[0]
+            where = checks.position_text("X", (row, self.numeric[col]))
+            raise ValueError(f"{where} is {numbers[row, col]}: use NaN for a gap, not infinity.")
+        codes = np.empty((X.shape[0], len(self.categories)), np.int32)
+        for place, (j, levels, _) in enumerate(self.categories):
+            known = {level: code for code, level in enumerate(levels)}
+            distinct, which = _cells(X, j, self.markers)
+            codes[:, place] = np.array(
+                [*(known.get(as_level(v), len(known)) for v in distinct), -1]
+            )[which]
+        return Values(numbers, codes)
+
+    def _numbers(self, X: Frame, j: int, is_used: bool) -> Floats:
+        if (kind := X.kind(j)) in ("number", "boolean"):
+            return (
+                self.markers.blanked(X.numbers(j))
+                if kind == "number"
+                else X.numbers(j).astype(float)
+            )
+        distinct, which = _cells(X, j, self.markers)
+        numbers = [as_number(cell) for cell in distinct]
+        if not is_used and (kind != "object" or not all(map(is_number, distinct))):
+            return np.zeros(X.shape[0])
+        if None in numbers:
+            raise TypeError(
+                f"X column {X.names[j]!r} held numbers in fit, but it holds "
+                f"{distinct[numbers.index(None)]!r}. If that marks a gap, add it to missing_values."
+            )
+        return np.array([*numbers, np.nan], float)[which]
+
+    def gaps(self, values: Values) -> dict[int, NDArray[np.bool_]]:
+        """Those that are to be filled, by the position of their column."""
+        gaps = dict(zip(self.numeric.tolist(), np.isnan(values.numbers).T, strict=True))
+        for category, codes in zip(self.categories, values.codes.T, strict=True):
+            if category.is_filled:
+                gaps[category.position] = codes < 0
+        return gaps
+
+    def write(
+        self, X: Sheet, filled: Values, gaps: dict[int, NDArray[np.bool_]], flags: dict[str, int]
+    ) -> Any:
+        """A copy of X in which only the gaps are written to, and then a column for each flag."""
+        flagged = [(name, gaps[j].astype(float)) for name, j in flags.items()]
+        levels = {
+            j: [names[code] for code in codes[gaps[j]]]
+            for (j, names, is_filled), codes in zip(self.categories, filled.codes.T, strict=True)
+            if is_filled and gaps[j].any()
+        }
+        if isinstance(X, np.ndarray):
+            return self._written_array(
+                X, filled.numbers, gaps, levels, [flag for _, flag in flagged]
+            )
+        changed = {j: X.filled(j, np.flatnonzero(gaps[j]), cells) for j, cells in levels.items()}
+        for j, is_boolean, column in zip(
+            self.numeric.tolist(), self.is_boolean, filled.numbers.T, strict=True
+        ):
+            if not (rows := np.flatnonzero(gaps[j])).size:
+                continue
+            is_typed = X.kind(j) in ("number", "boolean")
+            if (
+                is_typed
+                or is_boolean
+                or (X.kind(j) == "object" and all(map(is_number, X.cells(j)[0])))
+            ):
+                changed[j] = X.filled(j, rows, column[rows] > 0.5 if is_boolean else column[rows])
+            else:
+                changed[j] = X.of_numbers(column)
+        return X.copy_with(changed, [(name, X.of_numbers(flag)) for name, flag in flagged])
+
+    def _written_array(
+        self,
+        X: NDArray[np.floating],
+        numbers: Floats,
+        gaps: dict[int, NDArray[np.bool_]],
+        levels: dict[int, list[Any]],
+        flags: list[Floats],
+    ) -> NDArray[np.floating]:
+        if self.numeric.size == X.shape[1]:
+            result = numbers.astype(X.dtype, copy=False)
+        else:
+            result = X.copy()
+            result[:, self.numeric] = numbers
+        for j, cells in levels.items():
+            result[gaps[j], j] = cells
+        return (
+            np.column_stack([result, *(flag.astype(X.dtype) for flag in flags)])
+            if flags
+            else result
+        )
+
+
+def _cells(X: Sheet, j: int, markers: Markers, step: int = 1) -> tuple[list[Any], NDArray[np.intp]]:
+    """The distinct values that are not gaps, and which one each row holds: -1 for a gap."""
+    distinct, which = (
+        np.unique(markers.blanked(X[:, j]), return_inverse=True)
+        if isinstance(X, np.ndarray)
+        else X.cells(j, step)
+    )
+    is_value = np.array([*(cell not in markers for cell in distinct), False])
+    renumbered = np.where(is_value, np.cumsum(is_value) - 1, -1)
+    return [cell for cell, keep in zip(distinct, is_value, strict=False) if keep], renumbered[which]
+
+
+def _levels(X: Sheet, j: int, markers: Markers) -> tuple[Any, ...]:
+    distinct, which = _cells(X, j, markers)
+    order = np.argsort(-np.bincount(which[which >= 0]), kind="stable")[:_MOST_LEVELS]
+    return tuple(dict.fromkeys(as_level(distinct[k]) for k in order))
+
+
+def _kind_of_cells(X: Frame, j: int, markers: Markers) -> tuple[str, str | None]:
+    """Also the text, if there is one, that keeps it from being a column of numbers."""
+    for step in sorted({1 + X.shape[0] // _GLANCE, 1}, reverse=True):
+        try:
+            distinct, which = _cells(X, j, markers, step)
+        except TypeError:  # Lists, and other cells with no hash.
+            return "other", None
+        words = [cell for cell in distinct if as_number(cell) is None]
+        is_varied = len(distinct) > max(_FEW_LEVELS, _MOST_DISTINCT_SHARE * np.sum(which >= 0))
+        if (is_varied and len(words) > 3) or any(
+            isinstance(w, date | time | timedelta) for w in words
+        ):
+            return "other", None
+    if not distinct:
+        return "number" if X.kind(j) == "object" else "other", None
+    if all(isinstance(cell, bool | np.bool_) for cell in distinct):
+        return "boolean", None
+    are_codes, numbers = any(map(is_code, distinct)), len(distinct) - len(words)
+    if all(map(is_number, distinct)) or (markers.texts and not words and not are_codes):
+        return "number", None
+    is_suspect = numbers >= _FEW_LEVELS or (numbers and all(map(looks_like_a_gap, words)))
+    if 0 < len(words) <= 3 and is_suspect and not are_codes and isinstance(words[0], str):
+        return "other", words[0]
+    return "other" if is_varied else "category", None

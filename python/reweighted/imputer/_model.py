@@ -1,0 +1,266 @@
+"""Fits the models of a table's numbers and codes, and fills or draws the gaps of new rows."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._support.types import Floats
+from ..completion._complete import complete
+from ..completion._result import Completion
+from ..completion.table._gaussian import ColumnScales
+from . import _base
+from ._blend import Blend, Estimate, fit_blend
+from ._columns import Columns, Values
+from ._design import Design
+from ._ranges import Ranges, exact_relations, obey
+from ._time import Guesses, Time
+
+_ENOUGH_VALUES = 20_000  # In a column. Further rows would teach little.
+_CELLS_AT_ONCE = 2**19
+_BROAD, _MOST_GAUSSIAN_COLUMNS = 100, 1500
+_MOST_CHEAP_RANK, _LEAST_NOISE = 25, 1e-3
+
+
+class Options(NamedTuple):
+    method: str
+    max_rank: int | None
+    robust: Any
+    ordered: bool
+    period: int | None
+    seed: int
+    threads: int
+    progress: bool | None
+
+
+@dataclass(frozen=True, eq=False)
+class TableModel:
+    columns: Columns
+    design: Design
+    completion: Completion  # Of the numbers alone, if there are any.
+    blend: Blend  # Of the design, and of the guesses from time beside it.
+    ranges: Ranges
+    relations: Floats
+    time: Time | None = None
+
+    def fill(self, values: Values, errors: Floats | None, threads: int) -> NDArray[np.intp]:
+        """Writes over the gaps, and into `errors`. Returns the rows that are left in doubt."""
+        doubtful = [np.zeros(0, np.intp)]
+        for rows, part, guesses in self._parts(values, threads):
+            estimate = self._estimate(part, guesses, threads)
+            means, spreads = self._in_units(estimate.means, estimate.variances)
+            unit = self._in_units(estimate.means[:1], np.ones_like(estimate.means[:1]))[1]
+            gaps = np.isnan(part.numbers)
+            fills = self.ranges.fills(means, spreads, np.nan_to_num(unit))
+            values.numbers[rows] = np.where(gaps, fills, part.numbers)
+            if errors is not None:
+                errors[rows] = np.where(gaps, spreads, 0.0)
+            for owner, count in self._filled_categories():
+                likeliest = self.design.chances(estimate.means, owner, count).argmax(axis=1)
+                values.codes[rows, owner] = np.where(
+                    part.codes[:, owner] < 0, likeliest, part.codes[:, owner]
+                )
+            doubtful.append(rows[estimate.doubtful & gaps[:, self.design.used].any(axis=1)])
+        return np.concatenate(doubtful)
+
+    def draw(self, values: Values, count: int, seed: int, threads: int) -> list[Values]:
+        draws = [Values(values.numbers.copy(), values.codes.copy()) for _ in range(count)]
+        for place, (rows, part, guesses) in enumerate(self._parts(values, threads)):
+            first = self._estimate(part, guesses, threads)
+            for number, drawn in enumerate(draws):
+                rng = np.random.default_rng([seed, number, place])
+                given, estimate = self._with_choices(part, guesses, first, rng, threads)
+                # Every part of one draw comes from the same model.
+                models = np.random.default_rng([seed, number, 0, 1])
+                scores = self.blend.deviations(
+                    self._table(given, guesses), estimate, models, rng, threads
+                )
+                moved = estimate.means + scores * np.sqrt(estimate.variances)
+                numbers = self.ranges.draws(*self._in_units(moved, estimate.variances))
+                drawn.numbers[rows] = np.where(np.isnan(given.numbers), numbers, given.numbers)
+                drawn.codes[rows] = given.codes
+        return draws
+
+    def _with_choices(
+        self,
+        part: Values,
+        guesses: Guesses | None,
+        estimate: Estimate,
+        rng: np.random.Generator,
+        threads: int,
+    ) -> tuple[Values, Estimate]:
+        """Draws each category and each boolean given those before it."""
+        given = Values(part.numbers.copy(), part.codes.copy())
+        for owner, count in self._filled_categories():
+            if (gaps := given.codes[:, owner] < 0).any():
+                below = self.design.chances(estimate.means[gaps], owner, count).cumsum(axis=1)
+                given.codes[gaps, owner] = np.sum(
+                    below[:, :-1] < rng.random((len(below), 1)), axis=1
+                )
+                estimate = self._estimate(given, guesses, threads)
+        for place in np.flatnonzero(self.columns.is_boolean):
+            if (gaps := np.isnan(given.numbers[:, place])).any():
+                chances = self._in_units(estimate.means, estimate.variances)[0][gaps, place]
+                given.numbers[gaps, place] = rng.random(chances.size) < chances
+                estimate = self._estimate(given, guesses, threads)
+        return given, estimate
+
+    def _filled_categories(self) -> list[tuple[int, int]]:
+        """Each one's place, and how many levels it has."""
+        return [(k, len(c.levels)) for k, c in enumerate(self.columns.categories) if c.is_filled]
+
+    def _parts(
+        self, values: Values, threads: int
+    ) -> Iterator[tuple[NDArray[np.intp], Values, Guesses | None]]:
+        """The rows that have a gap to fill, a few at a time."""
+        guesses = self.time and self.time.guesses(
+            self.design.encode(values)[:, targets_of(self.design, self.columns) >= 0], threads
+        )
+        filled = [owner for owner, _ in self._filled_categories()]
+        open_rows = np.flatnonzero(
+            np.isnan(values.numbers).any(axis=1) | (values.codes[:, filled] < 0).any(axis=1)
+        )
+        step = max(_CELLS_AT_ONCE // self.blend.base.shape[1], 1)
+        for start in range(0, open_rows.size, step):
+            rows = open_rows[start : start + step]
+            yield (
+                rows,
+                Values(values.numbers[rows], values.codes[rows]),
+                guesses[rows] if guesses else None,
+            )
+
+    def _table(self, part: Values, guesses: Guesses | None) -> Floats:
+        standard = self.design.encode(part)
+        return np.hstack([standard, guesses.columns]) if guesses else standard
+
+    def _estimate(self, part: Values, guesses: Guesses | None, threads: int) -> Estimate:
+        table = self._table(part, guesses)
+        estimate = self.blend.estimate(table, threads)
+        means, variances, numbers = (
+            estimate.means,
+            estimate.variances,
+            np.s_[:, : self.design.numbers],
+        )
+        if guesses:
+            timed = np.s_[:, np.flatnonzero(targets_of(self.design, self.columns) >= 0)]
+            shrinking = 1 + variances[timed] * guesses.precision
+            means[timed] = (means[timed] + variances[timed] * guesses.pull) / shrinking
+            variances[timed] /= shrinking
+        if self.completion.method == "exact" and self.blend.base is not self.completion:
+            exact, _, doubtful = _base.predict(self.completion, table[numbers], threads)
+            means[numbers][~doubtful], variances[numbers][~doubtful] = exact[~doubtful], 0
+        if self.relations.size:
+            unfenced = self.design.scales.standardise(
+                part.numbers[:, self.design.used], fence=False
+            )
+            obey(self.relations, unfenced, means[numbers], variances[numbers])
+        return estimate
+
+    def _in_units(self, means: Floats, variances: Floats) -> tuple[Floats, Floats]:
+        """Of every numeric column. One that was never observed gets 0, and NaN for its error."""
+        used, scales, count = self.design.used, self.design.scales, self.design.numbers
+        values, errors = np.zeros((len(means), used.size)), np.full((len(means), used.size), np.nan)
+        values[:, used] = scales.centre + scales.spread * means[:, :count]
+        errors[:, used] = scales.spread * np.sqrt(np.maximum(variances[:, :count], 0))
+        return values, errors
+
+
+def targets_of(design: Design, columns: Columns) -> NDArray[np.intp]:
+    """For each column of the design, a number that its source has alone, or -1 if not filled."""
+    is_filled = np.array([category.is_filled for category in columns.categories], bool)
+    hot = np.where(is_filled[design.owners], design.numbers + design.owners, -1)
+    return np.concatenate([np.arange(design.numbers), hot])
+
+
+def _rows_to_learn_from(values: Values, seed: int) -> NDArray[np.intp]:
+    """All of a small table. Of a large one, a sample with enough values in each column."""
+    order = np.random.default_rng(seed).permutation(len(values.numbers))
+    is_chosen = np.zeros(order.size, bool)
+    for seen in (*~np.isnan(values.numbers).T, *(values.codes >= 0).T):
+        is_chosen[order[seen[order]][:_ENOUGH_VALUES]] = True
+    return np.flatnonzero(is_chosen)
+
+
+def fit_model(columns: Columns, values: Values, bounds: Floats, options: Options) -> TableModel:
+    rows = _rows_to_learn_from(values, options.seed)
+    sample = Values(values.numbers[rows], values.codes[rows])
+    used = ~np.logical_and.reduce(np.isnan(sample.numbers))
+    if not used.any() and not any(category.is_filled for category in columns.categories):
+        raise ValueError("X has no observed entry: every numeric cell is a gap.")
+    scales = (
+        ColumnScales.of(sample.numbers[:, used]) if used.any() else ColumnScales(*np.zeros((4, 0)))
+    )
+    design = Design.of_numbers(used, scales)
+    numbers = design.encode(sample)
+    relations = exact_relations(numbers)
+    completion = _fit_numbers(numbers, options) if used.any() else None
+    design = design.with_categories(numbers, sample.codes, columns.categories)
+    if not design.width:
+        raise ValueError(
+            "X has no number, and no category with two levels and a value that repeats."
+        )
+    table, targets, time = design.encode(sample), targets_of(design, columns), None
+    table[:, : design.numbers] = numbers
+    if options.ordered:
+        series = design.encode(values)[:, targets >= 0]
+        time = Time.of(series, options.period, options.threads)
+        table = np.hstack([table, time.guesses(series, options.threads).columns[rows]])
+        targets = np.pad(targets, (0, time.width), constant_values=-1)
+    table = table[~np.isnan(table).all(axis=1)]
+    base = completion
+    if base is None or table.shape[1] > design.numbers:
+        base = _base.fit_quietly(
+            table,
+            _method_for(table, options.method),
+            options.max_rank,
+            options.seed,
+            options.threads,
+        )
+    blend = Blend.of(base)
+    if options.method == "auto" and options.max_rank is None and base.method != "exact":
+        blend = fit_blend(base, table, targets, options.seed, options.threads, options.progress)
+    ranges = Ranges.of(values.numbers, bounds)
+    return TableModel(columns, design, completion or base, blend, ranges, relations, time)
+
+
+def _fit_numbers(standard: Floats, options: Options) -> Completion:
+    """Blanks the outliers that it finds, so that no later model sees them."""
+    rows = np.flatnonzero(~np.isnan(standard).all(axis=1))
+    completion = complete(
+        standard[rows],
+        max_rank=options.max_rank,
+        method=_method_for_numbers(standard[rows], options)
+        if options.method == "auto"
+        else options.method,
+        robust=options.robust,
+        n_threads=options.threads,
+        random_state=options.seed,
+        progress=options.progress,
+    )
+    standard[rows[completion.outliers[0]], completion.outliers[1]] = np.nan
+    return completion
+
+
+def _method_for_numbers(standard: Floats, options: Options) -> str:
+    """Where `complete` would choose badly for an imputer, or slowly."""
+    rows, width = standard.shape
+    if rows < width:  # The table method would take its rows for the variables.
+        return "learned"
+    seen = np.mean(~np.isnan(standard))
+    is_broad = _BROAD < width <= _MOST_GAUSSIAN_COLUMNS and rows * seen**2 >= 1.5 * width
+    if not is_broad or options.max_rank or options.robust is True:
+        return "auto"
+    # Factors cost the square of their rank, and gain little on a Gaussian once they are many.
+    some = standard[:: max(int(rows * seen**2 / (2 * width)), 1)]
+    values = _base.fit_quietly(some, "table", None, options.seed, options.threads).singular_values
+    bulk = values[values.size // 2]
+    is_noisy = values.size > width // 2 and bulk**2 > _LEAST_NOISE * len(some)
+    return "table" if is_noisy and np.sum(values > 2 * bulk) > _MOST_CHEAP_RANK else "auto"
+
+
+def _method_for(table: Floats, asked: str) -> str:
+    rows, width = table.shape
+    is_tall = 2 * width <= rows and width <= _MOST_GAUSSIAN_COLUMNS
+    return "table" if asked != "learned" and (is_tall or width <= min(rows, 20)) else "learned"

@@ -1,0 +1,171 @@
+"""A fitted imputer as the fields and arrays of the file format, and back. Also older pickles."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from .._support import checks
+from .._support.model_file import Contents
+from ..completion._method import Arrays
+from ..completion._result import Completion
+from ..completion.table._gaussian import ColumnScales
+from ..completion.table._mixtures import LEAST_PIECES, Mixtures
+from ._blend import Blend
+from ._cells import Markers, as_level
+from ._columns import Category, Columns
+from ._design import Design
+from ._model import TableModel, targets_of
+from ._ranges import Ranges
+from ._time import Time
+
+_BASE = "base_"
+
+
+def upgraded(state: dict[str, Any]) -> dict[str, Any]:
+    """The first release kept one model of the numbers, with no ranges, booleans or categories."""
+    if "_numeric" not in state or "completion_" not in state:
+        return state
+    numeric, used, scales, limits = map(state.pop, ("_numeric", "_used", "_scales", "_limits"))
+    model = TableModel(
+        Columns(numeric, np.zeros(numeric.size, bool)),
+        Design.of_numbers(used, scales),
+        state["completion_"],
+        Blend.of(state["completion_"]),
+        Ranges.unknown(np.array(limits)),
+        np.zeros((0, scales.centre.size + 1)),
+    )
+    return state | {"_model": model, "_flagged": [], "_names": []}
+
+
+def _plain(value: Any) -> Any:
+    """An option as JSON, which has no tuples, no NaN, and only text for keys."""
+    if isinstance(value, Mapping):
+        return {"dict": [_plain(list(pair)) for pair in value.items()]}
+    if isinstance(value, tuple):
+        return {"tuple": _plain(list(value))}
+    if isinstance(value, list | set | range) or np.ndim(value):
+        return [_plain(item) for item in value]
+    if isinstance(value, float | np.floating) and not math.isfinite(value):
+        return {"float": str(value)}
+    return None if value is None or type(value).__name__ == "NAType" else as_level(value)
+
+
+def _option(plain: Any) -> Any:
+    if isinstance(plain, dict):
+        ((kind, content),) = plain.items()
+        value = {"dict": dict, "tuple": tuple, "float": float}[kind](_option(content))
+        return np.nan if value != value else value
+    return [_option(item) for item in plain] if isinstance(plain, list) else plain
+
+
+def flatten(imputer: Any) -> tuple[dict[str, Any], Arrays]:
+    model: TableModel = imputer._model
+    columns, design, blend, scales = model.columns, model.design, model.blend, model.design.scales
+    options = imputer.get_params()
+    if not isinstance(options["random_state"], int | np.integer | None):
+        options["random_state"] = None  # A generator's state is not part of the model.
+    fields, arrays = model.completion._flatten()
+    fields["imputer"] = own = {
+        "options": {name: _plain(value) for name, value in options.items()},
+        "width": imputer.n_features_in_,
+        "names": _plain(imputer._names),
+        "feature_names": _plain(getattr(imputer, "feature_names_in_", None)),
+        "flagged": imputer._flagged,
+        "markers": _plain([list(columns.markers.numbers), list(columns.markers.texts)]),
+        "categories": columns.categories,
+        "mixture_sizes": [family.size for family in blend.families],
+    }
+    arrays |= {
+        "numeric": columns.numeric.astype(np.int64),
+        "is_boolean": columns.is_boolean,
+        "is_used": design.used,
+        "number_scales": np.array([scales.centre, scales.spread, scales.low, scales.high]),
+        "one_hot": np.array([design.owners, design.levels], np.int64),
+        "one_hot_shares": design.shares,
+        "ranges": np.array([model.ranges.seen, model.ranges.natural, model.ranges.given]),
+        "relations": model.relations,
+        "blend_weights": blend.weights,
+        "widening": blend.widening,
+    }
+    arrays |= {f"pieces_{k}": family.pieces for k, family in enumerate(blend.families)}
+    if model.time:
+        arrays |= {"time_settings": model.time.settings, "time_profile": model.time.profile}
+    if blend.base is not model.completion:
+        own["base"], more = blend.base._flatten()
+        arrays |= {_BASE + name: array for name, array in more.items()}
+    return fields, arrays
+
+
+def restore(estimator: Any, completion: Completion, saved: Contents) -> Any:
+    own = saved.fields["imputer"]
+    imputer = estimator(**{name: _option(value) for name, value in own["options"].items()})
+    imputer.n_features_in_ = width = checks.integer("width", own["width"], at_least=1)
+    columns = _columns(saved, width)
+    design = _design(saved, columns)
+    time, count = None, columns.numeric.size
+    if "time_settings" in saved.arrays:
+        timed = int(np.sum(targets_of(design, columns) >= 0))
+        time = Time(
+            saved.array("time_settings", timed, 5), saved.array("time_profile", None, timed)
+        )
+    blend = _blend(saved, completion, design.width + (time.width if time else 0))
+    if blend.base is not completion and completion.shape[1] != design.numbers:
+        raise ValueError("its model does not match its columns")
+    ranges = Ranges(*saved.array("ranges", 3, 2, count, finite=False))
+    relations = saved.array("relations", None, design.numbers + 1)
+    imputer._model = TableModel(columns, design, completion, blend, ranges, relations, time)
+    imputer._flagged = checks.positions("flagged", own["flagged"], width).tolist()
+    imputer._names, imputer.completion_ = list(_option(own["names"])), completion
+    if own["feature_names"] is not None:
+        imputer.feature_names_in_ = np.array(own["feature_names"], object).reshape(width)
+    return imputer
+
+
+def _columns(saved: Contents, width: int) -> Columns:
+    own = saved.fields["imputer"]
+    numeric = checks.positions("numeric", saved.array("numeric", None, kind="i"), width)
+    categories = tuple(
+        Category(
+            int(checks.positions("categories", j, width)), tuple(map(as_level, levels)), bool(fills)
+        )
+        for j, levels, fills in own["categories"]
+    )
+    numbers, texts = _option(own["markers"])
+    markers = Markers(tuple(map(float, numbers)), tuple(map(str, texts)))
+    is_boolean = saved.array("is_boolean", numeric.size, kind="b")
+    return Columns(numeric.astype(np.intp), is_boolean, categories, markers)
+
+
+def _design(saved: Contents, columns: Columns) -> Design:
+    used = saved.array("is_used", columns.numeric.size, kind="b")
+    scales = ColumnScales(*saved.array("number_scales", 4, int(used.sum()), finite=False))
+    owners, levels = saved.array("one_hot", 2, None, kind="i")
+    for owner, level in zip(owners, levels, strict=True):
+        if min(owner, level) < 0 or level >= len(columns.categories[owner].levels):
+            raise ValueError("its array 'one_hot' is out of range")
+    return Design(used, scales, owners, levels, saved.array("one_hot_shares", owners.size))
+
+
+def _blend(saved: Contents, base: Completion, width: int) -> Blend:
+    own = saved.fields["imputer"]
+    if "base" in own:
+        arrays = {k.removeprefix(_BASE): v for k, v in saved.arrays.items() if k.startswith(_BASE)}
+        base = Completion._restore(Contents("Completion", own["base"], arrays))
+    families = tuple(
+        Mixtures(saved.array(f"pieces_{k}", None, (width + 1) * (width + 2) // 2), int(size))
+        for k, size in enumerate(own["mixture_sizes"])
+    )
+    is_whole = all(
+        f.size > 0
+        and f.size.bit_count() == 1
+        and f.pieces.size
+        and f.pieces.dtype == np.float32
+        and len(f.pieces) % max(f.size, LEAST_PIECES) == 0
+        for f in families
+    )
+    if base.shape[1] != width or not is_whole:
+        raise ValueError("its model does not match its columns")
+    weights = saved.array("blend_weights", 1 + len(families), width)
+    return Blend(base, families, weights, saved.array("widening", width))
