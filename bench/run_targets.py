@@ -15,6 +15,7 @@ from peers import (
     growth,
     lasso,
     outliers,
+    pictures,
     ratings,
     real_signals,
     recommending,
@@ -39,6 +40,7 @@ TARGETS = {
         untuned,
         lasso,
         tables,
+        pictures,
         growth,
         cluster,
     )

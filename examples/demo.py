@@ -1,4 +1,7 @@
-"""Both halves of the library on one photograph, each with and without reweighting."""
+"""One untouched photograph, from 30% of its pixels and from 19% of its spectrum.
+
+The last row is the paper's own result: a matrix of low rank, with and without reweighting.
+"""
 
 import time
 from collections.abc import Callable
@@ -6,14 +9,16 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
-from scipy.fft import idct
+from scipy import fft
+from scipy.sparse.linalg import LinearOperator
 from skimage.data import camera
+from skimage.restoration import inpaint_biharmonic
 
 import reweighted as rw
 
 FIGURE = Path("output/demo.png")
-PATCH_SIDE, KEPT_COEFFICIENTS, MEASUREMENTS = 24, 100, 260
-RANK, SHARE_SEEN = 50, 0.3
+SHARE_OF_PIXELS, SHARE_OF_SPECTRUM, RANK = 0.3, 0.19, 50
+SHOWN = np.s_[60:340, 130:410]
 
 Panel = tuple[str, np.ndarray]
 
@@ -22,46 +27,59 @@ def attempt(name: str, truth: np.ndarray, solve: Callable[[], np.ndarray]) -> Pa
     start = time.perf_counter()
     estimate = solve()
     seconds = time.perf_counter() - start
-    error = np.linalg.norm(estimate - truth) / np.linalg.norm(truth)
-    print(f"  {name:<14} relative error {error:.1e}  in {seconds:6.3f} s")
-    return f"{name}\nerror {error:.1e}", estimate
+    decibels = 20 * np.log10(255 / np.sqrt(np.mean((estimate - truth) ** 2)))
+    print(f"  {name:<32} {decibels:5.1f} dB in {seconds:5.2f} s")
+    return f"{name}\n{decibels:.1f} dB", estimate
 
 
-def recover_patch(photograph: np.ndarray, rng: np.random.Generator) -> list[Panel]:
-    print(
-        f"A {PATCH_SIDE} x {PATCH_SIDE} patch cut to its {KEPT_COEFFICIENTS} largest DCT "
-        f"coefficients, from {MEASUREMENTS} random measurements:"
-    )
-    cosines = idct(np.eye(PATCH_SIDE), axis=0, norm="ortho")
-    basis = np.kron(cosines, cosines)
-    coefficients = basis.T @ photograph[140 : 140 + PATCH_SIDE, 270 : 270 + PATCH_SIDE].ravel()
-    coefficients[np.argsort(np.abs(coefficients))[:-KEPT_COEFFICIENTS]] = 0
-
-    def picture(x: np.ndarray) -> np.ndarray:
-        return (basis @ x).reshape(PATCH_SIDE, PATCH_SIDE)
-
-    truth = picture(coefficients)
-    sensor = rng.normal(size=(MEASUREMENTS, truth.size))
-    A, y = sensor @ basis, sensor @ truth.ravel()
+def from_pixels(truth: np.ndarray, missing: np.ndarray) -> list[Panel]:
+    print(title := f"{SHARE_OF_PIXELS:.0%} of the pixels")
+    seen = truth * ~missing
     return [
-        ("patch", truth),
-        (f"least squares on\n{MEASUREMENTS} measurements", picture(np.linalg.pinv(A) @ y)),
-        attempt("basis_pursuit", truth, lambda: picture(rw.basis_pursuit(A, y).x)),
-        attempt("recover", truth, lambda: picture(rw.recover(A, y).x)),
+        ("The photograph", truth),
+        (title, seen),
+        attempt("biharmonic inpainting", truth, lambda: inpaint_biharmonic(seen, missing)),
+        attempt("rw.inpaint", truth, lambda: rw.inpaint(seen, missing)),
     ]
 
 
-def complete_picture(photograph: np.ndarray, rng: np.random.Generator) -> list[Panel]:
-    print(f"The picture cut to rank {RANK}, from {SHARE_SEEN:.0%} of its pixels:")
+def from_spectrum(truth: np.ndarray, rng: np.random.Generator) -> list[Panel]:
+    """Low frequencies are likelier, as in a scanner."""
+    print(title := f"{SHARE_OF_SPECTRUM:.0%} of the spectrum")
+    luck = rng.random(truth.shape)
+    luck = np.minimum(luck, np.roll(np.flip(luck), 1, (0, 1)))  # A real picture's is symmetric.
+    radius = np.hypot.outer(*map(fft.fftfreq, truth.shape))
+    cost = luck * (radius > 0.02) * (1 + (radius / 0.06) ** 2)
+    kept = cost <= np.quantile(cost, SHARE_OF_SPECTRUM)
+
+    def sample(x: np.ndarray) -> np.ndarray:
+        return fft.fft2(x.reshape(truth.shape), norm="ortho")[kept]
+
+    def zero_filled(samples: np.ndarray) -> np.ndarray:
+        spectrum = np.zeros(truth.shape, complex)
+        spectrum[kept] = samples.ravel()
+        return fft.ifft2(spectrum, norm="ortho").real
+
+    A = LinearOperator((kept.sum(), truth.size), sample, zero_filled, dtype=complex)
+    y = sample(truth)
+    return [
+        ("The photograph", truth),
+        (title, 255.0 * fft.fftshift(kept)),
+        attempt("zero filling", truth, lambda: zero_filled(y)),
+        attempt("rw.reconstruct", truth, lambda: rw.reconstruct(A, y, truth.shape)),
+    ]
+
+
+def as_in_the_paper(photograph: np.ndarray, missing: np.ndarray) -> list[Panel]:
+    print(title := f"The paper: cut to rank {RANK}")
     left, values, right = np.linalg.svd(photograph)
     truth = (left[:, :RANK] * values[:RANK]) @ right[:RANK]
-    observed = np.where(rng.random(truth.shape) < SHARE_SEEN, truth, np.nan)
+    observed = np.where(missing, np.nan, truth)
     return [
-        (f"rank {RANK}", truth),
-        (f"{SHARE_SEEN:.0%} seen", observed),
-        attempt("nuclear", truth, lambda: rw.nuclear(observed).to_dense()),
-        attempt("wsst", truth, lambda: rw.wsst(observed).to_dense()),
-        attempt("complete", truth, lambda: rw.complete(observed).to_dense()),
+        (title, truth),
+        (f"{SHARE_OF_PIXELS:.0%} of the pixels", truth * ~missing),
+        attempt("not reweighted: rw.nuclear", truth, lambda: rw.nuclear(observed).to_dense()),
+        attempt("reweighted: rw.wsst", truth, lambda: rw.wsst(observed).to_dense()),
     ]
 
 
@@ -69,14 +87,22 @@ def main() -> None:
     rw.show_config()
     print()
     photograph, rng = camera().astype(float), np.random.default_rng(0)
-    rows = [recover_patch(photograph, rng), complete_picture(photograph, rng)]
-    figure = plt.figure(figsize=(13, 6.4), layout="constrained")
-    for strip, panels in zip(figure.subfigures(len(rows)), rows, strict=True):
-        for axes, (title, image) in zip(strip.subplots(1, len(panels)), panels, strict=True):
-            axes.imshow(image, cmap="gray", vmin=0, vmax=255)
+    missing = rng.random(photograph.shape) > SHARE_OF_PIXELS
+    rows = [
+        from_pixels(photograph, missing),
+        from_spectrum(photograph, rng),
+        as_in_the_paper(photograph, missing),
+    ]
+    figure, grid = plt.subplots(3, 4, figsize=(12, 10.2), layout="constrained")
+    for line, panels in zip(grid, rows, strict=True):
+        for axes, (title, image) in zip(line, panels, strict=True):
+            axes.imshow(
+                image if "spectrum" in title else image[SHOWN], cmap="gray", vmin=0, vmax=255
+            )
             axes.set(title=title, xticks=[], yticks=[])
+    figure.supxlabel("A detail of each picture. The figures are PSNR over the whole.")
     FIGURE.parent.mkdir(exist_ok=True)
-    figure.savefig(FIGURE, dpi=90)
+    figure.savefig(FIGURE, dpi=96)
     print(f"\nSaved {FIGURE}")
 
 

@@ -4,9 +4,12 @@
 #include <vector>
 
 #include "completion/learned/learned.hpp"
+#include "completion/table/mixtures.hpp"
 #include "completion/table/table.hpp"
 #include "completion/thresholding/fixed_point.hpp"
+#include "linalg/batched_sweep.hpp"
 #include "linalg/dense_products.hpp"
+#include "pictures/patches.hpp"
 #include "support/parallel.hpp"
 #include "support/simd.hpp"
 
@@ -173,8 +176,8 @@ void learned_sweep(benchmark::State& state) {
   const RowBlocks blocks(kSide, kSide, rows, entries.by_row.others, entries.values, Vector(), 0, 1);
   const RecordLayout layout(state.range(1));
   const Records<float> columns = Records<float>::Zero(kSide, layout.width);
-  const LinePrior prior{Matrix::Identity(layout.rank + 1, layout.rank + 1),
-                        Vector::Zero(layout.rank + 1), 1, {}};
+  const LinePrior prior{
+      Matrix::Identity(layout.rank + 1, layout.rank + 1), Vector::Zero(layout.rank + 1), 1, {}};
   measure(state, "GB", 2 * 4 * layout.width * entries.size(),
           [&] { sweep_rows<float>(blocks, columns, Matrix(), prior); });
 }
@@ -183,8 +186,8 @@ void learned_sweep(benchmark::State& state) {
 void batched_solve(benchmark::State& state) {
   const RecordLayout layout(state.range(1));
   const Records<float> sums = Records<float>::Zero(kSide, layout.width);
-  const LinePrior prior{Matrix::Identity(layout.rank + 1, layout.rank + 1),
-                        Vector::Zero(layout.rank + 1), 1, {}};
+  const LinePrior prior{
+      Matrix::Identity(layout.rank + 1, layout.rank + 1), Vector::Zero(layout.rank + 1), 1, {}};
   measure(state, "GFLOP", 2 * kSide * (layout.rank + 1) * packed(layout.size),
           [&] { solve_columns<float>(sums, Matrix(), prior); });
 }
@@ -200,6 +203,37 @@ void table_pass(benchmark::State& state) {
           table.rows() * (Output == TableOutput::sums ? gaps * gaps * gaps + 3 * cols * cols
                                                       : gaps * gaps * gaps / 3 + 2 * cols * cols),
           [&] { pass_over_table(table, model, Output); });
+}
+
+// Sixteen equal pieces, so that every row is a member of each.
+void mixture_pass(benchmark::State& state) {
+  const Index cols = state.range(1);
+  const Matrix values = random_matrix(4 * kSide, cols);
+  const FloatMatrix table = (values.array() < -0.4).select(std::nan(""), values).cast<float>();
+  FloatMatrix pieces = FloatMatrix::Zero(16, packed(cols + 1));
+  for (Index j = 0; j < cols; ++j) pieces.col(packed(j, j)).setOnes();
+  const Index gaps = cols * 3 / 10;
+  measure(state, "GFLOP", table.rows() * 16 * (4 * gaps * gaps * gaps / 3 + 3 * cols * cols),
+          [&] { mixture_sums(table, {pieces, 16}); });
+}
+
+// A 256 x 256 picture, with a stack at every sixth pixel.
+template <bool Thresholds>
+void patch_stacks(benchmark::State& state) {
+  const FloatMatrix picture = random_matrix(256, 256).cast<float>();
+  const Positions patches = Positions::NullaryExpr(
+      42 * 42, [](Index k) { return static_cast<Position>(6 * (k / 42 * 256 + k % 42)); });
+  const Stacks stacks = match_patches(picture, patches);
+  constexpr Index pixels = kPatchSide * kPatchSide;
+  constexpr Index flops = Thresholds ? 4 * kStackSize * kStackSize * (pixels + 2 * kStackSize)
+                                     : 3 * pixels * kSearchSide * kSearchSide;
+  measure(state, "GFLOP", patches.size() * flops, [&] {
+    if constexpr (Thresholds) {
+      threshold_stacks(picture, 1, stacks, 10);
+    } else {
+      match_patches(picture, patches);
+    }
+  });
 }
 
 void correlate_columns(benchmark::State& state) {
@@ -240,6 +274,9 @@ BENCHMARK(learned_sweep)->Apply(with_widths<10, 20>);
 BENCHMARK(batched_solve)->Apply(with_widths<10, 20>);
 BENCHMARK(table_pass<TableOutput::sums>)->Apply(with_widths<16, 80>);
 BENCHMARK(table_pass<TableOutput::fills>)->Apply(with_widths<16, 80>);
+BENCHMARK(mixture_pass)->Apply(with_widths<16, 80>);
+BENCHMARK(patch_stacks<false>)->Apply(with_widths<32>);
+BENCHMARK(patch_stacks<true>)->Apply(with_widths<32>);
 BENCHMARK(correlate_columns)->Apply(with_widths<128, 500>);
 
 }  // namespace

@@ -40,6 +40,7 @@ __all__ = [
     "nuclear_path",
     "plots",
     "read_ratings",
+    "reconstruct",
     "recover",
     "schedules",
     "show_config",
@@ -53,6 +54,7 @@ _LAYERS = {
     "Imputer": "imputer",
     "Recommender": "recommender",
     "inpaint": "inpainting",
+    "reconstruct": "inpainting",
     "load": "storage",
     "read_ratings": "recommender.files._reading",
     **{name: name for name in ("datasets", "diagnostics", "distributed", "plots")},
@@ -61,7 +63,7 @@ _LAYERS = {
 if _typing.TYPE_CHECKING:
     from . import datasets, diagnostics, distributed, plots
     from .imputer import Imputer as Imputer
-    from .inpainting import inpaint
+    from .inpainting import inpaint, reconstruct
     from .recommender import Recommender
     from .recommender.files._reading import read_ratings
     from .storage import load

@@ -1,7 +1,7 @@
-"""`inpaint`: checks the image, and fills it by channels and tiles."""
+"""`inpaint`: checks the image, and fills it by regions and tiles."""
 
-import itertools
-from collections.abc import Iterator
+from collections.abc import Callable
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -12,11 +12,15 @@ from .._support.memory import require_memory
 from .._support.progress import Progress
 from .._support.status import one_warning
 from .._support.threads import thread_count
-from .._support.types import Floats, RandomState
+from .._support.types import Floats, RandomState, Singles
 from ..completion._complete import complete
+from ._patches import PatchPrior, Schedule, contrast
+from ._regions import damaged_regions, smooth_fill, tiles
 
-_TILE_SIDE = 2000  # It bounds the memory. Each tile learns its own patch models.
-_MOST_CHANNELS = 16
+MOST_CHANNELS = 16
+_SCHEDULES = {"patches": Schedule(36, 6, 3), "quick": Schedule(16, 8, 2)}
+_WILD = 1e3  # Times the contrast. A stray value counts as no more, or its square would overflow.
+_FEW_GAPS = 0.1  # Stacks are then few, and can lie closer.
 
 
 def inpaint(
@@ -36,10 +40,11 @@ def inpaint(
         Integers or floats. Its values at missing pixels are ignored, and may be NaN.
     missing : array_like of bool, shape (height, width) or that of `image`
         True where the pixel is unknown.
-    method : {"patches", "whole"}
-        "patches" completes tables of overlapping patches; the middle of a hole more than about
-        18 pixels across gets only a smooth fill. "whole" completes each channel as one matrix, as
-        the paper does, which suits only images of low rank.
+    method : {"patches", "quick", "whole"}
+        "patches" thresholds stacks of similar patches; the middle of a hole more than about 20
+        pixels across gets only a smooth fill. "quick" is the same in a third of the time, for
+        about 0.5 dB. "whole" completes each channel as one matrix, as the paper does, which
+        suits only images of low rank.
     n_threads, random_state, progress
         As for `complete`.
 
@@ -49,9 +54,9 @@ def inpaint(
         A copy of `image` in its own dtype, with the known pixels unchanged. Fills stay within
         the range of each channel's known pixels, unless the image is exactly of low rank.
     """
-    checks.choice("method", method, ("patches", "whole"))
+    checks.choice("method", method, (*_SCHEDULES, "whole"))
     threads, seed = thread_count(n_threads), checks.seed(random_state)
-    bar = Progress(progress, "inpaint", "tiles")
+    bar = Progress(progress, "inpaint", "rounds")
     given, gaps = _checked(image, missing)
     result = given.copy()
     channels = result.reshape(*given.shape[:2], -1)
@@ -62,13 +67,11 @@ def inpaint(
             for c in range(channels.shape[2]):
                 _fill_whole(channels[..., c], gaps[..., c % gaps.shape[2]], threads, seed, progress)
         return result
-    # Channels that share their gaps are filled together.
-    bundles = [channels] if gaps.shape[2] == 1 else np.split(channels, gaps.shape[2], axis=2)
-    rng, done = np.random.default_rng(seed), 0
+    done = count(1)
     with bar:
-        for c, bundle in enumerate(bundles):
-            for _ in _fill_by_tiles(bundle, gaps[..., c], rng, threads):
-                bar.update(done := done + 1)
+        _fill_by_patches(
+            channels, gaps, _SCHEDULES[method], threads, lambda: bar.update(next(done))
+        )
     return result
 
 
@@ -77,7 +80,7 @@ def _checked(image: Any, missing: Any) -> tuple[NDArray[Any], NDArray[np.bool_]]
     given = checks.numeric("image", np.ma.getdata(image) if np.ma.isMaskedArray(image) else image)
     checks.require_real("image", given.dtype)
     checks.require_shape("image", given.shape, 3 if given.ndim == 3 else 2)
-    if given.ndim == 3 and given.shape[2] > _MOST_CHANNELS:
+    if given.ndim == 3 and given.shape[2] > MOST_CHANNELS:
         raise ValueError(f"image has shape {given.shape}: the channels must be on the last axis.")
     require_memory(40 * given.size, f"image, of shape {given.shape},", "Fill it in parts.")
     mask = checks.numeric("missing", missing)
@@ -118,62 +121,61 @@ def _fill_whole(
         _store(channel, gaps, fills)
 
 
-def _fill_by_tiles(
-    channels: NDArray[Any], gaps: NDArray[np.bool_], rng: np.random.Generator, threads: int
-) -> Iterator[None]:
-    """Works on the principal components of the colours, which are nearly independent."""
-    from ._patches import PATCH_SIDE, refine, smooth_fill  # scipy.ndimage is slow to import.
-
-    known = channels[~gaps]
-    low, high = known.min(axis=0).astype(float), known.max(axis=0).astype(float)
-    scale = checks.binary_scale(np.r_[low, high])
-    sample = known[:: 1 + len(known) // 100_000].astype(float) / scale
+def _fill_by_patches(
+    channels: NDArray[Any],
+    gaps: NDArray[np.bool_],
+    schedule: Schedule,
+    threads: int,
+    tick: Callable[[], None],
+) -> None:
+    gaps_of = np.moveaxis(np.broadcast_to(gaps, channels.shape), 2, 0)
+    planes = np.moveaxis(channels, 2, 0)
+    known = [plane[~holes] for plane, holes in zip(planes, gaps_of, strict=True)]
+    lows, highs = np.array([(values.min(), values.max()) for values in known], float).T
+    centres = [
+        float(np.median(values[:: 1 + values.size // 10_000].astype(float))) for values in known
+    ]
+    unit = max(map(contrast, known)) or 1.0
     del known
-    sample -= sample.mean(axis=0)
-    colours = np.linalg.eigh(np.einsum("ij,ik->jk", sample, sample))[1][:, ::-1]
-
-    def component(c: int) -> Floats:
-        mixed = np.zeros(gaps.shape)
-        for k, share in enumerate(colours[:, c] / scale):
-            mixed += share * np.where(gaps, 0, channels[..., k]).astype(float)
-        mixed[gaps] = np.nan
-        return mixed
-
-    fills = np.zeros((np.count_nonzero(gaps), len(colours)))
-    for c in range(len(colours)):
-        mixed = component(c)
-        guess = smooth_fill(mixed)
-        # The first component holds the detail. The others need less care.
-        strides = (3,) if c else (3, 2)
-        for (rows, kept_rows), (cols, kept_cols) in _tiles(gaps.shape, PATCH_SIDE):
-            tile, estimate = mixed[rows, cols], guess[rows, cols]
-            if gaps[rows, cols].any():
-                for stride in strides:
-                    estimate = refine(tile, estimate, stride, rng, threads)
-                guess[rows, cols][kept_rows, kept_cols] = estimate[kept_rows, kept_cols]
-            yield
-        values = guess[gaps]
-        for k, share in enumerate(colours[:, c] * scale):
-            fills[:, k] += share * values
-    np.clip(fills, low, high, out=fills)
-    for k in range(len(colours)):
-        _store(channels[..., k], gaps, fills[:, k])
+    for box, own in damaged_regions(np.logical_or.reduce(gaps, axis=2)):
+        guess = np.empty((len(planes), *own.shape), np.float32)
+        for c, (plane, holes) in enumerate(zip(planes, gaps_of, strict=True)):
+            values = (np.where(holes[box], np.nan, plane[box].astype(float)) - centres[c]) / unit
+            guess[c] = (
+                0
+                if holes[box].all()
+                else smooth_fill(values.clip(-_WILD, _WILD).astype(np.float32))
+            )
+        for tile, kept in tiles(own):
+            holes = np.moveaxis(gaps[box][tile], 2, 0)
+            found = _restored(
+                guess[:, tile[0], tile[1]].copy(), holes, own[tile], schedule, threads, tick
+            )
+            for c, plane in enumerate(planes):
+                where = (gaps_of[c][box][tile] & own[tile])[kept]
+                fills = centres[c] + unit * found[c][kept][where].astype(float)
+                _store(plane[box][tile][kept], where, np.clip(fills, lows[c], highs[c]))
 
 
-def _tiles(
-    shape: tuple[int, ...], margin: int
-) -> Iterator[tuple[tuple[slice, slice], tuple[slice, slice]]]:
-    """For each axis, a tile with its margins, and the part of that which is the tile's own."""
-    spans = []
-    for side in shape:
-        edges = np.linspace(0, side, -(-side // _TILE_SIDE) + 1).astype(int).tolist()
-        spans.append(
-            [
-                (
-                    slice(max(start - margin, 0), stop + margin),
-                    slice(min(start, margin), min(start, margin) + stop - start),
-                )
-                for start, stop in itertools.pairwise(edges)
-            ]
+def _restored(
+    start: Singles,
+    holes: NDArray[np.bool_],
+    wanted: NDArray[np.bool_],
+    schedule: Schedule,
+    threads: int,
+    tick: Callable[[], None],
+) -> Singles:
+    if wanted.mean() < _FEW_GAPS:
+        schedule = schedule._replace(
+            stride=schedule.stride - 1, first_level=1.5 * schedule.first_level
         )
-    return itertools.product(spans[0], spans[1])
+    is_open = holes.astype(np.float32, order="C")
+    known = start * (1 - is_open)
+
+    def agree(picture: Singles, _: float) -> Singles:
+        picture *= is_open
+        picture += known
+        return picture
+
+    prior = PatchPrior(start, schedule, threads, wanted, shares_stacks=len(holes) == 1)
+    return prior.restore(start, agree, tick)

@@ -1,132 +1,124 @@
-"""Fills one channel of one tile by completing tables of its overlapping patches.
+"""The patch prior: threshold stacks of similar patches, restore the measurements, and go lower.
 
-A first guess sorts the patches into groups by the direction and strength of their edges. Each
-group is a tall table with gaps, completed by the table method. The patches are averaged back into
-a better guess, which sorts them better.
+A picture here is an array of planes, one for each channel, in single precision.
 """
 
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
-from scipy.ndimage import gaussian_filter, uniform_filter, zoom
 
 from .._support.native import core
-from .._support.types import Floats
-from ..completion.table._gaussian import Gaussian
+from .._support.types import Positions, Singles
 
-PATCH_SIDE = 10
-_DIRECTIONS = 12
-_TRAINING_PATCHES = 3000
-_LEAST_GROUP = 400
-_PATCHES_AT_ONCE = 4000
-_STEPS = 2
-_FIRST_RIDGE = 0.002
-
-# How much of a patch's gradient energy has one direction: under the first it has none.
-_COHERENCES = (0.35, 0.8)
+_KNEE = 4 * 2.8 * 32**0.5  # Of a stack's squared singular values, over the squared level.
+_MOST_VALUES_FOR_CONTRAST = 100_000
 
 
-def smooth_fill(channel: Floats) -> Floats:
-    """Each gap gets a local mean, from as coarse a scale as it takes to reach a known pixel."""
-    known = ~np.isnan(channel)
-    if known.all():
-        return channel
-    padded = np.pad(channel, [(0, side % 2) for side in channel.shape], constant_values=np.nan)
-    blocks = padded.reshape(padded.shape[0] // 2, 2, -1, 2)
-    with np.errstate(invalid="ignore"):
-        coarse = np.nansum(blocks, axis=(1, 3)) / np.sum(~np.isnan(blocks), axis=(1, 3))
-    fine = zoom(smooth_fill(coarse), 2, order=1, mode="nearest", grid_mode=True)
-    filled = np.where(known, channel, fine[: channel.shape[0], : channel.shape[1]])
-    for _ in range(3):
-        filled = np.where(known, channel, uniform_filter(filled, 3))
-    return filled
+class Schedule(NamedTuple):
+    """The levels are shares of the picture's contrast. Detail under the level is removed."""
+
+    rounds: int
+    stride: int
+    rounds_per_match: int
+    first_level: float = 0.115
+    last_level: float = 0.016
+    momentum: float = 0.8
+
+    def levels(self) -> list[float]:
+        return np.geomspace(self.first_level, self.last_level, self.rounds).tolist()
 
 
-def refine(
-    channel: Floats, guess: Floats, stride: int, rng: np.random.Generator, threads: int
-) -> Floats:
-    """A better guess, from every `stride`-th patch. Pixels deep inside a hole keep the old one."""
-    gaps = np.isnan(channel)
-    window = (min(PATCH_SIDE, channel.shape[0]), min(PATCH_SIDE, channel.shape[1]))
-    share_seen, levels = _patch_means(~gaps, window), _patch_means(guess, window)
-    wanted = (share_seen > 1e-6) & (share_seen < 1 - 1e-6) & _grid(levels.shape, stride)
-    patches, guessed = sliding_window_view(channel, window), sliding_window_view(guess, window)
-    pixels = np.add.outer(np.arange(window[0]) * channel.shape[1], np.arange(window[1])).ravel()
-    groups = _groups(guess, window)
-    total, cover = np.zeros(channel.size), np.zeros(channel.size)
-    gaps_are_few = share_seen[wanted].sum() > 0.5 * wanted.sum()
-    for group in np.unique(groups[wanted]):
-        members = np.flatnonzero(groups == group)
-        # Whole patches teach best, where there are enough: a guess would teach its own blur.
-        whole = members[share_seen.flat[members] > 1 - 1e-6]
-        teachers = whole if whole.size >= _LEAST_GROUP / 2 else members
-        sample = np.unravel_index(rng.permutation(teachers)[:_TRAINING_PATCHES], groups.shape)
-        model, spread = _learn(
-            _table(patches, levels, sample), _table(guessed, levels, sample), threads
+def contrast(values: NDArray[Any]) -> float:
+    """The range, but for a few stray values."""
+    sample = values.ravel()[:: 2 * (values.size // (2 * _MOST_VALUES_FOR_CONTRAST)) + 1]
+    low, high = np.quantile(sample.astype(float), [0.005, 0.995])
+    return float(high - low) or float(values.max()) - float(values.min())
+
+
+class PatchPrior:
+    def __init__(
+        self,
+        start: Singles,
+        schedule: Schedule,
+        threads: int,
+        wanted: NDArray[np.bool_] | None = None,
+        *,
+        shares_stacks: bool = True,
+    ) -> None:
+        """Only patches that touch a `wanted` pixel start a stack.
+
+        Channels that were measured alike share their singular vectors. Others are thresholded by
+        principal components, in which each fills in for the rest.
+        """
+        self._schedule, self._threads, self._shares_stacks = schedule, threads, shares_stacks
+        self._margins = [(0, max(core.LEAST_PICTURE_SIDE - side, 0)) for side in start.shape[1:]]
+        sample = start[:, ::3, ::3].reshape(len(start), -1).astype(float)
+        sample -= sample.mean(axis=1, keepdims=True)
+        colours = np.linalg.eigh(np.einsum("ik,jk->ij", sample, sample))[1]
+        self._colours = colours[:, ::-1].astype(np.float32)
+        self._touches = None if wanted is None else _touching(self._padded(wanted[None])[0])
+        self._stacks: Positions
+
+    def _padded(self, planes: NDArray[Any]) -> NDArray[Any]:
+        is_small = any(after for _, after in self._margins)
+        return np.pad(planes, [(0, 0), *self._margins], "symmetric") if is_small else planes
+
+    def _match(self, planes: Singles, turn: int) -> None:
+        """The grid shifts at each turn, so that its seams do not add up."""
+        stride, width = self._schedule.stride, planes.shape[2]
+        rows, cols = (
+            np.unique(np.r_[0, shift % stride : last : stride, last])
+            for shift, last in zip(
+                (3 * turn + turn // 2, 3 * turn + turn // 4),
+                np.subtract(planes.shape[1:], core.PATCH_SIDE),
+                strict=True,
+            )
         )
-        members = members[wanted.flat[members]]
-        for some in np.array_split(members, 1 + members.size // _PATCHES_AT_ONCE):
-            where = np.unravel_index(some, groups.shape)
-            table = _table(patches, levels, where)
-            table /= spread
-            if gaps_are_few:  # Each fill's variance then comes at no extra cost.
-                fills, variances = model.fills_and_variances(table, threads)
-                trust = 1 / np.maximum(variances * (spread**2 + 1e-12), 1e-30)
-            else:  # Calm, well-seen patches err less.
-                fills = model.fills(table, threads)
-                trust = np.repeat(share_seen[where] ** 2 / (spread + 1e-6), pixels.size)
-            fills *= spread
-            fills += levels[where][:, None]
-            fills *= trust.reshape(fills.shape)
-            cells = np.add.outer(where[0] * channel.shape[1] + where[1], pixels).ravel()
-            np.add.at(total, cells, fills.ravel())
-            np.add.at(cover, cells, trust.ravel())
-    averaged = np.divide(total, cover, out=guess.flatten(), where=cover > 0).reshape(guess.shape)
-    return np.where(gaps, averaged, channel)
+        patches = np.add.outer(rows * width, cols).astype(np.int32)
+        if self._touches is not None:
+            patches = patches[self._touches[np.ix_(rows, cols)]]
+        brightness = np.einsum("c,chw->hw", self._colours[:, 0], planes)
+        self._stacks = core.match_patches(brightness, patches.ravel(), self._threads)
+
+    def thresholded(self, picture: Singles, level: float, round_number: int) -> Singles:
+        planes = self._padded(picture)
+        turn, since = divmod(round_number, self._schedule.rounds_per_match)
+        if not since:
+            self._match(planes, turn)
+        knee = _KNEE * level**2 * len(planes)
+
+        def shrunk(some: Singles) -> Singles:
+            rows = some.reshape(-1, some.shape[2])
+            found = core.threshold_stacks(rows, len(some), self._stacks, knee, self._threads)
+            return found.reshape(some.shape)
+
+        if self._shares_stacks:
+            planes = shrunk(planes)
+        else:
+            components = np.einsum("ck,chw->khw", self._colours, planes)
+            components = np.vstack([shrunk(component[None]) for component in components])
+            planes = np.einsum("ck,khw->chw", self._colours, components)
+        return planes[:, : picture.shape[1], : picture.shape[2]]
+
+    def restore(
+        self, start: Singles, agree: Callable[[Singles, float], Singles], tick: Callable[[], None]
+    ) -> Singles:
+        """`agree` moves a picture back to the measurements. It is also told the level."""
+        picture = before = start
+        for number, level in enumerate(self._schedule.levels()):
+            ahead = picture - before
+            ahead *= self._schedule.momentum
+            ahead += picture
+            before, picture = picture, agree(self.thresholded(ahead, level, number), level)
+            tick()
+        return picture
 
 
-def _learn(patches: Floats, guessed: Floats, threads: int) -> tuple[Gaussian, float]:
-    """A model of these patches over their spread, started from the guess at them."""
-    spread = float(np.sqrt(np.mean(guessed**2))) + 1e-12
-    size = guessed.shape[1]
-    covariance = core.gram(guessed / spread) / len(guessed) + _FIRST_RIDGE * np.eye(size)
-    model, standard = Gaussian(np.zeros(size), covariance), patches / spread
-    for _ in range(_STEPS if np.isnan(patches).any() else 1):
-        model = model.improved(standard, threads)[0]
-    return model, spread
-
-
-def _table(windows: Floats, levels: Floats, where: tuple[NDArray[np.intp], ...]) -> Floats:
-    """One patch to a row, less its level."""
-    table = windows[where].reshape(where[0].size, -1)
-    table -= levels[where][:, None]
-    return table
-
-
-def _patch_means(image: NDArray[np.generic], window: tuple[int, int]) -> Floats:
-    means = uniform_filter(image.astype(float), window, origin=[-(side // 2) for side in window])
-    return means[: image.shape[0] - window[0] + 1, : image.shape[1] - window[1] + 1]
-
-
-def _grid(shape: tuple[int, ...], stride: int) -> NDArray[np.bool_]:
-    """Every `stride`-th corner, and the last along each axis."""
-    rows, cols = ((np.arange(side) % stride == 0) | (np.arange(side) == side - 1) for side in shape)
-    return np.logical_and.outer(rows, cols)
-
-
-def _groups(guess: Floats, window: tuple[int, int]) -> NDArray[np.intp]:
-    """Labels from each patch's structure tensor."""
-    down, across = (gaussian_filter(guess, 0.7, order=order) for order in ((1, 0), (0, 1)))
-    energy, cosine, sine = (
-        _patch_means(part, window)
-        for part in (across**2 + down**2, across**2 - down**2, 2 * across * down)
-    )
-    directions = min(_DIRECTIONS, max(energy.size // (8 * _LEAST_GROUP), 1))
-    labels = (
-        np.round(np.arctan2(sine, cosine) / (2 * np.pi) * directions).astype(np.intp) % directions
-    )
-    strength = np.hypot(sine, cosine)
-    labels += directions * (strength > _COHERENCES[1] * energy)
-    labels[strength <= _COHERENCES[0] * energy] = 2 * directions
-    labels = 2 * labels + (energy > np.median(energy))
-    return np.where(np.bincount(labels.ravel())[labels] < _LEAST_GROUP, 4 * directions, labels)
+def _touching(wanted: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """For each patch, by its top left pixel."""
+    for step in (1, 2, 4):
+        wanted = wanted[:-step] | wanted[step:]
+        wanted = wanted[:, :-step] | wanted[:, step:]
+    return wanted

@@ -20,12 +20,13 @@ def scratched(shape):
 
 
 @pytest.mark.parametrize("image", [GREY, COLOUR], ids=["grey", "colour"])
-@pytest.mark.parametrize(("mask", "allowed"), [(scattered, 1), (scratched, 1.2)])
-def test_against_biharmonic_inpainting(image, mask, allowed):
+@pytest.mark.parametrize(("mask", "allowed"), [(scattered, 0.9), (scratched, 1.2)])
+@pytest.mark.parametrize("method", ["patches", "quick"])
+def test_against_biharmonic_inpainting(image, mask, allowed, method):
     missing = mask(image.shape[:2])
     spoiled = image.copy()
     spoiled[missing] = 0
-    filled = rw.inpaint(spoiled, missing)
+    filled = rw.inpaint(spoiled, missing, method=method)
     peer = 255 * inpaint_biharmonic(spoiled, missing, channel_axis=2 if image.ndim == 3 else None)
     assert filled.dtype == np.uint8
     np.testing.assert_array_equal(filled[~missing], image[~missing])
@@ -47,7 +48,7 @@ def test_dtype_and_scale_carry_through(dtype, scale):
 
 
 def test_tiles_leave_no_seam(monkeypatch):
-    monkeypatch.setattr("reweighted.inpainting._inpaint._TILE_SIDE", 30)
+    monkeypatch.setattr("reweighted.inpainting._regions._TILE_SIDE", 30)
     ramp = np.add.outer(np.arange(70.0), np.arange(80.0))
     assert np.abs(rw.inpaint(ramp, scattered(ramp.shape, 0.3)) - ramp)[3:-3, 3:-3].max() < 0.3
 
@@ -57,6 +58,22 @@ def test_a_flat_image_with_one_known_pixel(shape):
     missing = np.ones(shape[:2], bool)
     missing[0, 0] = False
     assert (rw.inpaint(np.full(shape, 9, np.uint8), missing) == 9).all()
+
+
+def test_stripes_are_carried_through_holes_that_lie_apart():
+    stripes = np.sin(np.add.outer(0.9 * np.arange(200), 0.5 * np.arange(300)))
+    missing = np.zeros(stripes.shape, bool)
+    missing[:7, :7] = missing[100:108, 150:158] = missing[190:194, 40:] = True
+    assert np.abs(rw.inpaint(np.where(missing, np.nan, stripes), missing) - stripes).max() < 0.1
+
+
+def test_a_hot_pixel_spoils_nothing_far_from_it():
+    missing, hot = scattered(GREY.shape, 0.5), GREY * 1.0
+    hot[0, 0], missing[0, 0] = 1e30, False
+    far = np.s_[80:, 80:]
+    clean, spoiled = (rw.inpaint(image, missing, method="quick") for image in (GREY * 1.0, hot))
+    assert np.isfinite(spoiled).all()
+    assert relative_error(spoiled[far], GREY[far]) < 1.1 * relative_error(clean[far], GREY[far])
 
 
 def test_each_channel_may_have_its_own_gaps():
