@@ -132,20 +132,23 @@ def _scores(
 
 
 def u3(bench: Bench) -> Iterator[Row]:
-    """Up to 2,000 rows of each, with a fifth of all cells hidden."""
+    """Up to 1,200 rows of each, with a fifth of all cells hidden. The mean of three masks."""
+    methods = rw.Imputer(categorical="fill").fit_transform, _by_forests
     for name, options in list(MIXED.items())[: 1 if bench.quick else None]:
         truth = pd.read_csv(bench.data.file(f"mixed/{name}.csv"), na_values="?", **options)
-        truth = truth.sample(min(len(truth), 2000), random_state=0).rename(columns=str)
+        truth = truth.sample(min(len(truth), 1200), random_state=0).rename(columns=str)
         numbers = truth.select_dtypes("number")
         truth[numbers.columns] = numbers / numbers.std()
-        observed = truth.mask(np.random.default_rng(0).random(truth.shape) < 0.2)
-        ours = bench.time(partial(rw.Imputer(categorical="fill").fit_transform, observed))
-        peer = bench.time(partial(_by_forests, observed), 1)
-        mine, theirs = (_scores(run.answer, observed, truth) for run in (ours, peer))
-        said, their = (f"RMSE {error:.3f}, {wrong:.1%} wrong" for error, wrong in (mine, theirs))
-        yield bench.row(
-            "U3", name, ours, said, np.less_equal(mine, theirs).all(), (FORESTS, peer, their)
-        )
+        usual, scores = truth.mode().iloc[0].to_dict() | truth[numbers.columns].mean().to_dict(), []
+        for seed in range(3):
+            observed = truth.mask(np.random.default_rng(seed).random(truth.shape) < 0.2)
+            ours, peer = (bench.time(partial(method, observed), 1) for method in methods)
+            plain = bench.time(partial(observed.fillna, usual))
+            scores.append([_scores(run.answer, observed, truth) for run in (ours, peer, plain)])
+        mine, theirs, _ = means = np.mean(scores, axis=0)
+        said = [f"RMSE {error:.3f}" + f", {wrong:.1%} wrong" * bool(wrong) for error, wrong in means]
+        yield bench.row("U3", name, ours, said[0], all(mine <= theirs), (FORESTS, peer, said[1]))
+        yield bench.row("U3", name, ours, said[0], None, ("means and modes", plain, said[2]))
 
 
 def u4(bench: Bench) -> Iterator[Row]:

@@ -159,11 +159,11 @@ def _best_weights(products: Floats, count: float) -> Floats:
 def _plan(rows: int, width: int) -> list[tuple[int, int]]:
     """The size of each family's mixtures, and how many of them it has."""
     work = rows * width**2
-    affordable = min(_WORK_FOR_REPEATS / work, rows / 4, _MOST_PIECES)
+    affordable = min(_WORK_FOR_REPEATS / work, rows * width / 16, _MOST_PIECES)
     pieces = 2 ** int(np.log2(max(affordable, LEAST_PIECES)))
     largest = min(rows / _LEAST_ROWS_PER_PIECE, max(_MOST_WORK / work, LEAST_PIECES), _MOST_PIECES)
     sizes = [2**power for power in range(2, int(np.log2(largest)) + 1)]
-    return [(size, max(min(pieces, 8 * size) // size, 1)) for size in sizes]
+    return [(size, max(min(pieces, 16 * size) // size, 1)) for size in sizes]
 
 
 def fit_blend(
