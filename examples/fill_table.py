@@ -92,7 +92,8 @@ def fill(lines: list[list[str]], width: int, separator: str, categories: bool) -
     filled, errors = imputer.transform(table, return_std=True)
     for j, values in enumerate(numbers):
         gaps = np.flatnonzero(table[j].isna() & filled[j].notna())
-        places = max([0, *(-value.as_tuple().exponent for value in values or () if value)])
+        typed_places = sorted(-value.as_tuple().exponent for value in values or () if value) or [0]
+        places = max(typed_places[len(typed_places) * 3 // 4], 0)
         for i in gaps:
             cell = filled[j].iloc[i]
             rows[i][j] = f"{cell:.{places}f}".replace(".", point) if values else cell

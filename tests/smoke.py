@@ -1,5 +1,6 @@
 """Checks an installed wheel, in an environment that holds only the required dependencies."""
 
+import importlib.metadata
 import importlib.util
 
 import numpy as np
@@ -15,6 +16,12 @@ for solver in ("native", "highs", "first-order"):
 observed, truth = rw.datasets.make_low_rank()
 for solve in (rw.complete, rw.wsst):
     assert np.allclose(solve(observed).to_dense(), truth, atol=1e-2), solve
+
+picture = np.add.outer(np.arange(20.0), np.arange(30))
+assert np.allclose(rw.inpaint(picture, picture % 7 == 3), picture, atol=1)
+
+files = {file.name for file in importlib.metadata.files("reweighted")}
+assert {"LICENSE", "Eigen.txt", "pybind11.txt"} <= files
 
 NEEDS = {
     "sklearn": lambda: rw.Imputer,

@@ -146,7 +146,9 @@ def u3(bench: Bench) -> Iterator[Row]:
             plain = bench.time(partial(observed.fillna, usual))
             scores.append([_scores(run.answer, observed, truth) for run in (ours, peer, plain)])
         mine, theirs, _ = means = np.mean(scores, axis=0)
-        said = [f"RMSE {error:.3f}" + f", {wrong:.1%} wrong" * bool(wrong) for error, wrong in means]
+        said = [
+            f"RMSE {error:.3f}" + f", {wrong:.1%} wrong" * bool(wrong) for error, wrong in means
+        ]
         yield bench.row("U3", name, ours, said[0], all(mine <= theirs), (FORESTS, peer, said[1]))
         yield bench.row("U3", name, ours, said[0], None, ("means and modes", plain, said[2]))
 

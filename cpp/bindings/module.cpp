@@ -9,6 +9,10 @@ PYBIND11_MODULE(RW_MODULE, module) {
       py::make_tuple(EIGEN_WORLD_VERSION, EIGEN_MAJOR_VERSION, EIGEN_MINOR_VERSION);
   module.attr("has_openmp") = rw::has_openmp();
   module.def("available_threads", &rw::available_threads);
+  module.def("send_other_threads_away", [] {
+    rw::bindings::NativeCall::exiting_thread = PyThread_get_thread_ident();
+    return rw::bindings::NativeCall::running;
+  });
 
   py::enum_<rw::Status>(module, "Status", py::module_local())
       .value("CONVERGED", rw::Status::converged)

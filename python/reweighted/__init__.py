@@ -5,6 +5,7 @@ import importlib.util as _importlib_util
 import typing as _typing
 
 from . import _moved, schedules
+from ._support import exiting as _exiting  # noqa: F401 (it registers itself)
 from ._support.config import __version__, show_config
 from ._support.status import ConvergenceWarning, InfeasibleError, Status
 from .completion._complete import complete

@@ -27,7 +27,7 @@ def run(script):
 def test_sizes_past_a_memory_cap_are_refused_with_the_size():
     output = run("""
 from scipy.sparse import coo_array
-imputer = rw.Imputer()
+imputer, fitted = rw.Imputer(), rw.Imputer().fit(np.eye(3))
 cap(10**9)
 huge = coo_array(([1.0], ([0], [0])), (10**8, 10**8))
 everywhere = np.broadcast_to(np.uint8(1), (10**5, 10**5))
@@ -40,6 +40,9 @@ for call in (
     lambda: rw.basis_pursuit(everywhere, everywhere[0]),
     lambda: rw.inpaint(everywhere, everywhere),
     lambda: imputer.fit(everywhere),
+    lambda: fitted.sample(np.eye(3), 10**9),
+    lambda: rw.reconstruct(huge, [1.0], (10**4, 10**4)),
+    lambda: rw.lasso(huge, [1.0], 1),
     lambda: rw.datasets.make_low_rank(10**5, 10**5),
 ):
     try:
@@ -47,7 +50,7 @@ for call in (
     except ValueError as error:
         print(error)
 """)
-    assert output.count("GB of memory") == 9
+    assert output.count("GB of memory") == 12
 
 
 def test_running_out_of_memory_in_the_core_is_a_memory_error():

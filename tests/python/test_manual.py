@@ -7,8 +7,11 @@ from pathlib import Path
 
 import matplotlib as mpl
 import matplotlib.pyplot as plt
+import numpy as np
 import pytest
 from skimage import data, io
+
+import reweighted as rw
 
 mpl.use("agg")
 
@@ -31,6 +34,22 @@ def test_the_examples_run_and_the_links_lead_somewhere(page):
         exec(block, names)
     for target in re.findall(r"\]\(([\w./-]+)[#)]", text):
         assert (page.parent / target).exists(), target
+
+
+def test_every_call_advised_to_those_who_move_over_runs():
+    A, b, x0 = rw.datasets.make_sparse(20, 40, 3)
+    X = rw.datasets.make_low_rank(30, 20, 2, seen=0.7)[0]
+    names = {"rw": rw, "A": A, "b": b, "B": np.column_stack([b, -b]), "x0": x0, "X": X, "m": 20}
+    names |= {"sigma": 0.01, "lam": 0.5, "alpha": 0.01, "alphas": np.array([0.1, 0.01]), "r": 2}
+    names |= {"w": np.ones(40), "labels": np.arange(40) // 2, "low": -1, "high": 1}
+    names |= {"i": np.array([1, 2]), "j": np.array([2, 1]), "values": [1, 2], "shape": X.shape}
+    names["fit"] = rw.nuclear(X, 1)
+    calls = re.findall(
+        r"`(rw\.\w+\(.*?|fit\..*?)`", (ROOT / "docs/migrating.md").read_text("utf-8")
+    )
+    assert len(calls) > 25
+    for call in calls:
+        assert eval(call, names) is not None, call
 
 
 def test_the_reference_is_current():

@@ -8,6 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from scipy.sparse import eye_array
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import reweighted as rw
@@ -61,6 +62,9 @@ LONG_SOLVES = {
     "exact": lambda: rw.complete(low_rank_problem((900, 900), 140, 0.3)[0], noise_std=0),
     "factorisation": lambda: rw.soft_threshold(np.random.default_rng(0).random((1800, 1800)), 1),
     "inpaint": lambda: rw.inpaint(*(np.random.default_rng(0).random((2, 1000, 1000)) < 0.5)),
+    "reconstruct": lambda: rw.reconstruct(eye_array(10**6), np.arange(10**6) % 77, (1000, 1000)),
+    "imputer": lambda: rw.Imputer().fit(low_rank_problem((20_000, 60), 30, 0.7, 1)[0] ** 2),
+    "lasso": lambda: rw.lasso(*sparse_problem(1500, 3000, 900)[:2], np.geomspace(1, 1e-8, 300)),
     "highs": lambda: rw.basis_pursuit(*sparse_problem(500, 2000, 200)[:2], solver="highs"),
 }
 
@@ -93,6 +97,27 @@ def test_a_forked_child_can_solve():
     expected = threaded_answer()
     with multiprocessing.get_context("fork").Pool(1) as pool:
         np.testing.assert_array_equal(pool.apply_async(threaded_answer).get(120), expected)
+
+
+def answers_of_the_uses(n_threads=2):
+    table, gaps = OBSERVED[:, :6], np.isnan(OBSERVED[:60, :70])
+    stars, options = rw.datasets.make_ratings(80, 30, 900), {"n_threads": n_threads}
+    return [
+        rw.Imputer(**options).fit_transform(table[~np.isnan(table).all(axis=1)]),
+        rw.inpaint(OBSERVED[:60, :70], gaps, method="quick", **options),
+        rw.Recommender(**options).fit(stars.rows, stars.cols, stars.values).predict(0, range(30)),
+    ]
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_the_uses_agree_across_threads_and_forks():
+    expected = answers_of_the_uses()
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        np.testing.assert_equal(pool.apply_async(answers_of_the_uses).get(120), expected)
+    with ThreadPoolExecutor(2) as pool:
+        np.testing.assert_equal(list(pool.map(answers_of_the_uses, [2, 2])), [expected] * 2)
+    for found, answer in zip(answers_of_the_uses(1), expected, strict=True):
+        assert relative_error(found, answer) < 1e-3
 
 
 def test_threadpoolctl_is_respected(capsys):

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 ROOT = Path("/sys/fs/cgroup")
+MEMBERSHIPS = Path("/proc/self/cgroup")
 
 
 def numbers_in(*paths: Path) -> list[int]:
@@ -14,11 +15,11 @@ def numbers_in(*paths: Path) -> list[int]:
     return numbers if all(number > 0 for number in numbers) else []
 
 
-def folders() -> list[Path]:
-    """The folders of this process's version 2 control group and of those above it."""
+def folders(controller: str = "") -> list[Path]:
+    """Those of this process's control group and of all above it. Version 1 names a controller."""
     try:
-        lines = Path("/proc/self/cgroup").read_text().splitlines()
+        groups = [line.split(":", 2) for line in MEMBERSHIPS.read_text().splitlines()]
     except OSError:
-        lines = []
-    own = Path(next((line[4:] for line in lines if line.startswith("0::/")), ""))
-    return [ROOT / folder for folder in (own, *own.parents)]
+        groups = []
+    own = Path(next((path[1:] for _, names, path in groups if controller in names.split(",")), ""))
+    return [ROOT / controller / folder for folder in (own, *own.parents)]

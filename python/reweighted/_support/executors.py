@@ -21,9 +21,16 @@ def _dask_client(executor: Any) -> Any:
     return client if hasattr(client, "scatter") else None
 
 
+def with_workers(client: Any) -> Any:
+    """An adaptive cluster starts workers only for a task, and sending data is not one."""
+    if not client.nthreads():
+        client.submit(int, pure=False).result()
+    return client
+
+
 def worker_count(executor: Any) -> int:
     if client := _dask_client(executor):
-        return sum(client.nthreads().values()) or 1
+        return sum(with_workers(client).nthreads().values()) or 1
     return getattr(executor, "_max_workers", None) or os.cpu_count() or 1
 
 
@@ -44,7 +51,7 @@ def run_each(
         return
     options = {}
     if client := _dask_client(executor):
-        (shared,) = client.scatter([shared], broadcast=True, hash=False)
+        (shared,) = with_workers(client).scatter([shared], broadcast=True, hash=False)
         executor, options = client, {"pure": False}
     futures = [executor.submit(_on_one_thread, task, shared, *job, **options) for job in jobs]
     try:

@@ -1,5 +1,9 @@
 import importlib
+import sys
+from contextlib import nullcontext
 from types import ModuleType
+
+from .affinity import unpinned
 
 _PACKAGES = {
     "tables": "narwhals pandas scikit-learn",
@@ -10,7 +14,8 @@ _PACKAGES = {
 
 def import_extra(module: str, extra: str) -> ModuleType:
     try:
-        return importlib.import_module(module)
+        with unpinned() if module not in sys.modules else nullcontext():
+            return importlib.import_module(module)
     except ImportError as error:
         raise ImportError(
             f"This needs {module.partition('.')[0]}, from the extra reweighted[{extra}]. "

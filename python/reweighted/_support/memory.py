@@ -4,7 +4,7 @@ import functools
 import os
 import sys
 
-from .control_groups import ROOT, folders, numbers_in
+from .control_groups import folders, numbers_in
 
 
 class TooLargeError(ValueError, MemoryError):
@@ -14,11 +14,11 @@ class TooLargeError(ValueError, MemoryError):
 @functools.cache
 def _machine_memory() -> int:
     files = [group / "memory.max" for group in folders()]
-    files.append(ROOT / "memory/memory.limit_in_bytes")
+    files += [group / "memory.limit_in_bytes" for group in folders("memory")]
     limits = [limit for file in files for limit in numbers_in(file)]
     if hasattr(os, "sysconf"):
         limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    return min(limits, default=2**40)
+    return min(limits, default=2**40)  # Windows, as the manual says.
 
 
 def memory_limit() -> int:

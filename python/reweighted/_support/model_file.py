@@ -3,13 +3,15 @@
 docs/file-format.md is the specification.
 """
 
+import contextlib
 import json
 import math
 import os
 import secrets
-import shutil
+import stat
 import zipfile
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
@@ -62,8 +64,11 @@ def write(path: object, kind: str, fields: dict[str, Any], arrays: dict[str, NDA
     version = 2 if _SINCE_VERSION_2 & arrays.keys() else 1
     header = json.dumps({"version": version, "kind": kind, "fields": fields}, allow_nan=False)
     temporary = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.tmp")
+    mode = stat.S_IMODE(target.stat().st_mode) if target.exists() else None
     try:
-        with temporary.open("xb") as stream:
+        with open(
+            temporary, "xb", opener=partial(os.open, mode=0o666 if mode is None else mode)
+        ) as stream:
             with zipfile.ZipFile(stream, "w") as archive:
                 archive.writestr(zipfile.ZipInfo(_HEADER), header)
                 for name, array in arrays.items():
@@ -74,11 +79,22 @@ def write(path: object, kind: str, fields: dict[str, Any], arrays: dict[str, NDA
                         np.lib.format.write_array(member, portable, (1, 0), allow_pickle=False)
             stream.flush()
             os.fsync(stream.fileno())
-        if target.exists():
-            shutil.copymode(target, temporary)
+        if mode is not None:
+            temporary.chmod(mode)  # The umask may have narrowed it.
         os.replace(temporary, target)
+        _sync(target.parent)
     finally:
         temporary.unlink(missing_ok=True)
+
+
+def _sync(folder: Path) -> None:
+    """Makes a renaming outlast a power cut, on systems that can."""
+    with contextlib.suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
 
 
 def is_ours(stream: IO[bytes]) -> bool:

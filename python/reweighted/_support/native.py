@@ -6,6 +6,7 @@ import os
 from typing import TYPE_CHECKING
 
 from . import _cpu
+from .affinity import unpinned
 
 OVERRIDE = "REWEIGHTED_ISA"
 
@@ -38,6 +39,7 @@ INSTRUCTION_SET = _choose()
 if TYPE_CHECKING:
     from . import _core as core
 else:
-    core = importlib.import_module(f"{__package__}._core_{INSTRUCTION_SET}")
+    with unpinned():
+        core = importlib.import_module(f"{__package__}._core_{INSTRUCTION_SET}")
 
 __all__ = ["INSTRUCTION_SET", "OVERRIDE", "core", "runnable_instruction_sets"]

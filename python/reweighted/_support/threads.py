@@ -2,10 +2,10 @@
 
 import functools
 import math
-import os
 
 from . import checks
-from .control_groups import ROOT, folders, numbers_in
+from .affinity import allowed_cores
+from .control_groups import folders, numbers_in
 from .native import core
 
 _MOST_THREADS = 1024
@@ -14,7 +14,10 @@ _MOST_THREADS = 1024
 @functools.cache
 def _cpu_quota() -> int:
     quotas = [numbers_in(group / "cpu.max") for group in folders()]
-    quotas.append(numbers_in(ROOT / "cpu/cpu.cfs_quota_us", ROOT / "cpu/cpu.cfs_period_us"))
+    quotas += [
+        numbers_in(group / "cpu.cfs_quota_us", group / "cpu.cfs_period_us")
+        for group in folders("cpu")
+    ]
     cores = [math.ceil(quota[0] / quota[1]) for quota in quotas if len(quota) == 2]
     return min(cores, default=_MOST_THREADS)
 
@@ -23,7 +26,4 @@ def thread_count(n_threads: int | None) -> int:
     """The caller's choice, or else what OpenMP, the affinity mask and any CPU quota all allow."""
     if n_threads is not None:
         return checks.integer("n_threads", n_threads, at_least=1, at_most=_MOST_THREADS)
-    allowed = min(core.available_threads(), _cpu_quota())
-    if hasattr(os, "sched_getaffinity"):
-        allowed = min(allowed, len(os.sched_getaffinity(0)))
-    return allowed
+    return min(core.available_threads(), _cpu_quota(), allowed_cores() or _MOST_THREADS)

@@ -164,7 +164,7 @@ def _learned_or_exact(request: Request) -> Completion:
     if not fit.discounts:
         found = _try_exact(request, rank)
     elif learner.noise_variance < _NEARLY_NOISELESS:
-        found = _exact_but_for_outliers(request, fit.result())
+        found = _exact_but_for_outliers(request, fit.result()) or _try_exact(request, rank)
     else:
         found = None
     if found:

@@ -1,5 +1,6 @@
 """The entry point: checks the arguments, finds a client, and runs the learned method."""
 
+import os
 from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any, Literal
@@ -98,10 +99,17 @@ def complete(
     return finish(result, history, source.coverage, side_data, limits)
 
 
+def _restore_environment(before: dict[str, str]) -> None:
+    for name in os.environ.keys() - before.keys():
+        del os.environ[name]
+    os.environ.update(before)
+
+
 def _client(distributed: Any, stack: ExitStack) -> Any:
     try:
         return distributed.get_client()
     except ValueError:
+        stack.callback(_restore_environment, dict(os.environ))  # Dask sets it for its workers.
         cluster = distributed.LocalCluster(
             n_workers=thread_count(None),
             threads_per_worker=1,

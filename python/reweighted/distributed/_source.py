@@ -12,6 +12,7 @@ import dask.dataframe
 import numpy as np
 
 from .._support import checks
+from .._support.executors import with_workers
 from .._support.memory import require_memory
 from .._support.native import core
 from .._support.types import Labels
@@ -144,7 +145,7 @@ class ClusterSource(Source):
         duplicates: str,
         transposed: bool,
     ) -> list[Any]:
-        self._client.wait_for_workers(1)
+        with_workers(self._client)
         seats = [
             worker for worker, threads in self._client.nthreads().items() for _ in range(threads)
         ]

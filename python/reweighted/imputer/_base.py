@@ -33,6 +33,22 @@ def _whole_gaussian(model: Completion) -> TablePosterior | None:
     return kept if model.history[-1].rank == model.shape[1] else None
 
 
+def _folded(
+    model: Completion, standard: Floats, threads: int
+) -> tuple[Completion, NDArray[np.bool_]]:
+    """A fitted row is added at the end, since a matrix with no entry at all would be refused."""
+    known_row = model.predict(0, np.arange(standard.shape[1]))
+    return model._folded(as_observations(np.vstack([standard, known_row])), threads)
+
+
+def blank_outliers(model: Completion, standard: Floats, threads: int) -> None:
+    """If it was fitted past corrupt cells, it can find them in new rows for models that cannot."""
+    if reach := getattr(model._posterior, "reach", None):
+        units = model._posterior.col_units
+        residuals = standard - _folded(model, standard, threads)[0].to_dense()[:-1]
+        standard[np.abs(residuals) > reach * (units.spreads if units else 1)] = np.nan
+
+
 def predict(
     model: Completion, standard: Floats, threads: int
 ) -> tuple[Floats, Floats, NDArray[np.bool_]]:
@@ -42,9 +58,7 @@ def predict(
         means, variances = kept.model.fills_and_variances(scales.standardise(standard), threads)
         doubtful = np.zeros(len(standard), bool)
         return scales.centre + scales.spread * means, scales.spread**2 * variances, doubtful
-    # A fitted row is added, since a matrix with no entry at all would be refused.
-    known_row = model.predict(0, np.arange(standard.shape[1]))
-    folded, doubtful = model._folded(as_observations(np.vstack([standard, known_row])), threads)
+    folded, doubtful = _folded(model, standard, threads)
     gaps = np.nonzero(np.isnan(standard))
     means, errors = np.zeros((2, *standard.shape))
     if gaps[0].size:

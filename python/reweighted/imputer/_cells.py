@@ -26,8 +26,9 @@ def as_number(cell: object) -> float | None:
 
 
 def is_code(cell: object) -> bool:
-    """Digits after a leading zero, such as a postcode."""
-    return isinstance(cell, str) and cell.strip()[:1] == "0" and cell.strip()[1:2].isdigit()
+    """Digits that a number would lose: a leading zero, or more than a float holds."""
+    text = cell.strip() if isinstance(cell, str) else ""
+    return text.isdigit() and (len(text) > 15 or (len(text) > 1 and text[0] == "0"))
 
 
 def looks_like_a_gap(cell: object) -> bool:

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import date, time, timedelta
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -110,7 +109,12 @@ class Columns:
         return gaps
 
     def write(
-        self, X: Sheet, filled: Values, gaps: dict[int, NDArray[np.bool_]], flags: dict[str, int]
+        self,
+        X: Sheet,
+        filled: Values,
+        gaps: dict[int, NDArray[np.bool_]],
+        flags: dict[str, int],
+        used: NDArray[np.bool_],
     ) -> Any:
         """A copy of X in which only the gaps are written to, and then a column for each flag."""
         flagged = [(name, gaps[j].astype(float)) for name, j in flags.items()]
@@ -124,20 +128,13 @@ class Columns:
                 X, filled.numbers, gaps, levels, [flag for _, flag in flagged]
             )
         changed = {j: X.filled(j, np.flatnonzero(gaps[j]), cells) for j, cells in levels.items()}
-        for j, is_boolean, column in zip(
-            self.numeric.tolist(), self.is_boolean, filled.numbers.T, strict=True
-        ):
-            if not (rows := np.flatnonzero(gaps[j])).size:
-                continue
-            is_typed = X.kind(j) in ("number", "boolean")
-            if (
-                is_typed
-                or is_boolean
-                or (X.kind(j) == "object" and all(map(is_number, X.cells(j)[0])))
-            ):
-                changed[j] = X.filled(j, rows, column[rows] > 0.5 if is_boolean else column[rows])
-            else:
+        for place, j in enumerate(self.numeric.tolist()):
+            rows, column = np.flatnonzero(gaps[j]), filled.numbers[:, place]
+            if used[place] and not self.is_boolean[place] and _holds_text(X, j):
                 changed[j] = X.of_numbers(column)
+            elif rows.size:
+                fills = column[rows] > 0.5 if self.is_boolean[place] else column[rows]
+                changed[j] = X.filled(j, rows, fills)
         return X.copy_with(changed, [(name, X.of_numbers(flag)) for name, flag in flagged])
 
     def _written_array(
@@ -174,6 +171,15 @@ def _cells(X: Sheet, j: int, markers: Markers, step: int = 1) -> tuple[list[Any]
     return [cell for cell, keep in zip(distinct, is_value, strict=False) if keep], renumbered[which]
 
 
+def _holds_text(X: Frame, j: int) -> bool:
+    kind = X.kind(j)
+    return (
+        not all(map(is_number, X.cells(j)[0]))
+        if kind == "object"
+        else kind not in ("number", "boolean")
+    )
+
+
 def _levels(X: Sheet, j: int, markers: Markers) -> tuple[Any, ...]:
     distinct, which = _cells(X, j, markers)
     order = np.argsort(-np.bincount(which[which >= 0]), kind="stable")[:_MOST_LEVELS]
@@ -189,18 +195,17 @@ def _kind_of_cells(X: Frame, j: int, markers: Markers) -> tuple[str, str | None]
             return "other", None
         words = [cell for cell in distinct if as_number(cell) is None]
         is_varied = len(distinct) > max(_FEW_LEVELS, _MOST_DISTINCT_SHARE * np.sum(which >= 0))
-        if (is_varied and len(words) > 3) or any(
-            isinstance(w, date | time | timedelta) for w in words
-        ):
+        if (is_varied and len(words) > 3) or not all(isinstance(word, str) for word in words):
             return "other", None
     if not distinct:
         return "number" if X.kind(j) == "object" else "other", None
     if all(isinstance(cell, bool | np.bool_) for cell in distinct):
         return "boolean", None
     are_codes, numbers = any(map(is_code, distinct)), len(distinct) - len(words)
-    if all(map(is_number, distinct)) or (markers.texts and not words and not are_codes):
+    is_marked = markers.texts and any(cell in markers for cell in X.cells(j)[0])
+    if all(map(is_number, distinct)) or (is_marked and not words and not are_codes):
         return "number", None
     is_suspect = numbers >= _FEW_LEVELS or (numbers and all(map(looks_like_a_gap, words)))
-    if 0 < len(words) <= 3 and is_suspect and not are_codes and isinstance(words[0], str):
+    if 0 < len(words) <= 3 and is_suspect and not are_codes:
         return "other", words[0]
     return "other" if is_varied else "category", None

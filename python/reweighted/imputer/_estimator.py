@@ -137,9 +137,12 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: i
         count, columns = checks.integer("n", n, at_least=1), self._model.columns
         require_memory(16 * count * math.prod(sheet.shape), f"{count:,} copies of X", "Lower n.")
         gaps, seed = columns.gaps(values), checks.seed(self.random_state)
+        used = self._model.design.used
         draws = self._model.draw(values, count, seed, thread_count(self.n_threads))
         self._warn(self._empty_rows(values))
-        return [_as_given(X, columns.write(sheet, drawn, gaps, self._flags())) for drawn in draws]
+        return [
+            _as_given(X, columns.write(sheet, drawn, gaps, self._flags(), used)) for drawn in draws
+        ]
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fitted imputer for `reweighted.load`. A failure spares an earlier file."""
@@ -166,7 +169,7 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: i
         )
         if warns:
             self._warn(empty, faults=_describe_doubts(doubtful))
-        filled = _as_given(X, columns.write(sheet, values, gaps, flags))
+        filled = _as_given(X, columns.write(sheet, values, gaps, flags, self._model.design.used))
         if errors is None:
             return filled
         every = np.full((sheet.shape[0], sheet.shape[1] + len(flags)), np.nan)

@@ -53,7 +53,8 @@ class Frame:
         precision = np.float32 if column.dtype == self._nw.Float32 else np.float64
         if self._is_pandas:
             return column.to_native().to_numpy(dtype=precision, na_value=np.nan)
-        return column.cast(self._nw.Float64).to_numpy().astype(precision, copy=False)
+        plain = column if column.dtype.is_integer() else column.cast(self._nw.Float64)
+        return plain.to_numpy().astype(precision, copy=False)
 
     def cells(self, j: int, step: int = 1) -> tuple[list[Any], NDArray[np.intp]]:
         """The distinct values of every `step`th row, and which one each holds: -1 for a gap."""
@@ -72,13 +73,16 @@ class Frame:
             return _filled_in_pandas(column.to_native(), rows, values)
         if isinstance(values, np.ndarray) and self.kind(j) in ("number", "boolean"):
             return column.scatter(rows, values)
-        cells = column.to_list()
+        # A column of nothing but gaps may have any type.
+        is_typed = self.kind(j) != "other" and not (
+            self.kind(j) == "number" and isinstance(values[0], str)
+        )
+        cells = column.to_list() if is_typed else [None if v != v else v for v in column.to_list()]
         for row, value in zip(
             rows, values.tolist() if isinstance(values, np.ndarray) else values, strict=True
         ):
             cells[row] = value
         native, library = column.to_native(), self._nw.get_native_namespace(column)
-        is_typed = self.kind(j) != "other"  # A column of nothing but gaps may have no type.
         if column.implementation.is_pyarrow():
             native = library.chunked_array([cells], native.type if is_typed else None)
         else:

@@ -44,6 +44,7 @@ class TableModel:
     ranges: Ranges
     relations: Floats
     time: Time | None = None
+    doubts_far_values: bool = True
 
     def fill(self, values: Values, errors: Floats | None, threads: int) -> NDArray[np.intp]:
         """Writes over the gaps, and into `errors`. Returns the rows that are left in doubt."""
@@ -56,7 +57,7 @@ class TableModel:
             fills = self.ranges.fills(means, spreads, np.nan_to_num(unit))
             values.numbers[rows] = np.where(gaps, fills, part.numbers)
             if errors is not None:
-                errors[rows] = np.where(gaps, spreads, 0.0)
+                errors[rows] = np.where(gaps, np.hypot(spreads, unit * self._excess(part)), 0.0)
             for owner, count in self._filled_categories():
                 likeliest = self.design.chances(estimate.means, owner, count).argmax(axis=1)
                 values.codes[rows, owner] = np.where(
@@ -75,7 +76,7 @@ class TableModel:
                 # Every part of one draw comes from the same model.
                 models = np.random.default_rng([seed, number, 0, 1])
                 scores = self.blend.deviations(
-                    self._table(given, guesses), estimate, models, rng, threads
+                    self._table(given, guesses, threads), estimate, models, rng, threads
                 )
                 moved = estimate.means + scores * np.sqrt(estimate.variances)
                 numbers = self.ranges.draws(*self._in_units(moved, estimate.variances))
@@ -107,6 +108,16 @@ class TableModel:
                 estimate = self._estimate(given, guesses, threads)
         return given, estimate
 
+    def _excess(self, part: Values) -> Floats | float:
+        """How far each row's values were pulled in, in spreads. Its fills may be off by as much."""
+        if not self.doubts_far_values:
+            return 0.0
+        scales, numbers = self.design.scales, part.numbers[:, self.design.used]
+        beyond = np.abs(numbers - np.clip(numbers, scales.low, scales.high)) * (
+            scales.low < scales.high
+        )
+        return np.fmax.reduce(beyond / scales.spread, axis=1, keepdims=True, initial=0)
+
     def _filled_categories(self) -> list[tuple[int, int]]:
         """Each one's place, and how many levels it has."""
         return [(k, len(c.levels)) for k, c in enumerate(self.columns.categories) if c.is_filled]
@@ -131,12 +142,14 @@ class TableModel:
                 guesses[rows] if guesses else None,
             )
 
-    def _table(self, part: Values, guesses: Guesses | None) -> Floats:
+    def _table(self, part: Values, guesses: Guesses | None, threads: int) -> Floats:
         standard = self.design.encode(part)
+        if self.design.numbers and (self.blend.families or self.blend.base is not self.completion):
+            _base.blank_outliers(self.completion, standard[:, : self.design.numbers], threads)
         return np.hstack([standard, guesses.columns]) if guesses else standard
 
     def _estimate(self, part: Values, guesses: Guesses | None, threads: int) -> Estimate:
-        table = self._table(part, guesses)
+        table = self._table(part, guesses, threads)
         estimate = self.blend.estimate(table, threads)
         means, variances, numbers = (
             estimate.means,

@@ -35,6 +35,7 @@ def upgraded(state: dict[str, Any]) -> dict[str, Any]:
         Blend.of(state["completion_"]),
         Ranges.unknown(np.array(limits)),
         np.zeros((0, scales.centre.size + 1)),
+        doubts_far_values=False,
     )
     return state | {"_model": model, "_flagged": [], "_names": []}
 
@@ -72,6 +73,7 @@ def flatten(imputer: Any) -> tuple[dict[str, Any], Arrays]:
         "width": imputer.n_features_in_,
         "names": _plain(imputer._names),
         "feature_names": _plain(getattr(imputer, "feature_names_in_", None)),
+        "doubts_far_values": model.doubts_far_values,
         "flagged": imputer._flagged,
         "markers": _plain([list(columns.markers.numbers), list(columns.markers.texts)]),
         "categories": columns.categories,
@@ -115,7 +117,9 @@ def restore(estimator: Any, completion: Completion, saved: Contents) -> Any:
         raise ValueError("its model does not match its columns")
     ranges = Ranges(*saved.array("ranges", 3, 2, count, finite=False))
     relations = saved.array("relations", None, design.numbers + 1)
-    imputer._model = TableModel(columns, design, completion, blend, ranges, relations, time)
+    imputer._model = TableModel(
+        columns, design, completion, blend, ranges, relations, time, bool(own["doubts_far_values"])
+    )
     imputer._flagged = checks.positions("flagged", own["flagged"], width).tolist()
     imputer._names, imputer.completion_ = list(_option(own["names"])), completion
     if own["feature_names"] is not None:

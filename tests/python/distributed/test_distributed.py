@@ -30,9 +30,19 @@ def spread(table):
 
 
 def test_with_no_client_a_local_cluster_comes_and_goes():
-    children = set(multiprocessing.active_children())
+    children, environment = set(multiprocessing.active_children()), dict(os.environ)
     np.testing.assert_allclose(rw.distributed.complete(spread(TABLE)).to_dense(), LOCAL, atol=1e-3)
     assert set(multiprocessing.active_children()) == children
+    assert os.environ == environment
+
+
+def test_an_adaptive_cluster_is_asked_for_workers():
+    A, y, x = sparse_problem(12, 25, 2)
+    options = {"dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
+    with Client(n_workers=0, threads_per_worker=1, host="127.0.0.1", **options) as client:
+        client.cluster.adapt(minimum=0, maximum=1, interval="100ms", wait_count=100)
+        found = rw.recover(A, np.column_stack([y, -y]), executor=client).x
+    np.testing.assert_allclose(found, np.column_stack([x, -x]), atol=1e-8)
 
 
 @pytest.fixture(scope="module")

@@ -128,6 +128,16 @@ def test_a_sure_fill_may_leave_the_range_that_was_seen():
     assert filled[0, 1] == pytest.approx(9, rel=0.02)
 
 
+def test_a_long_tail_is_followed_and_a_far_value_widens_its_rows_error_bars():
+    truth = np.exp(2 * np.random.default_rng(0).standard_normal((500, 1))) * [1, 2]
+    table, largest = truth.copy(), np.argsort(truth[:, 0])[-5::2]
+    table[largest, 1] = NAN
+    imputer = rw.Imputer().fit(table)
+    np.testing.assert_allclose(imputer.transform(table), truth, rtol=0.05)
+    filled, std = imputer.transform([[1e6, NAN]], return_std=True)
+    assert abs(filled[0, 1] - 2e6) < 3 * std[0, 1]
+
+
 def test_the_smoother_leaves_each_value_out():
     series = hidden(np.random.default_rng(0).standard_normal((12, 2)), 0.3)[:, 1]
     covariance = 0.8 ** np.abs(np.subtract.outer(*[np.arange(12)] * 2)) + 0.2 * np.eye(12)

@@ -32,7 +32,9 @@ _TRIAL_SWEEPS = 15
 
 _NEARLY_SETTLED = 0.01  # The gain at which residuals are worth a look.
 _SWEEPS_BETWEEN_VERDICTS, _MOST_PROBE_SWEEPS = 2, 24
-_SWEEPS_TO_FORGET = 2
+_SWEEPS_TO_FORGET, _SWEEPS_TO_MATURE = 2, 10
+_EARLY_LOOK = 3  # The sweep after which a probe starts, if the values themselves call for one.
+_FEW_OUTLIERS = 30
 _STEADY = 0.03  # A relative change in the noise that calls for no new verdict.
 
 
@@ -102,6 +104,20 @@ class LearnedFit:
         while learner is not self.learner:
             learner = self.learner
             self.status = learner.run(tol, max_sweeps, after_sweep)
+        if self.status is Status.CONVERGED and self._knee < math.inf:
+            self._confirm_verdict()
+
+    def _confirm_verdict(self) -> None:
+        """A line that was slow to be fitted may have had good entries discounted."""
+        source = self._source
+        if (
+            before := source.outliers(source.verdict)[0].size if source.verdict else 0
+        ) > _FEW_OUTLIERS:
+            return
+        verdict = self._judge.with_knee(self._verdict(), self._knee)
+        if source.outliers(verdict)[0].size < before:
+            source.see(source.col_units, verdict, source.units)
+            self.learner = self.learner.after_sweeps(_SWEEPS_TO_FORGET)
 
     @property
     def discounts(self) -> bool:
@@ -146,9 +162,15 @@ class LearnedFit:
         """Renews the trust in the entries. It may put another learner in this one's place."""
         source, learner, judge = self._source, self.learner, self._judge
         is_calm = abs(learner.gain) <= nearly_settled and learner.sweeps > _SWEEPS_BETWEEN_VERDICTS
-        if not self._has_looked and is_calm and not is_last:
-            self._has_looked = True
-            if first := judge.first_of_probe(self._verdict(), bool(self._options.robust)):
+        if not self._has_looked and not is_last and (is_calm or learner.sweeps == _EARLY_LOOK):
+            insists = bool(self._options.robust)
+            first = (
+                judge.first_of_probe(self._verdict(), insists)
+                if is_calm
+                else judge.first_by_values()
+            )
+            self._has_looked = is_calm or first is not None
+            if first:
                 self._plain, self._knee = (
                     _Candidate(learner, source.units, source.verdict),
                     LEAST_KNEE,
@@ -193,7 +215,9 @@ class LearnedFit:
         """A few sweeps without the hidden cells make a fit forget them."""
         source = self._source
         source.see(source.col_units, fit.verdict, fit.units, self._judge.hidden)
-        learner = fit.learner.after_sweeps(_SWEEPS_TO_FORGET)
+        learner = fit.learner.after_sweeps(
+            _SWEEPS_TO_MATURE if fit.learner.sweeps <= _EARLY_LOOK else _SWEEPS_TO_FORGET
+        )
         return self._judge.of_fit(self._solved_rows(learner), learner.columns, learner.rank)
 
     def _verdict(self) -> Verdict:

@@ -64,15 +64,23 @@ class Judge:
         if not (insists or self.can_tell(2)):
             return None
         # A fit can spend components on a few large values, which then leave no residual.
-        if (raw := self._of_values).spread:
-            scores = raw.scores(self._source.sample)
-            are_apart = (
-                has_heavy_tails(scores) and knee_of(scores) < math.inf and self._is_suspect(raw)
-            )
-            are_fitted = all(_has_spike(side.factors) for side in (verdict.rows, verdict.cols))
-            if are_apart or are_fitted or self._source.verdict:
-                return self.with_knee(raw, LEAST_KNEE)
+        are_fitted = all(_has_spike(side.factors) for side in (verdict.rows, verdict.cols))
+        if self._values_call_for_probe or (are_fitted and self._of_values.spread):
+            return self.with_knee(self._of_values, LEAST_KNEE)
         return self.with_knee(verdict, LEAST_KNEE) if insists or self._is_suspect(verdict) else None
+
+    def first_by_values(self) -> Verdict | None:
+        """The same, before there is a fit worth judging."""
+        is_called_for = self.can_tell(2) and self._values_call_for_probe
+        return self.with_knee(self._of_values, LEAST_KNEE) if is_called_for else None
+
+    @functools.cached_property
+    def _values_call_for_probe(self) -> bool:
+        if not (raw := self._of_values).spread:
+            return False
+        scores = raw.scores(self._source.sample)
+        are_apart = has_heavy_tails(scores) and knee_of(scores) < math.inf and self._is_suspect(raw)
+        return are_apart or self._source.verdict is not None
 
     def of_fit(self, rows: Records, columns: Records, rank: int) -> Verdict:
         """With its spread, but nothing yet for lines that are loud or tied."""

@@ -17,6 +17,7 @@ _RIDGE_ROWS_PER_COLUMN = 0.08
 _FENCE = 3.0
 # If it is this many times as far out as the fence, and alone in its row, it counts as a gap.
 _WILD = 3.0
+_STEP_IN_A_TAIL = 3.0
 _MOST_ROWS_FOR_QUANTILES = 20_000
 
 
@@ -28,6 +29,17 @@ def _fenced(table: Floats, low: Floats, high: Floats) -> Floats:
     is_wild = np.abs(table[cells] - fenced[cells]) > (_WILD - 1) / 2 * (high - low)[cells[1]]
     fenced[cells] = np.where(is_wild, np.nan, fenced[cells])
     return fenced
+
+
+def _past_unbroken_tail(table: Floats, fences: Floats) -> Floats:
+    """Amounts are often skewed: they run on past the fence, each not far beyond the one before."""
+    fences = fences.copy()
+    for j in np.flatnonzero((table > fences).any(axis=0) & ~(table < 0).any(axis=0)):
+        tail = np.sort(table[table[:, j] > fences[j] / _STEP_IN_A_TAIL, j])
+        if tail[0] <= fences[j]:
+            is_last = np.append(tail[1:] > _STEP_IN_A_TAIL * tail[:-1], True)
+            fences[j] = _STEP_IN_A_TAIL * tail[is_last.argmax()]
+    return fences
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +60,7 @@ class ColumnScales:
         low, high = sample[inset, columns], sample[last - inset, columns]
         reach = np.where((high > low) & (last >= 10), _FENCE * (high - low), np.inf)
         low, high = np.nan_to_num(low) - reach, np.nan_to_num(high) + reach
+        high = _past_unbroken_tail(table, high)
         fenced = _fenced(table, low, high)
         seen = ~np.isnan(fenced)
         size = np.nanmax(np.abs(fenced), axis=0)

@@ -6,14 +6,14 @@ and the costs are brought to order one, and every answer is checked afterwards.
 
 import threading
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import Future, wait
 from typing import Any
 
 import highspy
 import numpy as np
 import scipy.sparse
 
-from ..._support import checks
+from ..._support import checks, exiting
 from ..._support.memory import TooLargeError, require_memory
 from ..._support.types import Floats
 from .._problem import Problem
@@ -24,6 +24,7 @@ from ._scaling import equilibrate
 _OPTIONS: dict[str, bool | float | str] = {
     "output_flag": False,
     "solver": "simplex",
+    "threads": 1,  # The simplex method is serial. Its pool belongs to the thread that runs it.
     "presolve": "off",  # Presolve cannot be interrupted, and leaves no basis to refine with.
     "simplex_strategy": 0,  # Its own choice, which is the primal simplex once costs change.
     "primal_feasibility_tolerance": 1e-10,
@@ -189,14 +190,27 @@ def _run_interruptibly(highs: Any, tick: Callable[[], None]) -> None:
 
     highs.setCallback(poll, None)
     highs.startCallback(highspy.cb.HighsCallbackType.kCallbackSimplexInterrupt)
-    with ThreadPoolExecutor(1) as worker:
+    running: Future[Any] = Future()
+
+    def run() -> None:
         try:
-            running = worker.submit(highs.run)
-            while not wait([running], timeout=0.1).done:
-                tick()
-            running.result()
-        finally:
-            abandoned.set()
+            running.set_result(highs.run())
+        except Exception as error:
+            running.set_exception(error)
+
+    worker = threading.Thread(target=run, daemon=True)
+    exiting.stoppers[worker] = abandoned
+    exiting.leave_if_exiting()
+    try:
+        worker.start()
+        while not wait([running], timeout=0.1).done:
+            tick()
+        running.result()
+    finally:
+        abandoned.set()
+        if worker.is_alive():
+            worker.join()
+    exiting.leave_if_exiting()
 
 
 def _solve_scaled(solve: Callable[[Floats], tuple[Any, Floats]], rhs: Floats) -> Floats:
