@@ -20,7 +20,9 @@ class BatchedSweep {
 
   // `elements` is at least packed(size + 1), for the largest size to come.
   BatchedSweep(Index most_size, Index elements)
-      : storage_(Storage::Zero(elements * kLanes)), work_(2 * (most_size + 1) * kLanes) {}
+      : storage_(Storage::Zero(elements * kLanes)),
+        columns_(Storage::Zero(kPivots * (most_size + 1) * kLanes)),
+        floors_((most_size + 1) * kLanes) {}
 
   Scalar* element(Index index) { return storage_.data() + index * kLanes; }
   Packet get(Index index) { return simd::load<Packet>(element(index)); }
@@ -49,75 +51,126 @@ class BatchedSweep {
   // Without `Whole`, only the rows below each pivot are updated: an L D L' factorisation.
   template <bool Whole, bool WithDeterminant>
   Lanes sweep(Index size) {
-    Scalar* const column = work_.data();
-    Scalar* const floors = column + (size + 1) * kLanes;
     // A pivot that rounding has cancelled is held positive, which acts as a tiny ridge.
     const auto tiny = simd::broadcast<Packet>(4 * std::numeric_limits<Scalar>::epsilon());
-    for (Index k = 0; k < size; ++k) {
-      simd::store(floors + k * kLanes, simd::pmul(tiny, get(packed(k, k))));
-    }
-    Lanes log_determinant = Lanes::Zero();
-    Lanes product = Lanes::Ones();
-    for (Index k = 0; k < size; ++k) {
-      const Index top = Whole ? 0 : k + 1;
-      const auto for_each_in_column = [&](const auto& visit) {
-        for (Index i = top, at = packed(k); i < k; ++i, ++at) visit(column + i * kLanes, at);
-        for (Index i = k, at = packed(k, k); i <= size; at += ++i) visit(column + i * kLanes, at);
-      };
-      for_each_in_column([&](Scalar* copy, Index at) { simd::store(copy, get(at)); });
-      const Packet pivot = simd::pmax(get(packed(k, k)), simd::load<Packet>(floors + k * kLanes));
-      const Packet inverse = simd::pdiv(simd::broadcast<Packet>(1), pivot);
-      // Four rows at a time, so that each load of the column serves four updates.
-      Index row = top;
-      for (; (size + 1 - row) % 4 != 0; ++row) update_rows<1>(column, inverse, top, row);
-      for (; row <= size; row += 4) update_rows<4>(column, inverse, top, row);
-      for_each_in_column([&](const Scalar* copy, Index at) {
-        set(at, simd::pmul(simd::load<Packet>(copy), inverse));
-      });
-      set(packed(k, k), simd::pnegate(inverse));
-      if constexpr (!WithDeterminant) continue;
-      simd::store(product.data(), simd::pmul(simd::load<Packet>(product.data()), pivot));
-      if ((size - 1 - k) % kPivotsPerLogarithm == 0) {
-        log_determinant += product.log();
-        product.setOnes();
-      }
-    }
-    return log_determinant;
+    for (Index k = 0; k < size; ++k)
+      simd::store(&floors_[k * kLanes], simd::pmul(tiny, get(packed(k, k))));
+    Determinant determinant;
+    Determinant* const wanted = WithDeterminant ? &determinant : nullptr;
+    Index k = 0;
+    for (; k + kPivots <= size; k += kPivots) sweep_panel<Whole, kPivots>(k, size, wanted);
+    if (size - k == 3) sweep_panel<Whole, 3>(k, size, wanted);
+    if (size - k == 2) sweep_panel<Whole, 2>(k, size, wanted);
+    if (size - k == 1) sweep_panel<Whole, 1>(k, size, wanted);
+    return WithDeterminant ? determinant.logarithm() : Lanes::Zero();
   }
 
  private:
   using Storage = Eigen::Array<Scalar, Eigen::Dynamic, 1>;
 
-  // A logarithm costs as much as a small update, and this many pivots multiply without overflow.
-  static constexpr Index kPivotsPerLogarithm = sizeof(Scalar) == 8 ? 4 : 1;
+  // A processor stores half as often as it multiplies, so each element takes several pivots at
+  // once.
+  static constexpr int kPivots = 4;
 
-  // Takes scale * column column' from `Count` rows, from position `left` to the diagonal.
+  // A logarithm costs as much as a small update, so there is only one.
+  struct Determinant {
+    Packet mantissa = simd::broadcast<Packet>(1);
+    Packet exponent = simd::broadcast<Packet>(0);
+
+    void multiply(const Packet& pivot) {
+      Packet more;
+      mantissa = simd::pfrexp(simd::pmul(mantissa, pivot), more);
+      exponent = simd::padd(exponent, more);
+    }
+
+    [[nodiscard]] Lanes logarithm() const {
+      const auto log_two = simd::broadcast<Packet>(static_cast<Scalar>(EIGEN_LN2));
+      Lanes result;
+      simd::store(result.data(), simd::pmadd(exponent, log_two, simd::plog(mantissa)));
+      return result;
+    }
+  };
+
+  // What the pivots from `first` on do to any other row.
   template <int Count>
-  EIGEN_ALWAYS_INLINE void update_rows(const Scalar* column, const Packet& scale, Index left,
-                                       Index first) {
-    Packet factors[Count];
-    Scalar* rows[Count];
-    for (int r = 0; r < Count; ++r) {
-      const auto value = simd::load<Packet>(column + (first + r) * kLanes);
-      factors[r] = simd::pnegate(simd::pmul(value, scale));
-      rows[r] = element(packed(first + r));
+  struct Panel {
+    Packet scales[Count];          // Minus one over each pivot.
+    Packet columns[Count][Count];  // Each pivot's column of the panel, at its turn.
+  };
+
+  template <bool Whole, int Count>
+  EIGEN_ALWAYS_INLINE Panel<Count> sweep_corner(Index first, Determinant* determinant) {
+    Panel<Count> panel;
+    Packet corner[Count][Count];
+    for (int i = 0; i < Count; ++i) {
+      for (int j = 0; j <= i; ++j) corner[i][j] = get(packed(first + i, first + j));
     }
-    const auto update = [&](int r, Index j, const Packet& value) {
-      Scalar* const target = rows[r] + j * kLanes;
-      simd::store(target, simd::pmadd(factors[r], value, simd::load<Packet>(target)));
-    };
-    for (Index j = left; j <= first; ++j) {
-      const auto value = simd::load<Packet>(column + j * kLanes);
-      for (int r = 0; r < Count; ++r) update(r, j, value);
+    for (int p = 0; p < Count; ++p) {
+      const Packet pivot =
+          simd::pmax(corner[p][p], simd::load<Packet>(&floors_[(first + p) * kLanes]));
+      if (determinant != nullptr) determinant->multiply(pivot);
+      Packet* const column = panel.columns[p];
+      panel.scales[p] = simd::pdiv(simd::broadcast<Packet>(-1), pivot);
+      for (int i = 0; i < Count; ++i) column[i] = corner[std::max(i, p)][std::min(i, p)];
+      for (int i = Whole ? 0 : p + 1; i < Count; ++i) {
+        const Packet factor = simd::pmul(column[i], panel.scales[p]);
+        for (int j = Whole ? 0 : p + 1; j <= i; ++j) {
+          if (i != p && j != p) corner[i][j] = simd::pmadd(factor, column[j], corner[i][j]);
+        }
+        corner[std::max(i, p)][std::min(i, p)] = simd::pnegate(factor);
+      }
+      corner[p][p] = panel.scales[p];
     }
-    for (int j = 1; j < Count; ++j) {
-      const auto value = simd::load<Packet>(column + (first + j) * kLanes);
-      for (int r = j; r < Count; ++r) update(r, first + j, value);
+    for (int i = 0; i < Count; ++i) {
+      for (int j = 0; j <= i; ++j) set(packed(first + i, first + j), corner[i][j]);
+    }
+    return panel;
+  }
+
+  // The arithmetic is that of one pivot after another.
+  template <bool Whole, int Count>
+  void sweep_panel(Index first, Index size, Determinant* determinant) {
+    const Panel<Count> panel = sweep_corner<Whole, Count>(first, determinant);
+    Scalar* const matrix = storage_.data();
+    Scalar* const columns = columns_.data();
+    const Index end = first + Count;
+    for (Index i = Whole && first > 0 ? 0 : end; i <= size; i = i + 1 == first ? end : i + 1) {
+      const auto crossing = [&](int p) {
+        return matrix + (i < first ? packed(first + p, i) : packed(i, first + p)) * kLanes;
+      };
+      Packet factors[Count];
+      for (int p = 0; p < Count; ++p) {
+        auto value = simd::load<Packet>(crossing(p));
+        for (int q = 0; q < p; ++q) value = simd::pmadd(factors[q], panel.columns[q][p], value);
+        simd::store(columns + (i * Count + p) * kLanes, value);
+        factors[p] = simd::pmul(value, panel.scales[p]);
+      }
+      for (int p = 0; p < Count; ++p) {
+        Packet value = simd::pnegate(factors[p]);
+        for (int q = Whole ? p + 1 : Count; q < Count; ++q)
+          value = simd::pmadd(factors[q], panel.columns[q][p], value);
+        simd::store(crossing(p), value);
+      }
+      Scalar* const row = matrix + packed(i) * kLanes;
+      if (Whole) update<Count>(row, columns, factors, 0, std::min(first, i + 1));
+      update<Count>(row, columns, factors, end, i + 1);
     }
   }
 
-  Storage storage_;
-  Storage work_;
+  template <int Count>
+  EIGEN_ALWAYS_INLINE static void update(Scalar* row, const Scalar* columns, const Packet* factors,
+                                         Index begin, Index end) {
+    for (Index j = begin; j < end; ++j) {
+      auto value = simd::load<Packet>(row + j * kLanes);
+      for (int p = 0; p < Count; ++p) {
+        value =
+            simd::pmadd(factors[p], simd::load<Packet>(columns + (j * Count + p) * kLanes), value);
+      }
+      simd::store(row + j * kLanes, value);
+    }
+  }
+
+  Storage storage_, columns_, floors_;
 };
 
 }  // namespace rw

@@ -9,7 +9,10 @@
 namespace rw {
 namespace {
 
-constexpr Index kMostBlockRows = 512;  // At 1 KiB a row, half of a second-level cache.
+// At 1 KiB a row, the usual block is half of a second-level cache. But every block reads all of the
+// columns, so many columns, which no cache holds, call for larger blocks.
+constexpr Index kUsualBlockRows = 512;
+constexpr Index kMostBlockRows = 2048;
 constexpr Index kLeastBlocks = 8;
 constexpr Index kEntriesWorthOneRow = 12;  // Solving for a row costs about this many entries.
 
@@ -53,7 +56,9 @@ RowBlocks::RowBlocks(Index n_rows, Index n_cols, const PositionsIn& entry_rows,
   const Index size = entry_values.size();
   require(entry_weights.size() == 0 || entry_weights.size() == size, "the lengths differ");
   const Index least_blocks = std::max<Index>(kLeastBlocks, Runtime::threads());
-  block_rows = std::min(kMostBlockRows, round_up((rows + least_blocks - 1) / least_blocks, 16));
+  block_rows = round_up(std::min(std::clamp(cols / 5, kUsualBlockRows, kMostBlockRows),
+                                 (rows + least_blocks - 1) / least_blocks),
+                        16);
 
   // `col` first holds where each entry came from, which saves an array as long as the data.
   const auto divisor = static_cast<std::uint32_t>(block_rows);

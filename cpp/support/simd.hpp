@@ -40,6 +40,8 @@ EIGEN_ALWAYS_INLINE Packet broadcast(typename Eigen::internal::unpacket_traits<P
 
 using Eigen::internal::padd;
 using Eigen::internal::pdiv;
+using Eigen::internal::pfrexp;
+using Eigen::internal::plog;
 using Eigen::internal::pmadd;
 using Eigen::internal::pmax;
 using Eigen::internal::pmul;

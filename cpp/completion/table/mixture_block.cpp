@@ -6,7 +6,8 @@ namespace rw {
 namespace {
 
 PieceSweep sweep_for_rows(const FloatMatrixIn& rows) {
-  const Index most = rows.array().isNaN().rowwise().count().maxCoeff();
+  Index most = 0;
+  for (const auto row : rows.rowwise()) most = std::max(most, row.array().isNaN().count());
   return {most, packed(most + 1)};
 }
 
@@ -34,13 +35,15 @@ MixtureBlock::MixtureBlock(const FloatMatrixIn& table, Index top, Index rows)
       starts_(1, 0),
       sweep_(sweep_for_rows(table.middleRows(top, rows))),
       products_(rows, known_.cols() * kPiecesInPacket) {
-  for (Index i = 0; i < rows; ++i) {
+  const auto own = table.middleRows(top, rows).array();
+  known_.leftCols(table.cols()) = own.isNaN().select(0, own);
+  gaps_.resize(own.size() + 1);
+  for (Index i = 0, count = 0; i < rows; ++i) {
     for (Index j = 0; j < table.cols(); ++j) {
-      const float value = table(top + i, j);
-      known_(i, j) = std::isnan(value) ? 0 : value;
-      if (std::isnan(value)) gaps_.push_back(j);
+      gaps_[count] = j;
+      count += static_cast<Index>(std::isnan(own(i, j)));
     }
-    starts_.push_back(static_cast<Index>(gaps_.size()));
+    starts_.push_back(count);
   }
 }
 

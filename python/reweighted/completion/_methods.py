@@ -1,7 +1,8 @@
 """The table of methods. A new one needs a folder, and its name here."""
 
 from . import exact, learned, table, thresholding
-from ._choice import fit_best, fit_exact, fit_table
+from ._choice import fit_best, fit_table
+from ._exactness import fit_exact
 from ._result import METHODS
 
 METHODS.update({"exact": exact, "learned": learned, "table": table, None: thresholding})

@@ -34,6 +34,7 @@ _FLAT = 1.5
 
 # A step must cut the misfit to this share to keep a rank held; a run of steps, to keep going.
 _HELD_PROGRESS = 0.92
+_BRISK_PROGRESS = 0.8  # Over two steps.
 _STALL_STEPS, _STALL_PROGRESS = 15, 0.75
 
 # Misfits that rounding alone explains, in double and in single precision.
@@ -47,13 +48,18 @@ def fit(request: Request) -> Completion:
     return run_exact(request, request.max_rank, _MAX_STEPS).result()
 
 
-def run_exact(request: Request, max_rank: int, max_steps: int) -> "ExactFit":
+def run_exact(
+    request: Request, max_rank: int, max_steps: int, *, is_patient: bool = True
+) -> "ExactFit":
     exact = ExactFit(request.problem, max_rank, request.seed, request.warm_start)
+    exact.is_patient = is_patient
     exact.run(request.history, request.tol or _TOL, request.max_iter or max_steps)
     return exact
 
 
 class ExactFit:
+    is_patient = True  # Or it gives up at the first sign of noise.
+
     def __init__(
         self, problem: Problem, max_rank: int, seed: int, start: Completion | None
     ) -> None:
@@ -79,6 +85,10 @@ class ExactFit:
     @property
     def fits(self) -> bool:
         return self._status is Status.CONVERGED
+
+    @property
+    def found_a_gap(self) -> bool:
+        return self._held_steps is not None
 
     def run(self, history: History, tol: float, max_steps: int) -> None:
         self._status = self._iterate(
@@ -147,6 +157,13 @@ class ExactFit:
         slowed = len(misfits) > 2 and misfits[-1] > _HELD_PROGRESS * misfits[-2]
         if slowed and misfits[-1] <= self._rounding:
             return Status.CONVERGED
+        is_sluggish = len(misfits) > 4 and misfits[-1] > _BRISK_PROGRESS * misfits[-3]
+        if (
+            not self.is_patient
+            and (is_sluggish or (slowed and self._held_steps))
+            and misfits[-1] > self._rounding
+        ):
+            return Status.STALLED
         if slowed and (self._held_steps or 0) > 1:
             last, following = values[self.rank - 1], values[self.rank :][:_LOOK_AHEAD]
             is_noise = following.size == _LOOK_AHEAD and following[0] < _FLAT * following[-1]

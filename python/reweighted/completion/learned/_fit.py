@@ -6,6 +6,7 @@ predicts hidden entries better. Honest data that the model only partly fits fail
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -80,9 +81,13 @@ class LearnedFit:
         self.learner = self._new_learner(options.start)
 
     def run(
-        self, history: History, tol: float | None, max_sweeps: int | None, pause_below: float = 0.0
+        self,
+        history: History,
+        tol: float | None,
+        max_sweeps: int | None,
+        pause: Callable[[Learner], bool] = lambda _: False,
     ) -> None:
-        """Pauses, as if stopped, once the noise's share of the variance is below `pause_below`."""
+        """Pauses, as if stopped, once `pause` holds. Calling again resumes."""
         tol, max_sweeps = tol or _TOL, max_sweeps or _MAX_SWEEPS
 
         def after_sweep() -> bool:
@@ -95,10 +100,11 @@ class LearnedFit:
                 steps=1,
                 noise_std=self._noise_std,
             )
-            is_last = learner.sweeps >= max_sweeps or learner.noise_variance < pause_below
+            pauses = pause(learner)
+            is_last = learner.sweeps >= max_sweeps or pauses
             if not stop:
                 self._review(max(tol, _NEARLY_SETTLED), is_last)
-            return stop or learner is not self.learner or learner.noise_variance < pause_below
+            return stop or learner is not self.learner or pauses
 
         learner: Learner = None  # type: ignore[assignment]
         while learner is not self.learner:
@@ -122,6 +128,10 @@ class LearnedFit:
     @property
     def discounts(self) -> bool:
         return self._source.verdict is not None
+
+    @property
+    def has_column_units(self) -> bool:
+        return self._source.col_units is not None
 
     def _column_units(self, wild: Verdict | None) -> tuple[ColumnUnits, bool] | None:
         """Any that may suit, and whether they are sure to."""

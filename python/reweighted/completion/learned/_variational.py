@@ -36,7 +36,7 @@ _ALIVE, _WEAK, _FIRM, _STRONG, _CLEAR = 0.01, 0.1, 0.25, 0.5, 0.7
 # found by trying twice the rank for a few sweeps, with the noise held down.
 _FLAT_SPECTRUM, _WORTH_A_TRIAL = 1.35, 0.85
 _LEAST_HIDDEN_SHARE = 0.4  # Of the noise, that the components left out must be able to explain.
-_MANY_COMPONENTS = 6
+_MANY_COMPONENTS, _FLAT_TO_THE_TOP = 6, 1.8
 _TRIAL_NOISE_SHARES = (0.3, 0.2, 0.1, 0.1, 0.05, 0.05, 0.03, 0.03)
 
 LEAST_NOISE = 1e-12
@@ -198,7 +198,7 @@ class Learner:
         strengths = self.spectrum.strengths[self.spectrum.known > _FIRM]
         if self._noise_is_given or strengths.size < _MANY_COMPONENTS or self.rank >= self._max_rank:
             return False
-        is_flat = np.quantile(strengths, 0.75) < _FLAT_SPECTRUM * np.median(strengths)
+        is_flat = strengths.max() < _FLAT_TO_THE_TOP * np.median(strengths)
         hidden = (self._rows.coverage.determinable_rank() - self.rank) * np.median(strengths) ** 2
         is_faint = np.median(self.spectrum.known[self.spectrum.known > _FIRM]) < _CLEAR
         return bool(is_flat and is_faint and hidden > _LEAST_HIDDEN_SHARE * self.noise_variance)
@@ -206,6 +206,13 @@ class Learner:
     @property
     def _has_no_noise_left(self) -> bool:
         return self.noise_variance <= LEAST_NOISE and not self._noise_is_given
+
+    @property
+    def is_full_of_equals(self) -> bool:
+        """The first components are all in use, and about equal: the true rank is likely higher."""
+        strengths = self.spectrum.strengths
+        is_full = self.sweeps == _SWEEPS_TO_TAKE_ROOT + 1 and self.spectrum.rank >= _FIRST_RANK - 1
+        return bool(is_full and strengths.max() < _FLAT_TO_THE_TOP * np.median(strengths))
 
     def _components_wanted(self, settled: bool) -> int:
         alive = self.spectrum.rank

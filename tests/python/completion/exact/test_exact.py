@@ -26,6 +26,16 @@ def test_near_the_counting_limit():
     assert relative_error(exact(observed).to_dense(), truth) < 1e-9
 
 
+@pytest.mark.parametrize("noise", [0, 0.1])
+def test_many_equal_components_get_an_early_exact_attempt(noise):
+    observed, truth = low_rank_problem((240, 200), 25, seen=0.5, noise=noise)
+    result = rw.complete(observed)
+    assert (result.rank, result.method) == (25, "learned" if noise else "exact")
+    assert [record.stage for record in result.history].index("exact") < 6
+    by_factors = relative_error(rw.complete(observed, method="learned").to_dense(), truth)
+    assert relative_error(result.to_dense(), truth) < (1.02 * by_factors if noise else 1e-10)
+
+
 @pytest.mark.parametrize("noise_std", [0, None])
 def test_an_ill_conditioned_matrix(noise_std):
     rng = np.random.default_rng(0)
