@@ -93,7 +93,7 @@ def _machine() -> str:
 def _chart(rows: list[Row], path: Path) -> None:
     import matplotlib.pyplot as plt
 
-    raced = [row for row in rows if row.ratio and row.target[0] in "PHCKOSTV"]
+    raced = [row for row in rows if row.ratio and row.target[0] in "PHCKOSTUVX"]
     figure, axes = plt.subplots(figsize=(10, 1.3 + 0.25 * len(raced)), layout="constrained")
     colours = ["tab:blue" if row.ratio >= 1 else "tab:red" for row in raced]
     bars = axes.barh(range(len(raced)), [row.ratio - 1 for row in raced], left=1, color=colours)

@@ -21,7 +21,7 @@ import reweighted as rw
 
 GAPS = {"", "na", "n/a", "#n/a", "nan", "null", "none", "?", "-", "."}
 # With no leading zero, which makes a postcode or an id.
-NUMBER = re.compile(r"[-+]?((0|[1-9]\d*)(\.\d*)?|\.\d+)([eE][-+]?\d{1,2})?")
+NUMBER = re.compile(r"[-+]?((?!0\d)\d+(\.\d*)?|\.\d+)([eE][-+]?\d{1,2})?")
 
 
 def decoded(data: bytes) -> tuple[str, str]:
@@ -53,7 +53,9 @@ def as_numbers(name: str, cells: list[str], point: str) -> list[Decimal | None] 
     texts = [None if cell.strip().lower() in GAPS else cell.strip() for cell in cells]
     other = "." if point == "," else ","
     odd = [text for text in texts if text and (other in text or not is_number(text))]
-    if odd and sum(any(map(str.isdigit, text or "")) for text in texts) > 0.8 * len(texts):
+    if odd and sum(any(map(str.isdigit, text or "")) for text in texts) > 0.8 * sum(
+        map(bool, texts)
+    ):
         print(f"{name} is left as text, since it holds {odd[0]!r}.")
     if odd or not any(texts):
         return None
@@ -74,9 +76,13 @@ def fill(lines: list[list[str]], width: int, separator: str, categories: bool) -
     is_numeric = [
         sum(is_number(row[j]) for row in rows[1:]) > 0.3 * len(rows) for j in range(width)
     ]
-    words = [not is_number(cell) and cell.strip().lower() not in GAPS for cell in rows[0][:width]]
-    if not any(is_numeric) or any(np.logical_and(is_numeric, words)):
-        names = rows.pop(0)[:width]
+    for place in range(2):  # The names, and perhaps the units under them.
+        words = [not is_number(cell) and cell.strip().lower() not in GAPS for cell in rows[0]]
+        if sum(map(min, is_numeric, words)) > place * sum(is_numeric) / 2 or not (
+            place or any(is_numeric)
+        ):
+            labels = [cell.strip() for cell in rows.pop(0)[:width]]
+            names = names if place else labels
     marks = Counter(mark for row in rows for cell in filter(is_number, row) for mark in cell)
     point = "," if separator != "," and marks[","] > marks["."] else "."
 
@@ -86,12 +92,13 @@ def fill(lines: list[list[str]], width: int, separator: str, categories: bool) -
         {
             j: np.array(values, float) if values else [cell.strip() or None for cell in typed[j]]
             for j, values in enumerate(numbers)
+            if any(map(str.strip, typed[j]))
         }
     )
     imputer = rw.Imputer(categorical="fill" if categories else "keep").fit(table)
     filled, errors = imputer.transform(table, return_std=True)
-    for j, values in enumerate(numbers):
-        gaps = np.flatnonzero(table[j].isna() & filled[j].notna())
+    for j in table:
+        values, gaps = numbers[j], np.flatnonzero(table[j].isna() & filled[j].notna())
         typed_places = sorted(-value.as_tuple().exponent for value in values or () if value) or [0]
         places = max(typed_places[len(typed_places) * 3 // 4], 0)
         for i in gaps:

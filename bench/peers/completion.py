@@ -71,6 +71,11 @@ def c2(bench: Bench) -> Iterator[Row]:
             races.setdefault(hints, []).append(row)
             yield row
     yield from (summary(rows, f"all three, {hints}") for hints, rows in races.items())
+    costs = [
+        a.seconds / b.seconds for a, b in zip(races["no hint"], races["noise_std=0"], strict=True)
+    ]
+    said = f"{sum(costs) / 3:.2f} times as long on average, {max(costs):.2f} at worst"
+    yield Row("H3", "no hint against noise_std=0", bench.threads, said, max(costs) <= 1.5)
 
 
 def c3(bench: Bench) -> Iterator[Row]:

@@ -8,6 +8,8 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+from scipy.sparse import eye_array
+from skimage.data import camera
 
 import reweighted as rw
 from measuring import Bench, Row, Run
@@ -80,7 +82,15 @@ def _jobs(folder: Path, k: int) -> dict[str, Callable[[], object]]:
     )
     (folder / "ratings").write_text(lines * 10)
     model = rw.complete(ratings.observations())
+    picture = np.tile(camera()[:200, :256], (k, 1)) * 1.0
+    missing = np.random.default_rng(0).random(picture.shape) < 0.7
+    kept = eye_array(picture.size, format="csr")[~missing.ravel()]
+    triplets = ratings.rows, ratings.cols, ratings.values
     return {
+        "Recommender": lambda: rw.Recommender().fit(*triplets).recommend(np.unique(ratings.rows)),
+        "inpaint": partial(rw.inpaint, picture, missing),
+        "reconstruct": partial(rw.reconstruct, kept, picture[~missing], picture.shape),
+        "lasso": partial(rw.lasso, *dense[:2], 0.01),
         "complete, exact": partial(rw.complete, exact, noise_std=0),
         "complete, table": partial(rw.complete, table),
         "nuclear": partial(rw.nuclear, exact, 5.0),

@@ -43,11 +43,12 @@ void for_each_nearest(const Distances& distances, Index itself, const Visit& vis
   constexpr auto places = static_cast<std::int32_t>(kCandidates - 1);
   std::array<std::int32_t, kCandidates> keys{};
   std::memcpy(keys.data(), distances.data(), sizeof(keys));
+  for (std::int32_t& key : keys) key = std::max(key, 0);  // A NaN may have its sign set.
   constexpr std::int32_t most = std::numeric_limits<std::int32_t>::max();
-  for (std::int32_t k = 0; k <= places; ++k) keys[k] = (keys[k] & (most - places)) | k;
+  for (std::int32_t k = 0; k <= places; ++k) keys[k] += k - keys[k] % (places + 1);
   keys[itself] = most;
   std::int32_t level = 0;
-  for (std::int32_t bit = 1 << 30, under = 0; bit > 0 && under != kStackSize - 1; bit /= 2) {
+  for (std::int32_t bit = most / 2 + 1, under = 0; bit > 0 && under != kStackSize - 1; bit /= 2) {
     under = 0;
     for (const std::int32_t key : keys) under += static_cast<std::int32_t>(key < level + bit);
     if (under < kStackSize) level += bit;

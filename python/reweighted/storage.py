@@ -7,6 +7,7 @@ from ._support import model_file
 from ._support.memory import TooLargeError
 from .completion._result import Completion
 from .recommender import Recommender
+from .recommender._saving import restore
 
 if TYPE_CHECKING:
     from .imputer import Imputer
@@ -49,4 +50,4 @@ def _restore(saved: model_file.Contents) -> "Completion | Recommender | Imputer"
         from .imputer import Imputer, _saving  # Only this kind needs scikit-learn.
 
         return _saving.restore(Imputer, fitted, saved)
-    return fitted if saved.kind == "Completion" else Recommender._restore(fitted, saved)
+    return fitted if saved.kind == "Completion" else restore(Recommender, fitted, saved)

@@ -46,6 +46,36 @@ def test_any_array_form_gives_the_same_answer_and_is_left_alone(case, form):
     np.testing.assert_array_equal(data, case.data)
 
 
+WHOLE, Y = SOLVERS["recover"].data, sparse_problem(12, 25, 8)[1]
+GAPPY = low_rank_problem((12, 25), 2, 0.8, 0.1)[0]
+OTHER_ARRAYS = {
+    "lasso": lambda A: rw.lasso(A, Y, 0.1 * np.abs(np.asarray(A, float).T @ Y).max()).x,
+    "auto": lambda A: rw.recover(A, Y, noise_norm="auto").x,
+    "groups": lambda A: rw.recover(A, Y, groups=np.arange(25) // 5, normalize=True).x,
+    "joint": lambda ys: rw.basis_pursuit(WHOLE, ys, joint=True).x,
+    "analysis": lambda D: rw.basis_pursuit(*sparse_problem(20, 25, 8)[:2], analysis=D).x,
+    "row_features": lambda X: rw.complete(GAPPY, row_features=X).to_dense(),
+    "col_features": lambda X: rw.complete(GAPPY.T, col_features=X).to_dense(),
+    "robust": lambda X: rw.complete(X, robust=True).to_dense(),
+    "reconstruct A": lambda A: rw.reconstruct(A, Y, (5, 5), prior="patches"),
+    "reconstruct y": lambda y: rw.reconstruct(np.eye(300), y, (12, 25), prior="patches"),
+    "inpaint": lambda image: np.floor(rw.inpaint(image, np.isnan(GAPPY)).astype(float) + 0.5),
+    "Imputer": lambda X: rw.Imputer(missing_values=3, ordered=True).fit_transform(X),
+}
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("name", OTHER_ARRAYS)
+def test_every_other_array_takes_any_form_and_no_infinity(name):
+    expected = OTHER_ARRAYS[name](WHOLE)
+    for form, convert in FORMS.items():
+        data = convert(WHOLE)
+        np.testing.assert_allclose(OTHER_ARRAYS[name](data), expected, 1e-5, 1e-6, err_msg=form)
+        np.testing.assert_array_equal(data, WHOLE)
+    with pytest.raises(ValueError, match="inf"), np.errstate(all="ignore"):
+        OTHER_ARRAYS[name](np.where(WHOLE.max() == WHOLE, np.inf, WHOLE))
+
+
 @every_solver
 def test_booleans(case):
     data = case.data > np.median(case.data)

@@ -6,6 +6,7 @@
 namespace rw {
 namespace {
 
+constexpr Index kMostSize = 65536;
 constexpr Index kMostParts = 16;
 constexpr Index kLeastRowsInPart = 256;
 
@@ -17,9 +18,9 @@ class MixturePass {
     const Index count = mixtures.pieces.rows();
     require(table.size() > 0 && mixtures.pieces.cols() == packed(table.cols() + 1),
             "the mixtures do not match the table");
-    require(size_ > 0 && (size_ & (size_ - 1)) == 0 && count > 0 &&
-                count % std::max<Index>(size_, 16) == 0,
-            "the pieces do not make whole mixtures and whole packets");
+    require(
+        size_ > 0 && kMostSize % size_ == 0 && count > 0 && count % std::max<Index>(size_, 16) == 0,
+        "the pieces do not make whole mixtures and whole packets");
     parallel_for(count / kPiecesInPacket, [&](Index packet) {
       packets_[packet] = {mixtures.pieces.middleRows(packet * kPiecesInPacket, kPiecesInPacket),
                           table.cols()};

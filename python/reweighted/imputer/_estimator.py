@@ -18,8 +18,8 @@ from ..completion._methods import FITS
 from . import _saving
 from ._cells import Markers, as_number
 from ._columns import Columns, Sheet, Values
+from ._fitting import Options, fit_model
 from ._frames import Frame, is_any_frame
-from ._model import Options, fit_model
 
 import_extra("sklearn", "tables")
 

@@ -1,38 +1,21 @@
-"""Fits the models of a table's numbers and codes, and fills or draws the gaps of new rows."""
+"""A fitted table: it fills or draws the gaps of new rows."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._support.types import Floats
-from ..completion._complete import complete
 from ..completion._result import Completion
-from ..completion.table._gaussian import ColumnScales
 from . import _base
-from ._blend import Blend, Estimate, fit_blend
+from ._blend import Blend, Estimate
 from ._columns import Columns, Values
 from ._design import Design
-from ._ranges import Ranges, exact_relations, obey
+from ._ranges import Ranges, obey
 from ._time import Guesses, Time
 
-_ENOUGH_VALUES = 20_000  # In a column. Further rows would teach little.
 _CELLS_AT_ONCE = 2**19
-_BROAD, _MOST_GAUSSIAN_COLUMNS = 100, 1500
-_MOST_CHEAP_RANK, _LEAST_NOISE = 25, 1e-3
-
-
-class Options(NamedTuple):
-    method: str
-    max_rank: int | None
-    robust: Any
-    ordered: bool
-    period: int | None
-    seed: int
-    threads: int
-    progress: bool | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -185,95 +168,3 @@ def targets_of(design: Design, columns: Columns) -> NDArray[np.intp]:
     is_filled = np.array([category.is_filled for category in columns.categories], bool)
     hot = np.where(is_filled[design.owners], design.numbers + design.owners, -1)
     return np.concatenate([np.arange(design.numbers), hot])
-
-
-def _rows_to_learn_from(values: Values, seed: int) -> NDArray[np.intp]:
-    """All of a small table. Of a large one, a sample with enough values in each column."""
-    order = np.random.default_rng(seed).permutation(len(values.numbers))
-    is_chosen = np.zeros(order.size, bool)
-    for seen in (*~np.isnan(values.numbers).T, *(values.codes >= 0).T):
-        is_chosen[order[seen[order]][:_ENOUGH_VALUES]] = True
-    return np.flatnonzero(is_chosen)
-
-
-def fit_model(columns: Columns, values: Values, bounds: Floats, options: Options) -> TableModel:
-    rows = _rows_to_learn_from(values, options.seed)
-    sample = Values(values.numbers[rows], values.codes[rows])
-    used = ~np.logical_and.reduce(np.isnan(sample.numbers))
-    if not used.any() and not any(category.is_filled for category in columns.categories):
-        raise ValueError("X has no observed entry: every numeric cell is a gap.")
-    scales = (
-        ColumnScales.of(sample.numbers[:, used]) if used.any() else ColumnScales(*np.zeros((4, 0)))
-    )
-    design = Design.of_numbers(used, scales)
-    numbers = design.encode(sample)
-    relations = exact_relations(numbers)
-    completion = _fit_numbers(numbers, options) if used.any() else None
-    design = design.with_categories(numbers, sample.codes, columns.categories)
-    if not design.width:
-        raise ValueError(
-            "X has no number, and no category with two levels and a value that repeats."
-        )
-    table, targets, time = design.encode(sample), targets_of(design, columns), None
-    table[:, : design.numbers] = numbers
-    if options.ordered:
-        series = design.encode(values)[:, targets >= 0]
-        time = Time.of(series, options.period, options.threads)
-        table = np.hstack([table, time.guesses(series, options.threads).columns[rows]])
-        targets = np.pad(targets, (0, time.width), constant_values=-1)
-    table = table[~np.isnan(table).all(axis=1)]
-    base = completion
-    if base is None or table.shape[1] > design.numbers:
-        base = _base.fit_quietly(
-            table,
-            _method_for(table, options.method),
-            options.max_rank,
-            options.seed,
-            options.threads,
-        )
-    blend = Blend.of(base)
-    if options.method == "auto" and options.max_rank is None and base.method != "exact":
-        blend = fit_blend(base, table, targets, options.seed, options.threads, options.progress)
-    ranges = Ranges.of(values.numbers, bounds)
-    return TableModel(columns, design, completion or base, blend, ranges, relations, time)
-
-
-def _fit_numbers(standard: Floats, options: Options) -> Completion:
-    """Blanks the outliers that it finds, so that no later model sees them."""
-    rows = np.flatnonzero(~np.isnan(standard).all(axis=1))
-    completion = complete(
-        standard[rows],
-        max_rank=options.max_rank,
-        method=_method_for_numbers(standard[rows], options)
-        if options.method == "auto"
-        else options.method,
-        robust=options.robust,
-        n_threads=options.threads,
-        random_state=options.seed,
-        progress=options.progress,
-    )
-    standard[rows[completion.outliers[0]], completion.outliers[1]] = np.nan
-    return completion
-
-
-def _method_for_numbers(standard: Floats, options: Options) -> str:
-    """Where `complete` would choose badly for an imputer, or slowly."""
-    rows, width = standard.shape
-    if rows < width:  # The table method would take its rows for the variables.
-        return "learned"
-    seen = np.mean(~np.isnan(standard))
-    is_broad = _BROAD < width <= _MOST_GAUSSIAN_COLUMNS and rows * seen**2 >= 1.5 * width
-    if not is_broad or options.max_rank or options.robust is True:
-        return "auto"
-    # Factors cost the square of their rank, and gain little on a Gaussian once they are many.
-    some = standard[:: max(int(rows * seen**2 / (2 * width)), 1)]
-    values = _base.fit_quietly(some, "table", None, options.seed, options.threads).singular_values
-    bulk = values[values.size // 2]
-    is_noisy = values.size > width // 2 and bulk**2 > _LEAST_NOISE * len(some)
-    return "table" if is_noisy and np.sum(values > 2 * bulk) > _MOST_CHEAP_RANK else "auto"
-
-
-def _method_for(table: Floats, asked: str) -> str:
-    rows, width = table.shape
-    is_tall = 2 * width <= rows and width <= _MOST_GAUSSIAN_COLUMNS
-    return "table" if asked != "learned" and (is_tall or width <= min(rows, 20)) else "learned"

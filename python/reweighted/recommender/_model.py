@@ -10,16 +10,16 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._support import checks, model_file
 from .._support.native import core
-from .._support.status import ConvergenceWarning, Status, held_warnings, warn
+from .._support.status import warn
 from .._support.threads import thread_count
 from .._support.types import Floats, Positions, RandomState
-from ..completion._complete import checked_bounds, complete
 from ..completion._observations import as_observations
 from ..completion._result import Completion
 from ..completion.learned._posterior import std_with_strangers, unknown_column_offset
 from . import _saving
 from ._descriptions import described_ids, encoded
 from ._feedback import Feedback
+from ._fitting import completed
 from ._ids import IdIndex, as_ids
 from ._inputs import checked_triplets, overwritten, ratings_table, with_values
 from ._lists import Factors, best_items
@@ -118,7 +118,7 @@ class Recommender:
         table = ratings_table(rows, cols, given.values, user_index, item_index, self.duplicates)
         feedback = Feedback("clicks") if given.values is None else Feedback.of(table.data)
         seed, threads = checks.seed(self.random_state), thread_count(self.n_threads)
-        fitted = self._completed(table, feedback, features, seed)
+        fitted = completed(self, table, feedback, features, seed)
         confidences = with_values(table, feedback.confidences(table.data))
         tastes = Tastes.learn(confidences, threads, seed).with_newcomers(
             confidences, features, seed
@@ -242,88 +242,7 @@ class Recommender:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model, with its ratings, for `reweighted.load`. Ids must be ints or strings."""
         self._require_fitted()
-        fields, arrays = self.completion_._flatten()
-        fields["recommender"] = {
-            "users": _saving.plain_ids("user", self.users_),
-            "items": _saving.plain_ids("item", self.items_),
-            "max_rank": self.max_rank and int(self.max_rank),
-            "bounds_given": self.bounds is not None,
-            "duplicates": self.duplicates,
-        } | ({} if self.use_pattern else {"use_pattern": False})
-        if self.robust != "auto":
-            fields["recommender"]["robust"] = bool(self.robust)
-        arrays["user_factors"] = self._model.left[:-1]
-        arrays["user_offsets"] = self._model.row_offsets[:-1]
-        arrays |= _saving.flatten_table(self._ratings, _saving.RATINGS)
-        if self._tastes:
-            arrays |= _saving.flatten_tastes(self._tastes, self._feedback)
-        if self._user_features is not None:
-            arrays |= _saving.flatten_table(self._user_features, _saving.USER_FEATURES)
-        model_file.write(path, "Recommender", fields, arrays)
-
-    @classmethod
-    def _restore(cls, fitted: Completion, saved: model_file.Contents) -> "Recommender":
-        fields = saved.fields["recommender"]
-        users, items = (IdIndex(as_ids(name, list(fields[name]))) for name in ("users", "items"))
-        if len(items) != fitted.shape[1] or len(users) < fitted.shape[0]:
-            raise ValueError("the ids do not match the model")
-        shape = len(users), len(items)
-        tastes, feedback = _saving.unflatten_tastes(saved, shape)
-        bounds: Any = fitted.bounds and tuple(feedback.restored(np.array(fitted.bounds)).tolist())
-        model = cls(
-            max_rank=fields["max_rank"],
-            bounds=bounds if fields["bounds_given"] else None,
-            duplicates=fields["duplicates"],
-            robust=fields.get("robust", "auto"),
-            use_pattern=bool(fields.get("use_pattern", True)),
-        )
-        model._tastes, model._feedback = tastes, feedback
-        if count := fitted._posterior.feature_count:
-            described = fitted.shape[0], count
-            model._user_features = _saving.unflatten_table(saved, _saving.USER_FEATURES, described)
-        left = saved.array("user_factors", len(users), fitted.rank)
-        offsets = saved.array("user_offsets", len(users))
-        table = _saving.unflatten_table(saved, _saving.RATINGS, shape)
-        model._adopt(fitted, users, items, left, offsets, table)
-        return model
-
-    def _completed(
-        self, table: Any, feedback: Feedback, features: tuple[Any, Any], seed: int
-    ) -> Completion:
-        values = feedback.modelled(table.data)
-        bounds: Any = checked_bounds(self.bounds)
-        varies = feedback.kind in ("ratings", "counts")
-        bounds = (
-            feedback.modelled(np.array(bounds))
-            if bounds and varies
-            else (values.min(), values.max())
-        )
-        # Its advice is about cells and options that a recommender's caller does not have.
-        with held_warnings() as held:
-            fitted = complete(
-                with_values(table, values),
-                method="learned",
-                max_rank=self.max_rank if varies else 1,
-                bounds=bounds,
-                robust=self.robust,
-                row_features=features[0] if varies else None,
-                col_features=features[1] if varies else None,
-                use_pattern=checks.flag("use_pattern", self.use_pattern) and varies,
-                max_iter=None if varies else 1,
-                n_threads=self.n_threads,
-                random_state=seed,
-                progress=self.progress,
-            )
-        if varies and any(category is ConvergenceWarning for _, category in held):
-            warn(
-                "The ratings' model was still improving when its sweeps ran out.",
-                ConvergenceWarning,
-            )
-        return (
-            fitted
-            if varies
-            else replace(fitted, status=Status.CONVERGED, message="the values are all alike.")
-        )
+        model_file.write(path, "Recommender", *_saving.flatten(self))
 
     def _folded(self, rows: Positions, theirs: Any) -> Completion:
         """`theirs` holds these users' ratings."""

@@ -8,7 +8,9 @@ from numpy.typing import NDArray
 
 from .._support.model_file import Contents
 from ..completion._method import Arrays
+from ..completion._result import Completion
 from ._feedback import KINDS, Feedback
+from ._ids import IdIndex, as_ids
 from ._tastes import Tastes
 
 RATINGS = "ratings", "rated_items", "rated_starts"
@@ -62,3 +64,50 @@ def plain_ids(kind: str, ids: NDArray[Any]) -> list[int | str]:
                 f"Only integer and string ids can be saved, but a {kind} id is {key!r}."
             )
     return [key if isinstance(key, str) else int(key) for key in ids.tolist()]
+
+
+def flatten(model: Any) -> tuple[dict[str, Any], Arrays]:
+    fields, arrays = model.completion_._flatten()
+    fields["recommender"] = {
+        "users": plain_ids("user", model.users_),
+        "items": plain_ids("item", model.items_),
+        "max_rank": model.max_rank and int(model.max_rank),
+        "bounds_given": model.bounds is not None,
+        "duplicates": model.duplicates,
+    } | ({} if model.use_pattern else {"use_pattern": False})
+    if model.robust != "auto":
+        fields["recommender"]["robust"] = bool(model.robust)
+    arrays["user_factors"] = model._model.left[:-1]
+    arrays["user_offsets"] = model._model.row_offsets[:-1]
+    arrays |= flatten_table(model._ratings, RATINGS)
+    if model._tastes:
+        arrays |= flatten_tastes(model._tastes, model._feedback)
+    if model._user_features is not None:
+        arrays |= flatten_table(model._user_features, USER_FEATURES)
+    return fields, arrays
+
+
+def restore(cls: Any, fitted: Completion, saved: Contents) -> Any:
+    fields = saved.fields["recommender"]
+    users, items = (IdIndex(as_ids(name, list(fields[name]))) for name in ("users", "items"))
+    if len(items) != fitted.shape[1] or len(users) < fitted.shape[0]:
+        raise ValueError("the ids do not match the model")
+    shape = len(users), len(items)
+    tastes, feedback = unflatten_tastes(saved, shape)
+    bounds: Any = fitted.bounds and tuple(feedback.restored(np.array(fitted.bounds)).tolist())
+    model = cls(
+        max_rank=fields["max_rank"],
+        bounds=bounds if fields["bounds_given"] else None,
+        duplicates=fields["duplicates"],
+        robust=fields.get("robust", "auto"),
+        use_pattern=bool(fields.get("use_pattern", True)),
+    )
+    model._tastes, model._feedback = tastes, feedback
+    if count := fitted._posterior.feature_count:
+        described = fitted.shape[0], count
+        model._user_features = unflatten_table(saved, USER_FEATURES, described)
+    left = saved.array("user_factors", len(users), fitted.rank)
+    offsets = saved.array("user_offsets", len(users))
+    table = unflatten_table(saved, RATINGS, shape)
+    model._adopt(fitted, users, items, left, offsets, table)
+    return model
