@@ -117,6 +117,8 @@ def _checked_measurements(
     A: Any, y: Any, noise_norm: float, sides: tuple[int, ...], seed: int
 ) -> Measurements:
     batch = checked_batch(A, checks.numeric("y", y).ravel(), noise_norm, False, seed)
+    if isinstance(batch.A, np.ndarray):
+        checks.require_finite("A", batch.A)
     if batch.A.shape[1] != math.prod(sides):
         raise ValueError(
             f"A has {batch.A.shape[1]:,} columns, but {sides} is {math.prod(sides):,} values."
