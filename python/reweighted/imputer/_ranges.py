@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from .._support.types import Floats
 
 _LEAST_REPEATS, _LEAST_SHARE_REPEATED = 3, 0.01
+_ENOUGH_TO_DOUBT_ONE = 50
 _SURE = 2.0  # Standard errors.
 _MOST_ROWS_FOR_RELATIONS, _ROUNDING = 100, 1e-9
 
@@ -30,9 +31,12 @@ class Ranges:
         """A bound that is given replaces what the values suggest."""
         endless = cls.unknown(given).seen
         seen = np.array([np.fmin.reduce(table), np.fmax.reduce(table)])
-        repeats = np.array([np.count_nonzero(table == end, axis=0) for end in seen])
-        counts = len(table) - np.count_nonzero(np.isnan(table), axis=0)
         natural = np.where(seen * [[1], [-1]] >= 0, 0.0, endless)
+        counts = len(table) - np.count_nonzero(np.isnan(table), axis=0)
+        for j in np.flatnonzero(counts >= _ENOUGH_TO_DOUBT_ONE):
+            values = table[~np.isnan(table[:, j]), j]
+            seen[:, j] = np.partition(values, (1, -2))[[1, -2]]  # One row alone sets no range.
+        repeats = np.array([np.count_nonzero(table == end, axis=0) for end in seen])
         is_limit = repeats >= np.maximum(_LEAST_REPEATS, _LEAST_SHARE_REPEATED * counts)
         natural, is_open = np.where(is_limit, seen, natural), np.isinf(given) & (counts > 0)
         return cls(np.where(is_open, seen, endless), np.where(is_open, natural, endless), given)

@@ -121,6 +121,13 @@ def test_fills_stay_where_the_column_could_be(method):
     assert opened.transform(new)[0, 2] < 0
 
 
+def test_one_spike_is_not_copied_to_a_similar_row():
+    table = np.column_stack([curve(300), np.zeros(300)])
+    table[0, -1] = 100
+    near = np.column_stack([table[0, :-1] + 0.1 * curve(50, 1)[:, :1], np.full(50, NAN)])
+    assert np.mean(rw.Imputer().fit(table).transform(near)[:, -1] == 0) > 0.8
+
+
 def test_a_sure_fill_may_leave_the_range_that_was_seen():
     rng = np.random.default_rng(0)
     table = rng.uniform(1, 2, (300, 1)) * [1, 3] + 0.02 * rng.standard_normal((300, 2))
