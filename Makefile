@@ -94,7 +94,8 @@ sanitize: build/env-test/ready build/catch2/ready
 	LD_PRELOAD="$$($(CXX) -print-file-name=libasan.so) $$($(CXX) -print-file-name=libstdc++.so)" \
 	  ASAN_OPTIONS=detect_leaks=0 PYTHONPATH=$(SANITIZED) $(TEST)/bin/python -m pytest -q -s \
 	  -k "not step_for_step and not cone_optimum" \
-	  $(addprefix tests/python/,completion sparse test_inputs.py test_native_module.py)
+	  $(addprefix tests/python/,completion sparse imputer inpainting recommender \
+	    test_inputs.py support/test_native_module.py)
 
 fuzz: build/env-test/installed
 	$(TEST)/bin/python tests/fuzz.py --seconds $(FUZZ_SECONDS)
