@@ -17,6 +17,7 @@ namespace {
 
 constexpr Index kIterationsOnNoise = 150;
 constexpr double kGoodEnough = 1e-6;
+constexpr double kAllOfY = 1 - 1e-12;  // The caller's norm of y may round otherwise than ours.
 
 // Working sets go first while they cost under this many products, or are small anyway.
 constexpr double kProductsOfAnIteration = 1500;
@@ -46,7 +47,7 @@ class Route {
   }
 
   PursuitAnswer follow() {
-    if (problem_->y_unit == 0 || problem_->noise_norm >= 1) {
+    if (problem_->y_unit == 0 || problem_->noise_norm >= kAllOfY) {
       return {search_.x(),
               Vector::Zero(matrix_->rows()),
               Vector::Zero(matrix_->groups().count()),

@@ -75,7 +75,7 @@ def test_reweighting_and_refitting_each_help_under_noise(form, field):
 @pytest.mark.parametrize("form", FORMS)
 def test_noise_as_large_as_y_gives_zero(form):
     A, y, _ = sparse_problem()
-    result = rw.recover(FORMS[form](A), y, noise_norm=np.linalg.norm(y))
+    result = rw.recover(FORMS[form](A), y, noise_norm=(1 - 1e-15) * np.linalg.norm(y))
     assert result.certified
     assert not result.x.any()
 
