@@ -3,16 +3,13 @@
 Its rows and columns are first divided by a power of their sums, so that the longest do not decide.
 """
 
-from typing import NamedTuple, Protocol, TypeAlias
+from typing import NamedTuple, Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .._support.lapack import blas_limited_to
 from .._support.native import core
-from .._support.types import Floats
-
-Singles: TypeAlias = NDArray[np.float32]
+from .._support.types import Floats, Singles
 
 _WIDTH_MULTIPLE = 16
 

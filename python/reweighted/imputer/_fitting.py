@@ -87,12 +87,11 @@ def fit_model(columns: Columns, values: Values, bounds: Floats, options: Options
 def _fit_numbers(standard: Floats, options: Options) -> Completion:
     """Blanks the outliers that it finds, so that no later model sees them."""
     rows = np.flatnonzero(~np.isnan(standard).all(axis=1))
+    seen = standard[rows]
     completion = complete(
-        standard[rows],
+        seen,
         max_rank=options.max_rank,
-        method=_method_for_numbers(standard[rows], options)
-        if options.method == "auto"
-        else options.method,
+        method=_method_for_numbers(seen, options) if options.method == "auto" else options.method,
         robust=options.robust,
         n_threads=options.threads,
         random_state=options.seed,

@@ -31,13 +31,13 @@ class TableModel:
 
     def fill(self, values: Values, errors: Floats | None, threads: int) -> NDArray[np.intp]:
         """Writes over the gaps, and into `errors`. Returns the rows that are left in doubt."""
-        doubtful = [np.zeros(0, np.intp)]
+        doubtful, unit = [np.zeros(0, np.intp)], np.zeros(self.design.used.size)
+        unit[self.design.used] = self.design.scales.spread
         for rows, part, guesses in self._parts(values, threads):
             estimate = self._estimate(part, guesses, threads)
             means, spreads = self._in_units(estimate.means, estimate.variances)
-            unit = self._in_units(estimate.means[:1], np.ones_like(estimate.means[:1]))[1]
             gaps = np.isnan(part.numbers)
-            fills = self.ranges.fills(means, spreads, np.nan_to_num(unit))
+            fills = self.ranges.fills(means, spreads, unit)
             values.numbers[rows] = np.where(gaps, fills, part.numbers)
             if errors is not None:
                 errors[rows] = np.where(gaps, np.hypot(spreads, unit * self._excess(part)), 0.0)

@@ -123,12 +123,7 @@ def _checked_measurements(
         raise ValueError(
             f"A has {batch.A.shape[1]:,} columns, but {sides} is {math.prod(sides):,} values."
         )
-    is_complex = (
-        np.iscomplexobj(batch.ys) or getattr(batch.A, "image_dtype", batch.A.dtype).kind == "c"
-    )
-    return Measurements(
-        batch.A, batch.ys.ravel().astype(complex if is_complex else float), noise_norm
-    )
+    return Measurements(batch.A, batch.ys[0], noise_norm)
 
 
 def _standardised(given: Measurements) -> tuple[Measurements, float, float]:
@@ -160,7 +155,8 @@ def _contest(scene: Scene, measured: Measurements) -> tuple[Floats | None, bool]
         return float(np.abs(measured.of(x) - measured.y)[held].sum())
 
     x = coarse = scene.by_patches(rest, _COARSE)
+    by_patches = error(coarse)
     for allowed in _ALLOWED_AFTER_EACH_TRIAL:
-        if error(x := scene.flattened(rest, x)) >= allowed * error(coarse):
+        if error(x := scene.flattened(rest, x)) >= allowed * by_patches:
             return coarse, False
     return x, True

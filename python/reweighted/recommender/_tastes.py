@@ -13,9 +13,9 @@ import numpy as np
 import scipy.sparse
 
 from .._support.native import core
-from .._support.types import Floats, Positions
+from .._support.types import Floats, Positions, Singles
 from ..completion._features import Design, standardiser
-from ..completion._pattern import LocalPattern, PatternSpectrum, Singles, random_start, spectrum_of
+from ..completion._pattern import LocalPattern, PatternSpectrum, random_start, spectrum_of
 from ._lists import Factors, best_items
 
 _POWER, _MOST_SIZE = 0.4, 64

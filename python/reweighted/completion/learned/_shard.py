@@ -10,9 +10,8 @@ from numpy.typing import NDArray
 
 from ..._support import checks
 from ..._support.native import core
-from ..._support.types import Floats
+from ..._support.types import Floats, Singles
 from .._outliers import LOUD, Cells, Verdict
-from .._pattern import Singles
 from .._records import CorePrior, Records
 from ._beliefs import Totals
 from ._units import ColumnUnits, Moments, Units

@@ -12,11 +12,11 @@ import numpy as np
 import scipy.sparse
 
 from ..._support.model_file import Contents
-from ..._support.types import Floats
+from ..._support.types import Floats, Singles
 from .._coverage import Axis, Coverage
 from .._features import Affine, Design, SideData, standardiser
 from .._method import Arrays
-from .._pattern import Pattern, Singles, random_start, spectrum_of
+from .._pattern import Pattern, random_start, spectrum_of
 
 _POWER, _STEPS, _MOST_DIRECTIONS = 0.25, 4, 96
 

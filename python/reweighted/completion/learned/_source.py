@@ -12,10 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from ..._support.types import Floats, Labels, Positions
+from ..._support.types import Floats, Labels, Positions, Singles
 from .._coverage import Coverage
 from .._outliers import Cells, Verdict
-from .._pattern import Singles
 from .._problem import Problem
 from .._records import CorePrior, Records
 from ._beliefs import Totals
