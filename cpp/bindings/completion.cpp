@@ -166,9 +166,22 @@ void bind_learned(py::module_& module) {
            [](const RowBlocks& blocks, const Records<float>& thin, int threads) {
              return run_native(threads, [&] { return pattern_times(blocks, thin); });
            })
-      .def("pattern_square", [](const RowBlocks& blocks, const Records<float>& thin,
-                                const VectorIn& row_factors, int threads) {
-        return run_native(threads, [&] { return pattern_square(blocks, thin, row_factors); });
+      .def("pattern_square",
+           [](const RowBlocks& blocks, const Records<float>& thin, const VectorIn& row_factors,
+              int threads) {
+             return run_native(threads, [&] { return pattern_square(blocks, thin, row_factors); });
+           })
+      .def("residual_square",
+           [](const RowBlocks& blocks, const Records<float>& thin, const VectorIn& row_factors,
+              const VectorIn& col_offsets, double damping, int threads) {
+             return run_native(threads, [&] {
+               return residual_square(blocks, thin, row_factors, col_offsets, damping);
+             });
+           })
+      .def("residual_sums", [](const RowBlocks& blocks, const VectorIn& row_factors,
+                               const VectorIn& col_offsets, double damping, int threads) {
+        return run_native(threads,
+                          [&] { return residual_sums(blocks, row_factors, col_offsets, damping); });
       });
   module.def("record_layout", [](Index rank) {
     const RecordLayout layout(rank);

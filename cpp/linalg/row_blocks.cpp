@@ -32,18 +32,68 @@ void counting_sort(std::vector<Cell>& cells, std::vector<Cell>& spare, Index key
   cells.swap(spare);
 }
 
-// By column and then by row, so that the order of the input leaves no trace.
-void sort_cells(std::vector<Cell>& cells, std::vector<Cell>& spare, Index rows, Index cols) {
-  const auto by_row = [](const Cell& a, const Cell& b) { return a.row < b.row; };
-  if (!std::is_sorted(cells.begin(), cells.end(), by_row)) {
-    counting_sort(cells, spare, rows, [](const Cell& cell) { return cell.row; });
-  }
+// Stable.
+void sort_by_column(std::vector<Cell>& cells, std::vector<Cell>& spare, Index cols) {
   if (cols <= 32 * static_cast<Index>(cells.size())) {
     counting_sort(cells, spare, cols, [](const Cell& cell) { return cell.col; });
   } else {
     std::stable_sort(cells.begin(), cells.end(),
                      [](const Cell& a, const Cell& b) { return a.col < b.col; });
   }
+}
+
+// And then by column, so that the order of the input leaves no trace.
+void sort_by_row(std::vector<Cell>& cells, std::vector<Cell>& spare, Index rows, Index cols) {
+  const auto precedes = [cols](const Cell& a, const Cell& b) {
+    return a.row * cols + a.col < b.row * cols + b.col;
+  };
+  if (std::is_sorted(cells.begin(), cells.end(), precedes)) return;
+  sort_by_column(cells, spare, cols);
+  counting_sort(cells, spare, rows, [](const Cell& cell) { return cell.row; });
+}
+
+// Sets the blocks' starts. `place` first holds where each entry came from, which saves an array as
+// long as the data. Returns false, and leaves it unset, if they came in the order of their rows.
+bool gather_into_blocks(RowBlocks& blocks, const PositionsIn& rows) {
+  std::vector<Index>& starts = blocks.starts;
+  const Position* const first = rows.data();
+  const Position* const last = first + rows.size();
+  if (std::is_sorted(first, last)) {
+    for (Index block = 0; block < blocks.count(); ++block)
+      starts[block + 1] = std::lower_bound(first, last, (block + 1) * blocks.block_rows) - first;
+    return false;
+  }
+  const auto divisor = static_cast<std::uint32_t>(blocks.block_rows);
+  const auto block_of = [&](Index e) { return static_cast<std::uint32_t>(rows[e]) / divisor; };
+  for (Index e = 0; e < rows.size(); ++e) ++starts[block_of(e) + 1];
+  std::partial_sum(starts.begin(), starts.end(), starts.begin());
+  Runtime::check_interrupt();
+  std::vector<Index> next = starts;
+  for (Index e = 0; e < rows.size(); ++e)
+    blocks.place[next[block_of(e)]++] = static_cast<Position>(e);
+  return true;
+}
+
+// The cells are in order of rows, and each one's source is its place among them.
+void list_runs(RowBlocks& blocks, Index block, std::vector<Cell>& cells, std::vector<Cell>& spare) {
+  const auto count = static_cast<Position>(cells.size());
+  RowBlocks::Runs& row_runs = blocks.row_runs[block];
+  row_runs.reserve(blocks.rows_in(block));
+  for (Position row = 0, e = 0; row < blocks.rows_in(block); ++row) {
+    while (e < count && cells[e].row == row) ++e;
+    row_runs.push_back({row, e});
+  }
+  sort_by_column(cells, spare, blocks.cols);
+  const Index first = blocks.starts[block];
+  RowBlocks::Runs runs(std::min<Index>(count, blocks.cols));
+  Index last = -1;
+  for (Position e = 0, previous = -1; e < count; previous = cells[e++].col) {
+    blocks.row_in_block[first + e] = static_cast<std::uint16_t>(cells[e].row);
+    blocks.place[first + e] = cells[e].source;
+    last += static_cast<Index>(cells[e].col != previous);
+    runs[last] = {cells[e].col, e + 1};
+  }
+  blocks.col_runs[block].assign(runs.begin(), runs.begin() + last + 1);
 }
 
 }  // namespace
@@ -59,23 +109,17 @@ RowBlocks::RowBlocks(Index n_rows, Index n_cols, const PositionsIn& entry_rows,
   block_rows = round_up(std::min(std::clamp(cols / 5, kUsualBlockRows, kMostBlockRows),
                                  (rows + least_blocks - 1) / least_blocks),
                         16);
-
-  // `col` first holds where each entry came from, which saves an array as long as the data.
-  const auto divisor = static_cast<std::uint32_t>(block_rows);
-  const auto block_of = [&](Index e) {
-    return static_cast<std::uint32_t>(entry_rows[e]) / divisor;
-  };
   starts.assign((rows + block_rows - 1) / block_rows + 1, 0);
-  for (Index e = 0; e < size; ++e) ++starts[block_of(e) + 1];
-  std::partial_sum(starts.begin(), starts.end(), starts.begin());
-  Runtime::check_interrupt();
+  row_runs.resize(count());
+  col_runs.resize(count());
   col.resize(size);
-  std::vector<Index> next = starts;
-  for (Index e = 0; e < size; ++e) col[next[block_of(e)]++] = static_cast<Position>(e);
-
-  row_in_block.resize(size);
   values.resize(size);
   weights.resize(entry_weights.size());
+  row_in_block.resize(size);
+  place.resize(size);
+
+  const bool were_moved = gather_into_blocks(*this, entry_rows);
+  const double shift = centre / scale;
   const Index parts = part_count(400 * static_cast<double>(size));
   parallel_ranges(count(), parts, [&](Index begin, Index end, Index) {
     std::vector<Cell> cells;
@@ -85,17 +129,19 @@ RowBlocks::RowBlocks(Index n_rows, Index n_cols, const PositionsIn& entry_rows,
       cells.resize(starts[block + 1] - starts[block]);
       Index e = starts[block];
       for (Cell& cell : cells) {
-        const Position source = col[e++];
+        const Position source = were_moved ? place[e] : static_cast<Position>(e);
         cell = {entry_cols[source], entry_rows[source] - first_row, source};
+        ++e;
       }
-      sort_cells(cells, spare, block_rows, cols);
+      sort_by_row(cells, spare, block_rows, cols);
       e = starts[block];
-      for (const Cell& cell : cells) {
+      for (Cell& cell : cells) {
         col[e] = cell.col;
-        row_in_block[e] = static_cast<std::uint16_t>(cell.row);
         if (weights.size() > 0) weights[e] = entry_weights[cell.source];
-        values[e++] = entry_values[cell.source] / scale - centre / scale;
+        values[e] = entry_values[cell.source] / scale - shift;
+        cell.source = static_cast<Position>(e++ - starts[block]);
       }
+      list_runs(*this, block, cells, spare);
     }
   });
 }

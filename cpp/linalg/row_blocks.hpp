@@ -6,22 +6,36 @@
 
 namespace rw {
 
-// Entries grouped into blocks of consecutive rows, and ordered by column inside a block. A pass
-// over a block keeps its rows in cache, while the columns stream by once.
+// Entries grouped into blocks of consecutive rows, and listed both by row and by column inside a
+// block. A pass over a block keeps its rows in cache, and either way it sums a line in registers.
 struct RowBlocks {
   // Values are stored as (value - centre) / scale. `entry_weights` may be empty.
   RowBlocks(Index n_rows, Index n_cols, const PositionsIn& entry_rows,
             const PositionsIn& entry_cols, const VectorIn& entry_values,
             const VectorIn& entry_weights, double centre, double scale);
 
+  // A line's entries in one block. They follow those of the run before.
+  struct Run {
+    Position line;
+    Position end;  // From the block's start.
+  };
+  using Runs = std::vector<Run>;
+
   Index rows;
   Index cols;
   Index block_rows;
   std::vector<Index> starts;  // Block k holds the entries starts[k] to starts[k + 1] - 1.
-  Eigen::Matrix<std::uint16_t, Eigen::Dynamic, 1> row_in_block;
+
+  // By row. Each of a block's rows has a run, even if it is empty.
+  std::vector<Runs> row_runs;
   Positions col;
   Vector values;
   Vector weights;
+
+  // By column.
+  std::vector<Runs> col_runs;
+  Eigen::Matrix<std::uint16_t, Eigen::Dynamic, 1> row_in_block;
+  Positions place;  // Where the entry stands by row, from the block's start.
 
   [[nodiscard]] Index count() const { return static_cast<Index>(starts.size()) - 1; }
   [[nodiscard]] Index rows_in(Index block) const {

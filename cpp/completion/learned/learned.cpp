@@ -39,7 +39,7 @@ LineTotals for_each_solved_block(const RowBlocks& blocks, const RecordsIn<Scalar
     Records<Scalar> rows;
     const Index end = blocks.first_block(part + 1, parts);
     for (Index block = blocks.first_block(part, parts); block < end; ++block) {
-      rows.setZero(blocks.rows_in(block), layout.width);
+      rows.resize(blocks.rows_in(block), layout.width);
       add_across_entries<Into::rows>(blocks, block, layout.width, layout.mean, columns.data(),
                                      rows.data());
       solver.solve(rows, features, block * blocks.block_rows, moments);

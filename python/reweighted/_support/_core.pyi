@@ -94,6 +94,18 @@ class RowBlocks:
     def pattern_square(
         self, thin: NDArray[np.float32], row_factors: Floats, threads: int, /
     ) -> NDArray[np.float32]: ...
+    def residual_square(
+        self,
+        thin: NDArray[np.float32],
+        row_factors: Floats,
+        col_offsets: Floats,
+        damping: float,
+        threads: int,
+        /,
+    ) -> NDArray[np.float32]: ...
+    def residual_sums(
+        self, row_factors: Floats, col_offsets: Floats, damping: float, threads: int, /
+    ) -> Floats: ...
 
 class PursuitOptions:
     def __init__(

@@ -68,7 +68,8 @@ def learned_or_exact(request: Request) -> Completion:
         attempt = _attempt(request, affordable, _ATTEMPT_STEPS, is_patient=False)
         if found := _if_exact(request, attempt):
             return found
-        if attempt and attempt.found_a_gap and not fit.has_column_units:
+        is_past_a_gap = attempt and attempt.found_a_gap and attempt.rank >= fit.learner.rank
+        if attempt and is_past_a_gap and not fit.has_column_units:
             fit = learned_fit(replace(request, warm_start=attempt.result()))
         if not request.history.stopped:
             fit.run(request.history, request.tol, request.max_iter, _is_nearly_noiseless)

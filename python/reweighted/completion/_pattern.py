@@ -70,7 +70,7 @@ def spectrum_of(pattern: Pattern, power: float, start: Singles, steps: int) -> P
     down = cols.astype(np.float32)[:, None]
     with blas_limited_to(1):
         for _ in range(steps):
-            basis = _orthonormal(start)
+            basis = orthonormal(start)
             image = pattern.square_times(down * basis, rows**2)
             start = down * image
         squares, turn = np.linalg.eigh((basis.T @ start).astype(float))
@@ -79,7 +79,7 @@ def spectrum_of(pattern: Pattern, power: float, start: Singles, steps: int) -> P
         return PatternSpectrum(values, basis @ turn, rows, cols, image @ turn)
 
 
-def _orthonormal(thin: Singles) -> Singles:
+def orthonormal(thin: Singles) -> Singles:
     """Directions that rounding would swamp become zeros."""
     doubles = thin.astype(float)
     squares, turn = np.linalg.eigh(doubles.T @ doubles)

@@ -45,6 +45,7 @@ def test_exact_entries_are_recovered_exactly(seen, options):
     assert np.array_equal(result.outliers, np.nonzero(is_bad))
 
 
+@pytest.mark.filterwarnings("ignore:Rank .* leaves much as noise")
 def test_false_keeps_every_entry():
     assert rw.complete(corrupted(0.05, 100)[0], robust=False).outliers[0].size == 0
     with pytest.raises(ValueError, match="robust"):

@@ -43,6 +43,9 @@ def sweep(m, n, rows, cols, values, weights, beliefs, ridge, pull, basis, featur
     core.transform_records(core.solve_columns(sums, *rest)[0], basis, 1)
     thin = np.resize(beliefs, (len(beliefs), 16)).astype("f4")
     blocks.pattern_square(thin, blocks.pattern_times(thin, 1)[:, 0].astype(float), 1)
+    factors, offsets = np.ones(len(features)), np.ones(len(beliefs))
+    blocks.residual_sums(factors, offsets, 2.0, 1)
+    blocks.residual_square(thin, factors, offsets, 2.0, 1)
 
 
 def pursue(A, ys, weights, noise_norms, starts, steps):

@@ -12,21 +12,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._support.native import core
 from ..._support.status import Status
-from ..._support.types import Floats
 from .._features import SideData
 from .._history import History
 from .._outliers import LEAST_KNEE, Verdict
-from .._records import Records, certain_beliefs, means_of
+from .._records import Records, means_of
 from .._result import NO_OUTLIERS, Completion, assemble, describe_outliers
-from ._beliefs import Prior, unknowns
+from ._beliefs import unknowns
 from ._judge import Judge
 from ._posterior import MAY_BE_SIGNAL, FactorPosterior
 from ._sides import sides_of
 from ._source import Source
+from ._start import from_result, from_spectrum
 from ._units import ColumnUnits, Units
-from ._variational import Learner
+from ._variational import FIRST_RANK, Learner, require_room
 
 _TOL, _MAX_SWEEPS = 5e-4, 300
 _TRIAL_SWEEPS = 15
@@ -34,7 +33,7 @@ _TRIAL_SWEEPS = 15
 _NEARLY_SETTLED = 0.01  # The gain at which residuals are worth a look.
 _SWEEPS_BETWEEN_VERDICTS, _MOST_PROBE_SWEEPS = 2, 24
 _SWEEPS_TO_FORGET, _SWEEPS_TO_MATURE = 2, 10
-_EARLY_LOOK = 3  # The sweep after which a probe starts, if the values themselves call for one.
+_EARLY_LOOK = 1  # The sweep after which a probe starts, if the values themselves call for one.
 _FEW_OUTLIERS = 30
 _STEADY = 0.03  # A relative change in the noise that calls for no new verdict.
 
@@ -162,11 +161,14 @@ class LearnedFit:
         noise = options.noise_std and min(options.noise_std / source.units.of_noise, 1e6) ** 2
         of_rows, of_columns = self._sides[:: source.order]
         designs = of_rows.design, of_columns.design
-        learner = Learner(source, designs, max_rank, noise, options.seed, options.threads)
-        learner.suggest_factors(of_columns.directions)
-        if start is not None:
-            learner.start_from(*self._starting_point(start, min(max_rank, *source.shape)))
-        return learner
+        max_rank = min(max_rank, *source.shape)
+        require_room(rank := min(FIRST_RANK, max_rank), source.shape)
+        first = (
+            from_spectrum(source, rank, not options.side_data.is_empty, options.seed)
+            if start is None
+            else from_result(source, start, max_rank, options.threads)
+        )
+        return Learner(source, designs, first, max_rank, noise, options.seed, options.threads)
 
     def _review(self, nearly_settled: float, is_last: bool) -> None:
         """Renews the trust in the entries. It may put another learner in this one's place."""
@@ -295,42 +297,3 @@ class LearnedFit:
             outliers=outliers,
             noise_std=self._noise_std,
         )
-
-    def _starting_point(
-        self, start: Completion, max_rank: int
-    ) -> tuple[Records, tuple[Prior, Prior], float]:
-        source, old = self._source, start._posterior
-        order = source.order
-        if (
-            isinstance(old, FactorPosterior)
-            and old.col_units is source.col_units
-            and old.rank <= max_rank
-        ):
-            # In the new units u and v each scale by the root of the ratio, and a and b by it.
-            ratio = old.spread / source.units.spread
-            shift = (old.centre - source.units.centre) / source.units.spread
-            rescale = np.diag(np.r_[np.full(old.rank, math.sqrt(ratio)), 1, ratio])
-            rescale[-1, -2] = shift / 2
-            row_prior, column_prior = (
-                prior.mapped(rescale) for prior in (old.row_prior, old.col_prior)[::order]
-            )
-            records = (old.rows, old.cols)[::order][1][source.axes[1].used]
-            columns = core.transform_records(records, rescale, self._options.threads)
-            noise = old.noise_variance * ratio**2
-        else:
-            sides = _balanced_sides(start, max_rank, source.units)[::order]
-            sides = [side[axis.used] for side, axis in zip(sides, source.axes, strict=True)]
-            row_prior, column_prior = (Prior.around(side) for side in sides)
-            columns = certain_beliefs(sides[1][:, :-1], sides[1][:, -1], np.float32)
-            noise = 0.1
-        return columns, (row_prior, column_prior), noise
-
-
-def _balanced_sides(start: Completion, max_rank: int, units: Units) -> list[Floats]:
-    """Standardised (u, a) for each row and (v, b) for each column."""
-    root = np.sqrt(start.singular_values[:max_rank] / units.spread)
-    row_offsets = start.row_offsets + start.mean - units.centre
-    return [
-        np.column_stack([vectors[:, :max_rank] * root, offsets / units.spread])
-        for vectors, offsets in ((start.left, row_offsets), (start.right, start.col_offsets))
-    ]

@@ -38,12 +38,14 @@ class Judge:
 
     def wild_values(self) -> Verdict | None:
         """A first verdict, if some are so far from the median that no first fit could bear them."""
-        (low, high), verdict = self._source.extremes(), self._of_values
-        middle = float(verdict.rows.factors[0, 0])
-        if not 0 < WILD_KNEE * verdict.spread < max(high - middle, middle - low):
+        if not self._has_values_beyond(WILD_KNEE):
             return None
-        verdict = self.with_knee(verdict, WILD_KNEE)
+        verdict = self.with_knee(self._of_values, WILD_KNEE)
         return verdict if self._source.outliers(verdict)[0].size else None
+
+    def _has_values_beyond(self, knee: float) -> bool:
+        (low, high), middle = self._source.extremes, float(self._of_values.rows.factors[0, 0])
+        return 0 < knee * self._of_values.spread < max(high - middle, middle - low)
 
     @functools.cached_property
     def _of_values(self) -> Verdict:
@@ -64,8 +66,10 @@ class Judge:
         if not (insists or self.can_tell(2)):
             return None
         # A fit can spend components on a few large values, which then leave no residual.
-        are_fitted = all(_has_spike(side.factors) for side in (verdict.rows, verdict.cols))
-        if self._values_call_for_probe or (are_fitted and self._of_values.spread):
+        are_fitted = self._has_values_beyond(LEAST_KNEE) and all(
+            _has_spike(side.factors) for side in (verdict.rows, verdict.cols)
+        )
+        if self._values_call_for_probe or are_fitted:
             return self.with_knee(self._of_values, LEAST_KNEE)
         return self.with_knee(verdict, LEAST_KNEE) if insists or self._is_suspect(verdict) else None
 
@@ -78,9 +82,10 @@ class Judge:
     def _values_call_for_probe(self) -> bool:
         if not (raw := self._of_values).spread:
             return False
+        if self._source.verdict is not None or not self._has_values_beyond(LEAST_KNEE):
+            return self._source.verdict is not None
         scores = raw.scores(self._source.sample)
-        are_apart = has_heavy_tails(scores) and knee_of(scores) < math.inf and self._is_suspect(raw)
-        return are_apart or self._source.verdict is not None
+        return has_heavy_tails(scores) and knee_of(scores) < math.inf and self._is_suspect(raw)
 
     def of_fit(self, rows: Records, columns: Records, rank: int) -> Verdict:
         """With its spread, but nothing yet for lines that are loud or tied."""

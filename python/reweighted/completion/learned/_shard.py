@@ -16,6 +16,8 @@ from .._records import CorePrior, Records
 from ._beliefs import Totals
 from ._units import ColumnUnits, Moments, Units
 
+OFFSET_DAMPING = 2.0  # A first offset is a mean that counts this many more entries as zero.
+
 
 class Draw(NamedTuple):
     """A random share of the cells. It is the same however they are ordered or split."""
@@ -93,6 +95,16 @@ class Shard:
 
     def pattern_square(self, view: View, row_factors: Floats, thin: Singles) -> Singles:
         return self._pattern(view).pattern_square(thin, row_factors, self._threads)
+
+    def residual_sums(self, view: View, row_factors: Floats, col_offsets: Floats) -> Floats:
+        blocks = self._blocks(view)
+        return blocks.residual_sums(row_factors, col_offsets, OFFSET_DAMPING, self._threads)
+
+    def residual_square(
+        self, view: View, row_factors: Floats, thin: Singles, col_offsets: Floats
+    ) -> Singles:
+        blocks = self._blocks(view)
+        return blocks.residual_square(thin, row_factors, col_offsets, OFFSET_DAMPING, self._threads)
 
     def loud_entries(self, verdict: Verdict) -> tuple[Any, Any]:
         """For the rows and the columns: a count of the large residuals, and their logs' sum."""

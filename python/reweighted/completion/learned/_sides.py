@@ -80,8 +80,7 @@ class Side:
         """`projection` gave the `directions`. It has a row for each crossing line."""
         self._axis, self._given, self._projection = axis, given, projection
         self._of_given = self._of_pattern = None
-        self.directions = np.empty((axis.used.size, 0))  # In the pattern, standardised.
-        parts = [self.directions]
+        parts = [np.empty((axis.used.size, 0))]
         if given is not None:
             self._of_given = standardiser(given[axis.used], seed)
             parts.append(self._of_given(given[axis.used]))
@@ -90,7 +89,6 @@ class Side:
             table = _pattern_features(directions, axis.counts)
             centre, spread = table.mean(axis=0), table.std(axis=0)
             factors = (spread > 1e-4) / np.maximum(spread, 1e-4)
-            self.directions = ((table - centre) * factors)[:, :-1]
             # Earlier directions are expected to tell more, and the count as much as the first.
             shares = 1 / np.r_[4 + np.arange(directions.shape[1]), 4]
             factors = factors * np.sqrt(shares / shares.mean())

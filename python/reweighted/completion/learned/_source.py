@@ -68,6 +68,7 @@ class Source:
     def sample(self) -> Cells:
         return self._gathered(self._each(Shard.sample, [self._draws(self.draw)]))
 
+    @functools.cached_property
     def extremes(self) -> tuple[float, float]:
         lows, highs = zip(*self._each(Shard.extremes, []), strict=True)
         return min(lows), max(highs)
@@ -109,6 +110,15 @@ class Source:
 
     def square_times(self, thin: Singles, row_factors: Floats) -> Singles:
         return self._total(Shard.pattern_square, [self._views, self._split(row_factors)], thin)
+
+    def residual_sums(self, row_factors: Floats, col_offsets: Floats) -> Floats:
+        """This and `residual_square` are defined in block_passes.hpp."""
+        own = [self._views, self._split(row_factors)]
+        return self._total(Shard.residual_sums, own, col_offsets)
+
+    def residual_square(self, thin: Singles, row_factors: Floats, col_offsets: Floats) -> Singles:
+        own = [self._views, self._split(row_factors)]
+        return self._total(Shard.residual_square, own, thin, col_offsets)
 
     def with_levels(self, verdict: Verdict) -> Verdict:
         """A line whose residuals are mostly large is not corrupt, but on a scale of its own."""

@@ -21,12 +21,12 @@ from ..._support.status import Status
 from ..._support.types import Floats
 from .._coverage import Coverage
 from .._features import Design
-from .._records import CorePrior, Records, certain_beliefs, means_of
+from .._records import CorePrior, Records, means_of
 from ._beliefs import Prior, Totals, change_of_basis
+from ._start import Start
 
-_FIRST_RANK = 20  # Its matrix of moments just fills 256 numbers.
-_FIRST_NOISE, _FIRST_SIGNAL = 0.5, 0.3  # Variances here are shares of the data's.
-_SPARE_COMPONENTS = 4
+FIRST_RANK = 20  # Its matrix of moments just fills 256 numbers.
+_SPARE_COMPONENTS, _QUIETER = 4, 0.8
 _SWEEPS_TO_TAKE_ROOT = 3
 
 # Levels of `Spectrum.known`, from a component that barely lives to one clear of the noise.
@@ -38,6 +38,7 @@ _FLAT_SPECTRUM, _WORTH_A_TRIAL = 1.35, 0.85
 _LEAST_HIDDEN_SHARE = 0.4  # Of the noise, that the components left out must be able to explain.
 _MANY_COMPONENTS, _FLAT_TO_THE_TOP = 6, 1.8
 _TRIAL_NOISE_SHARES = (0.3, 0.2, 0.1, 0.1, 0.05, 0.05, 0.03, 0.03)
+_TRIAL_HANDICAP = 0.02  # Nats an entry. The bound is looser at a higher rank.
 
 LEAST_NOISE = 1e-12
 _LEAST_SINGLE_PRECISION_NOISE = 3e-3
@@ -120,6 +121,7 @@ class Learner:
         self,
         rows: Rows,
         designs: tuple[Design, Design],
+        start: Start,
         max_rank: int,
         noise_variance: float | None,
         seed: int,
@@ -127,33 +129,21 @@ class Learner:
     ) -> None:
         """`designs` are the rows' features, which `rows` must also have, and the columns'."""
         self._rows, self._designs, self._threads = rows, designs, threads
-        self._max_rank = min(max_rank, *rows.shape)
+        self._max_rank = max_rank
         self._noise_is_given = noise_variance is not None
         self._least_noise = max(noise_variance or 0.0, LEAST_NOISE)
         self._rng = np.random.default_rng(seed)
-        self.noise_variance = max(_FIRST_NOISE, self._least_noise)
-        self.sweeps = 0
+        self.noise_variance = self._noise_at_seeding = max(start.noise_variance, self._least_noise)
+        self.sweeps = self._since_seeding = 0
         self.objective = self.gain = math.inf  # The negative evidence bound, in nats an entry.
-        self.columns = certain_beliefs(np.zeros((rows.shape[1], 0)), 0.0, np.float32)
-        self.row_prior = self.column_prior = Prior(np.zeros(1), np.full((1, 1), 0.25))
-        self._add_components(min(_FIRST_RANK, self._max_rank), _FIRST_SIGNAL)
+        self.columns, (self.row_prior, self.column_prior) = start.columns, start.priors
+        self._seeded_rank = self.rank + start.is_warm  # An earlier rank does not count as full.
         self._before_trial: Learner | None = None
         self._trial_noises: list[float] = []
 
     @property
     def rank(self) -> int:
         return self.row_prior.rank
-
-    def suggest_factors(self, directions: Floats) -> None:
-        """Of unit spread, to start the columns from in place of random ones."""
-        count = min(directions.shape[1], self.rank)
-        size = (_FIRST_SIGNAL / self.rank) ** 0.25
-        means_of(self.columns, self.rank)[:, :count] = size * directions[:, :count]
-
-    def start_from(self, columns: Records, priors: tuple[Prior, Prior], noise: float) -> None:
-        self.columns, (self.row_prior, self.column_prior) = columns, priors
-        self.noise_variance = self._noise_at_seeding = max(noise, self._least_noise)
-        self._seeded_rank = self.rank + 1  # So it does not count as full.
 
     def run(self, tol: float, max_sweeps: int, after_sweep: Callable[[], bool]) -> Status:
         """`after_sweep` returns True to pause. Calling again resumes."""
@@ -211,7 +201,7 @@ class Learner:
     def is_full_of_equals(self) -> bool:
         """The first components are all in use, and about equal: the true rank is likely higher."""
         strengths = self.spectrum.strengths
-        is_full = self.sweeps == _SWEEPS_TO_TAKE_ROOT + 1 and self.spectrum.rank >= _FIRST_RANK - 1
+        is_full = self.sweeps == 2 and self.spectrum.rank >= FIRST_RANK
         return bool(is_full and strengths.max() < _FLAT_TO_THE_TOP * np.median(strengths))
 
     def _components_wanted(self, settled: bool) -> int:
@@ -221,14 +211,16 @@ class Learner:
         if alive == self._seeded_rank and self.spectrum.known.min() > _FIRM:
             return min(max(alive // 2, _SPARE_COMPONENTS), self._max_rank - alive)
         # A component too weak for the noise of that time may stand out now.
-        if settled and self.noise_variance < self._noise_at_seeding / 2:
+        if settled and self.noise_variance < _QUIETER * self._noise_at_seeding:
             return min(_SPARE_COMPONENTS, self._max_rank - alive)
         return 0
 
     def _next_trial(self) -> bool:
         """Judge the last trial of a higher rank, and start another if there is reason to."""
         earlier = self._before_trial
-        if earlier and (earlier.objective <= self.objective or earlier.rank >= self.rank):
+        if earlier and (
+            earlier.objective + _TRIAL_HANDICAP <= self.objective or earlier.rank >= self.rank
+        ):
             self._undo_trial()
             return False
         self._before_trial = None
@@ -313,11 +305,7 @@ class Learner:
     def _add_components(self, count: int, variance: float) -> None:
         """Random factors that together could explain this much variance."""
         old, new = self.rank, self.rank + count
-        require_memory(
-            8 * core.record_layout(new)[1] * (self._rows.shape[0] / 2 + 5 * self._rows.shape[1]),
-            f"Learning rank {new} for {self._rows.shape[0]:,} x {self._rows.shape[1]:,}",
-            "Pass a smaller max_rank.",
-        )
+        require_room(new, self._rows.shape)
         self._change_basis(np.eye(new, old), np.eye(new, old))
         size = math.sqrt(variance / count)
         fresh = self._rng.normal(scale=math.sqrt(size), size=(len(self.columns), count))
@@ -327,6 +315,14 @@ class Learner:
         self.column_prior = self.column_prior.widened(added)
         self._noise_at_seeding, self._seeded_rank = self.noise_variance, new
         self._since_seeding = 0
+
+
+def require_room(rank: int, shape: tuple[int, int]) -> None:
+    require_memory(
+        8 * core.record_layout(rank)[1] * (shape[0] / 2 + 5 * shape[1]),
+        f"Learning rank {rank} for {shape[0]:,} x {shape[1]:,}",
+        "Pass a smaller max_rank.",
+    )
 
 
 def _needs_double_precision(noise_variance: float, longest_line: int) -> bool:

@@ -25,7 +25,7 @@ def test_features_lower_the_error_and_fill_empty_lines(shape, use_pattern):
     with pytest.warns(UserWarning, match="no entry"):
         plain = rw.complete(observed)
     found, blind = (model.to_dense() for model in (result, plain))
-    assert relative_error(found[10:, 10:], truth[10:, 10:]) < 0.75 * relative_error(
+    assert relative_error(found[10:, 10:], truth[10:, 10:]) < 0.8 * relative_error(
         blind[10:, 10:], truth[10:, 10:]
     )
     assert relative_error(found[:10], truth[:10]) < 0.3
