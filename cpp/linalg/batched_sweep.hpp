@@ -21,7 +21,7 @@ class BatchedSweep {
   // `elements` is at least packed(size + 1), for the largest size to come.
   BatchedSweep(Index most_size, Index elements)
       : storage_(Storage::Zero(elements * kLanes)),
-        columns_(Storage::Zero(kPivots * (most_size + 1) * kLanes)),
+        columns_(Storage::Zero(2 * kPivots * (most_size + 1) * kLanes)),
         floors_((most_size + 1) * kLanes) {}
 
   Scalar* element(Index index) { return storage_.data() + index * kLanes; }
@@ -59,7 +59,6 @@ class BatchedSweep {
     Determinant* const wanted = WithDeterminant ? &determinant : nullptr;
     Index k = 0;
     for (; k + kPivots <= size; k += kPivots) sweep_panel<Whole, kPivots>(k, size, wanted);
-    if (size - k == 3) sweep_panel<Whole, 3>(k, size, wanted);
     if (size - k == 2) sweep_panel<Whole, 2>(k, size, wanted);
     if (size - k == 1) sweep_panel<Whole, 1>(k, size, wanted);
     return WithDeterminant ? determinant.logarithm() : Lanes::Zero();
@@ -68,9 +67,9 @@ class BatchedSweep {
  private:
   using Storage = Eigen::Array<Scalar, Eigen::Dynamic, 1>;
 
-  // A processor stores half as often as it multiplies, so each element takes several pivots at
-  // once.
-  static constexpr int kPivots = 4;
+  // Each load and store serves several products: this many pivots act on this many rows at once.
+  static constexpr int kPivots = 3;
+  static constexpr int kRows = 3;
 
   // A logarithm costs as much as a small update, so there is only one.
   struct Determinant {
@@ -133,41 +132,70 @@ class BatchedSweep {
     const Panel<Count> panel = sweep_corner<Whole, Count>(first, determinant);
     Scalar* const matrix = storage_.data();
     Scalar* const columns = columns_.data();
-    const Index end = first + Count;
-    for (Index i = Whole && first > 0 ? 0 : end; i <= size; i = i + 1 == first ? end : i + 1) {
-      const auto crossing = [&](int p) {
-        return matrix + (i < first ? packed(first + p, i) : packed(i, first + p)) * kLanes;
-      };
-      Packet factors[Count];
-      for (int p = 0; p < Count; ++p) {
-        auto value = simd::load<Packet>(crossing(p));
-        for (int q = 0; q < p; ++q) value = simd::pmadd(factors[q], panel.columns[q][p], value);
-        simd::store(columns + (i * Count + p) * kLanes, value);
-        factors[p] = simd::pmul(value, panel.scales[p]);
-      }
-      for (int p = 0; p < Count; ++p) {
-        Packet value = simd::pnegate(factors[p]);
-        for (int q = Whole ? p + 1 : Count; q < Count; ++q)
-          value = simd::pmadd(factors[q], panel.columns[q][p], value);
-        simd::store(crossing(p), value);
-      }
-      Scalar* const row = matrix + packed(i) * kLanes;
-      if (Whole) update<Count>(row, columns, factors, 0, std::min(first, i + 1));
-      update<Count>(row, columns, factors, end, i + 1);
+    const Index before = Whole ? first : 0;
+    const Index after = first + Count;
+    for (Index i = 0; i < before; ++i) {
+      sweep_crossing<Whole>(panel, columns + 2 * i * Count * kLanes,
+                            [&](int p) { return matrix + packed(first + p, i) * kLanes; });
+    }
+    Scalar* row = matrix + packed(after, first) * kLanes;
+    for (Index i = after; i <= size; row += ++i * kLanes) {
+      sweep_crossing<Whole>(panel, columns + 2 * i * Count * kLanes,
+                            [&](int p) { return row + p * kLanes; });
+    }
+    Index i = after;
+    for (; i + kRows <= size + 1; i += kRows)
+      update<Count, kRows>(matrix, columns, i, before, after);
+    for (; i <= size; ++i) update<Count, 1>(matrix, columns, i, before, after);
+    static_assert(kPivots % kRows == 0);
+    for (i = 0; i < before; i += kRows) update<Count, kRows>(matrix, columns, i, 0, 0);
+  }
+
+  // Where one row meets the pivots. It keeps each pivot's element at its turn, and then its
+  // factors.
+  template <bool Whole, int Count, class Crossing>
+  EIGEN_ALWAYS_INLINE static void sweep_crossing(const Panel<Count>& panel, Scalar* kept,
+                                                 const Crossing& crossing) {
+    Packet factors[Count];
+    for (int p = 0; p < Count; ++p) {
+      auto value = simd::load<Packet>(crossing(p));
+      for (int q = 0; q < p; ++q) value = simd::pmadd(factors[q], panel.columns[q][p], value);
+      factors[p] = simd::pmul(value, panel.scales[p]);
+      simd::store(kept + p * kLanes, value);
+      simd::store(kept + (Count + p) * kLanes, factors[p]);
+    }
+    for (int p = 0; p < Count; ++p) {
+      Packet value = simd::pnegate(factors[p]);
+      for (int q = Whole ? p + 1 : Count; q < Count; ++q)
+        value = simd::pmadd(factors[q], panel.columns[q][p], value);
+      simd::store(crossing(p), value);
     }
   }
 
-  template <int Count>
-  EIGEN_ALWAYS_INLINE static void update(Scalar* row, const Scalar* columns, const Packet* factors,
-                                         Index begin, Index end) {
-    for (Index j = begin; j < end; ++j) {
-      auto value = simd::load<Packet>(row + j * kLanes);
-      for (int p = 0; p < Count; ++p) {
-        value =
-            simd::pmadd(factors[p], simd::load<Packet>(columns + (j * Count + p) * kLanes), value);
-      }
-      simd::store(row + j * kLanes, value);
+  // The rows from `top`, in the columns up to `before`, and from `after` to the diagonal.
+  template <int Count, int Rows>
+  EIGEN_ALWAYS_INLINE static void update(Scalar* matrix, const Scalar* columns, Index top,
+                                         Index before, Index after) {
+    Packet factors[Rows][Count];
+    Scalar* rows[Rows];
+    for (int r = 0; r < Rows; ++r) {
+      rows[r] = matrix + packed(top + r) * kLanes;
+      for (int p = 0; p < Count; ++p)
+        factors[r][p] = simd::load<Packet>(columns + ((2 * (top + r) + 1) * Count + p) * kLanes);
     }
+    const auto update_column = [&](Index j, int first_row) {
+      Packet column[Count];
+      for (int p = 0; p < Count; ++p)
+        column[p] = simd::load<Packet>(columns + (2 * j * Count + p) * kLanes);
+      for (int r = first_row; r < Rows; ++r) {
+        auto value = simd::load<Packet>(rows[r] + j * kLanes);
+        for (int p = 0; p < Count; ++p) value = simd::pmadd(factors[r][p], column[p], value);
+        simd::store(rows[r] + j * kLanes, value);
+      }
+    };
+    for (Index j = 0; j < before; ++j) update_column(j, 0);
+    for (Index j = after; j < top; ++j) update_column(j, 0);
+    for (int r = 0; r < Rows; ++r) update_column(top + r, r);
   }
 
   Storage storage_, columns_, floors_;

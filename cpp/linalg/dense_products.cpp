@@ -145,6 +145,16 @@ Matrix sum_over_rows(const MatrixIn& a, const MatrixIn& b, bool upper_only) {
   return std::move(sums[0]);
 }
 
+template <class In, class Out>
+void multiply_whole(const In& a, const In& b, Out& out) {
+  require(a.cols() == b.rows() && out.rows() == a.rows() && out.cols() == b.cols(),
+          "the shapes in a product do not match");
+  const Product<typename Out::Scalar> whole{a.data(),          a.outerStride(), 1,
+                                            b.data(),          b.outerStride(), out.data(),
+                                            out.outerStride(), a.cols(),        false};
+  run_product(whole, a.rows(), b.cols(), false);
+}
+
 }  // namespace
 
 void multiply(const MatrixIn& a, const MatrixIn& b, Matrix& out) {
@@ -159,13 +169,13 @@ Matrix multiply(const MatrixIn& a, const MatrixIn& b) {
   return out;
 }
 
+void multiply_here(const MatrixIn& a, const MatrixIn& b, MatrixOut out) {
+  multiply_whole(a, b, out);
+}
+
 void multiply_here(const Eigen::Ref<const FloatMatrix>& a, const Eigen::Ref<const FloatMatrix>& b,
                    Eigen::Ref<FloatMatrix> out) {
-  require(a.cols() == b.rows() && out.rows() == a.rows() && out.cols() == b.cols(),
-          "the shapes in a product do not match");
-  const Product<float> whole{a.data(),   a.outerStride(),   1,        b.data(), b.outerStride(),
-                             out.data(), out.outerStride(), a.cols(), false};
-  run_product(whole, a.rows(), b.cols(), false);
+  multiply_whole(a, b, out);
 }
 
 void multiply_add(const MatrixIn& a, const MatrixIn& b, MatrixOut out) {

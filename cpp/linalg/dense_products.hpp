@@ -12,7 +12,8 @@ namespace rw {
 void multiply(const MatrixIn& a, const MatrixIn& b, Matrix& out);
 Matrix multiply(const MatrixIn& a, const MatrixIn& b);
 
-// The same in single precision, on this thread alone.
+// The same in either precision, on this thread alone.
+void multiply_here(const MatrixIn& a, const MatrixIn& b, MatrixOut out);
 void multiply_here(const Eigen::Ref<const FloatMatrix>& a, const Eigen::Ref<const FloatMatrix>& b,
                    Eigen::Ref<FloatMatrix> out);
 

@@ -33,27 +33,27 @@ Records<Scalar> transform_records(const RecordsIn<Scalar>& beliefs, const Matrix
   const RecordLayout from(map.cols() - 2);
   const RecordLayout to(map.rows() - 2);
   from.require_width(beliefs.cols());
-  Matrix transposed = Matrix::Zero(from.size, round_up(to.size, simd::kWidthMultiple));
-  transposed.leftCols(to.size) = map.transpose();
+  const Records<Scalar> forward = map.cast<Scalar>();
+  Records<Scalar> transposed =
+      Records<Scalar>::Zero(from.size, round_up(to.size, simd::kWidthMultiple));
+  transposed.leftCols(to.size) = forward.transpose();
   Records<Scalar> result(beliefs.rows(), to.width);
   const double flops = 10 * static_cast<double>(beliefs.size()) * static_cast<double>(to.size);
   parallel_ranges(beliefs.rows(), part_count(flops), [&](Index begin, Index end, Index) {
-    Matrix stacked(from.size + 1, from.size);  // The covariance, then the mean.
-    Matrix half;
-    Matrix whole;
+    Records<Scalar> stacked(from.size + 1, from.size);  // The covariance, then the mean.
+    Records<Scalar> half(from.size + 1, transposed.cols());
+    Records<Scalar> whole(to.size, transposed.cols());
     for (Index line = begin; line < end; ++line) {
       for (Index i = 0; i < from.size; ++i) {
         for (Index j = 0; j <= i; ++j) stacked(i, j) = stacked(j, i) = beliefs(line, packed(i, j));
         stacked(from.size, i) = beliefs(line, from.mean + i);
       }
-      multiply(stacked, transposed, half);
-      multiply(map, half.topRows(from.size), whole);
+      multiply_here(stacked, transposed, half);
+      multiply_here(forward, half.topRows(from.size), whole);
       result.row(line).setZero();
-      for (Index i = 0; i < to.size; ++i) {
-        for (Index j = 0; j <= i; ++j)
-          result(line, packed(i, j)) = static_cast<Scalar>(whole(i, j));
-        result(line, to.mean + i) = static_cast<Scalar>(half(from.size, i));
-      }
+      for (Index i = 0; i < to.size; ++i)
+        result.row(line).segment(packed(i), i + 1) = whole.row(i).head(i + 1);
+      result.row(line).segment(to.mean, to.size) = half.row(from.size).head(to.size);
     }
   });
   return result;

@@ -10,15 +10,25 @@ constexpr Index kLinesPerPart = 256;
 
 template <class Scalar>
 Records<Scalar> raw_moments(const RecordsIn<Scalar>& beliefs, const RecordLayout& layout) {
+  using Packet = simd::Native<Scalar>;
   Records<Scalar> raw(beliefs.rows(), layout.width);
+  const Index rest = layout.width - packed(layout.size);
   const Index parts = part_count(20 * static_cast<double>(raw.size()));
   parallel_ranges(raw.rows(), parts, [&](Index begin, Index end, Index) {
     for (Index line = begin; line < end; ++line) {
-      raw.row(line) = beliefs.row(line);
-      const auto mean = beliefs.row(line).segment(layout.mean, layout.size);
-      for (Index i = 0; i < layout.size; ++i) {
-        raw.row(line).segment(packed(i), i + 1) += mean[i] * mean.head(i + 1);
+      const Scalar* const belief = beliefs.row(line).data();
+      const Scalar* const mean = belief + layout.mean;
+      Scalar* const moments = raw.row(line).data();
+      // Whole packets run past the end of a row of the triangle, which the next row overwrites.
+      for (Index i = 0, size = layout.size; i < size; ++i) {
+        const auto factor = simd::broadcast<Packet>(mean[i]);
+        for (Index j = 0; j <= i; j += simd::kLanes<Packet>) {
+          simd::store(moments + packed(i, j),
+                      simd::pmadd(factor, simd::load<Packet>(mean + j),
+                                  simd::load<Packet>(belief + packed(i, j))));
+        }
       }
+      raw.row(line).tail(rest) = beliefs.row(line).tail(rest);
     }
   });
   return raw;
@@ -42,7 +52,7 @@ LineTotals for_each_solved_block(const RowBlocks& blocks, const RecordsIn<Scalar
       rows.resize(blocks.rows_in(block), layout.width);
       add_across_entries<Into::rows>(blocks, block, layout.width, layout.mean, columns.data(),
                                      rows.data());
-      solver.solve(rows, features, block * blocks.block_rows, moments);
+      solver.solve(rows, rows, features, block * blocks.block_rows, moments);
       use(part, block, rows);
     }
     totals[part] = solver.totals();
@@ -121,9 +131,9 @@ HalfSweep<Scalar> solve_columns(const RecordsIn<Scalar>& col_sums, const MatrixI
   parallel_ranges(beliefs.rows(), parts, [&](Index begin, Index end, Index part) {
     LineSolver<Scalar> solver(prior);
     for (Index first = begin; first < end; first += kLinesPerPart) {
-      auto some = beliefs.middleRows(first, std::min(kLinesPerPart, end - first));
-      some = col_sums.middleRows(first, some.rows());
-      solver.solve(some, features, first, Moments::central);
+      const Index count = std::min(kLinesPerPart, end - first);
+      solver.solve(col_sums.middleRows(first, count), beliefs.middleRows(first, count), features,
+                   first, Moments::central);
     }
     totals[part] = solver.totals();
   });

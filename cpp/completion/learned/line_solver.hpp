@@ -15,7 +15,7 @@ class LineSolver {
       : layout_(prior.layout()),
         unknowns_(layout_.rank + 1),
         batch_(unknowns_, layout_.width),
-        prior_(packed(unknowns_) + unknowns_),
+        prior_(Record::Zero(layout_.width)),
         noise_variance_(static_cast<Scalar>(prior.noise_variance)),
         lane_totals_(Totals::Zero(kLanes, layout_.width + packed(layout_.size))),
         totals_(prior),
@@ -24,23 +24,24 @@ class LineSolver {
     if (loadings_.rows() > 0) loadings_.leftCols(unknowns_) = prior.loadings;
     for (Index i = 0; i < unknowns_; ++i) {
       for (Index j = 0; j <= i; ++j) prior_[packed(i, j)] = static_cast<Scalar>(prior.ridge(i, j));
-      prior_[packed(unknowns_, i)] = static_cast<Scalar>(prior.pull[i]);
+      prior_[layout_.mean + i] = static_cast<Scalar>(prior.pull[i]);
     }
   }
 
-  // In place. The records are those of the lines from `first` on.
-  void solve(Eigen::Ref<Records<Scalar>> records, const MatrixIn& features, Index first,
-             Moments moments) {
+  // For the lines from `first` on. `beliefs` may be `sums` itself.
+  void solve(const RecordsIn<Scalar>& sums, Eigen::Ref<Records<Scalar>> beliefs,
+             const MatrixIn& features, Index first, Moments moments) {
     if (loadings_.rows() == 0) {
-      solve_all(records.data(), records.rows(), moments);
+      solve_all(sums, beliefs.data(), moments);
       return;
     }
-    require(features.rows() >= first + records.rows(), "a line has no features");
-    const auto own = features.middleRows(first, records.rows());
-    auto means = records.middleCols(layout_.mean, layout_.size);
+    require(features.rows() >= first + sums.rows(), "a line has no features");
+    if (beliefs.data() != sums.data()) beliefs = sums;
+    const auto own = features.middleRows(first, sums.rows());
+    auto means = beliefs.middleCols(layout_.mean, layout_.size);
     multiply(own, loadings_, scratch_);
     means += scratch_.leftCols(layout_.size).template cast<Scalar>();
-    solve_all(records.data(), records.rows(), moments);
+    solve_all(beliefs, beliefs.data(), moments);
     scratch_.leftCols(layout_.size) = means.template cast<double>();
     totals_.feature_products += cross(own, scratch_).leftCols(layout_.size);
   }
@@ -48,97 +49,113 @@ class LineSolver {
   [[nodiscard]] const LineTotals& totals() const { return totals_; }
 
  private:
-  void solve_all(Scalar* records, Index count, Moments moments) {
-    for (Index first = 0; first < count; first += kLanes) {
-      const Index lines = std::min(kLanes, count - first);
-      gather(records + first * layout_.width, lines);
-      add_data_and_prior();
-      const Lanes log_determinant = batch_.run(unknowns_);
-      const Eigen::Map<const Lanes> misfit(batch_.element(packed(unknowns_, unknowns_)));
-      totals_.log_determinant += log_determinant.head(lines).template cast<double>().sum();
-      totals_.misfit += misfit.head(lines).template cast<double>().sum();
-      form_beliefs(moments, lines);
-      scatter(records + first * layout_.width, lines);
-    }
-    fold_lane_totals();
-  }
-
   using Batch = BatchedSweep<Scalar>;
   using Packet = typename Batch::Packet;
   using Lanes = typename Batch::Lanes;
   static constexpr Index kLanes = Batch::kLanes;
   using Totals = Eigen::Array<Scalar, kLanes, Eigen::Dynamic>;
+  using Record = Eigen::Matrix<Scalar, Eigen::Dynamic, 1>;
+
+  void solve_all(const RecordsIn<Scalar>& sums, Scalar* beliefs, Moments moments) {
+    for (Index first = 0; first < sums.rows(); first += kLanes) {
+      const Index lines = std::min(kLanes, sums.rows() - first);
+      gather_with_prior(sums.middleRows(first, lines));
+      form_border();
+      const Lanes log_determinant = batch_.run(unknowns_);
+      const Eigen::Map<const Lanes> misfit(batch_.element(packed(unknowns_, unknowns_)));
+      totals_.log_determinant += log_determinant.head(lines).template cast<double>().sum();
+      totals_.misfit += misfit.head(lines).template cast<double>().sum();
+      insert_the_constant();
+      if (lines < kLanes) clear_spare_lanes(lines);
+      if (moments == Moments::raw) {
+        form_moments<Moments::raw>();
+      } else {
+        form_moments<Moments::central>();
+      }
+      scatter(beliefs + first * layout_.width, lines);
+    }
+    fold_lane_totals();
+  }
+
+  // A vector store may alias anything, so the loops below work from copies of the members.
 
   // Spare lanes repeat the last line.
-  void gather(const Scalar* records, Index lines) {
-    simd::Square<Packet> square;
-    for (Index at = 0; at < layout_.width; at += kLanes) {
-      for (Index lane = 0; lane < kLanes; ++lane) {
-        square.packet[lane] =
-            simd::load<Packet>(records + std::min(lane, lines - 1) * layout_.width + at);
-      }
+  void gather_with_prior(const RecordsIn<Scalar>& sums) {
+    const Scalar* lines[kLanes];
+    for (Index lane = 0; lane < kLanes; ++lane)
+      lines[lane] = sums.row(std::min(lane, sums.rows() - 1)).data();
+    const Scalar* const prior = prior_.data();
+    Scalar* const batch = batch_.element(0);
+    for (Index at = 0, width = layout_.width; at < width; at += kLanes) {
+      simd::Square<Packet> square;
+      const auto shared = simd::load<Packet>(prior + at);
+      for (Index lane = 0; lane < kLanes; ++lane)
+        square.packet[lane] = simd::padd(shared, simd::load<Packet>(lines[lane] + at));
       simd::transpose(square);
-      for (Index i = 0; i < kLanes; ++i) batch_.set(at + i, square.packet[i]);
+      for (Index i = 0; i < kLanes; ++i) simd::store(batch + (at + i) * kLanes, square.packet[i]);
     }
   }
 
   void scatter(Scalar* records, Index lines) {
-    simd::Square<Packet> square;
-    for (Index at = 0; at < layout_.width; at += kLanes) {
-      for (Index i = 0; i < kLanes; ++i) square.packet[i] = batch_.get(at + i);
+    const Scalar* const batch = batch_.element(0);
+    for (Index at = 0, width = layout_.width; at < width; at += kLanes) {
+      simd::Square<Packet> square;
+      for (Index i = 0; i < kLanes; ++i)
+        square.packet[i] = simd::load<Packet>(batch + (at + i) * kLanes);
       simd::transpose(square);
-      for (Index lane = 0; lane < lines; ++lane) {
-        simd::store(records + lane * layout_.width + at, square.packet[lane]);
+      for (Index lane = 0; lane < kLanes; ++lane) {
+        if (lane < lines) simd::store(records + lane * width + at, square.packet[lane]);
       }
     }
   }
 
   // The border becomes the sum of w E[(y - b) (v, 1)], and the corner that of w E[b^2 - 2 y b].
-  void add_data_and_prior() {
-    for (Index i = 0; i < unknowns_; ++i) {
-      const Index border = packed(unknowns_, i);
-      batch_.set(border, simd::psub(batch_.get(layout_.mean + i), batch_.get(border)));
-    }
-    const Index corner = packed(unknowns_, unknowns_);
-    const Packet cross = batch_.get(layout_.mean + unknowns_);
-    batch_.set(corner, simd::psub(batch_.get(corner), simd::padd(cross, cross)));
-    for (Index at = 0; at < prior_.size(); ++at) {
-      batch_.set(at, simd::padd(batch_.get(at), simd::broadcast<Packet>(prior_[at])));
-    }
+  void form_border() {
+    auto border = elements(packed(unknowns_), unknowns_);
+    border = elements(layout_.mean, unknowns_) - border;
+    elements(packed(unknowns_, unknowns_), 1) -= 2 * elements(layout_.mean + unknowns_, 1);
   }
 
   // From the solution over (u, a) to a record over (u, 1, a).
-  void form_beliefs(Moments moments, Index lines) {
+  void insert_the_constant() {
     const Index rank = layout_.rank;
-    const auto zero = simd::broadcast<Packet>(0);
-    for (Index i = 0; i < rank; ++i) batch_.set(layout_.mean + i, batch_.get(packed(unknowns_, i)));
-    batch_.set(layout_.mean + rank, simd::broadcast<Packet>(1));
-    batch_.set(layout_.mean + rank + 1, batch_.get(packed(unknowns_, rank)));
-    for (Index i = 0; i < rank; ++i) batch_.set(packed(rank + 1, i), batch_.get(packed(rank, i)));
-    batch_.set(packed(rank + 1, rank), zero);
-    batch_.set(packed(rank + 1, rank + 1), batch_.get(packed(rank, rank)));
-    for (Index i = 0; i <= rank; ++i) batch_.set(packed(rank, i), zero);
+    elements(layout_.mean, rank) = elements(packed(rank + 1), rank);
+    elements(layout_.mean + rank, 1).setOnes();
+    elements(layout_.mean + rank + 1, 1) = elements(packed(rank + 1, rank), 1);
+    elements(packed(rank + 1), rank) = elements(packed(rank), rank);
+    elements(packed(rank + 1, rank), 1).setZero();
+    elements(packed(rank + 1, rank + 1), 1) = elements(packed(rank, rank), 1);
+    elements(packed(rank), rank + 1).setZero();
+  }
 
-    Lanes in_use = Lanes::Zero();
-    in_use.head(lines).setOnes();
-    const auto counted = simd::load<Packet>(in_use.data());
-    const auto add_to_total = [&](Index at, const Packet& value) {
-      Scalar* const total = &lane_totals_(0, at);
-      simd::store(total, simd::pmadd(counted, value, simd::load<Packet>(total)));
-    };
+  void clear_spare_lanes(Index lines) {
+    Totals::Map(batch_.element(0), kLanes, layout_.width).bottomRows(kLanes - lines).setZero();
+  }
+
+  template <Moments Wanted>
+  void form_moments() {
     const auto scale = simd::broadcast<Packet>(-noise_variance_);
-    for (Index i = 0; i < layout_.size; ++i) {
-      const Packet mean = batch_.get(layout_.mean + i);
-      add_to_total(layout_.mean + i, mean);
-      for (Index j = 0; j <= i; ++j) {
-        const Index at = packed(i, j);
-        const Packet covariance = simd::pmul(scale, batch_.get(at));
-        const Packet product = simd::pmul(mean, batch_.get(layout_.mean + j));
-        add_to_total(at, covariance);
-        add_to_total(layout_.width + at, product);
-        batch_.set(at, moments == Moments::raw ? simd::padd(covariance, product) : covariance);
+    const Scalar* const means = batch_.element(layout_.mean);
+    Scalar* moment = batch_.element(0);
+    Scalar* total = lane_totals_.data();
+    const Index to_products = layout_.width * kLanes;
+    for (Index i = 0, size = layout_.size; i < size; ++i) {
+      const auto mean = simd::load<Packet>(means + i * kLanes);
+      for (Index j = 0; j <= i; ++j, moment += kLanes, total += kLanes) {
+        const Packet covariance = simd::pmul(scale, simd::load<Packet>(moment));
+        const Packet product = simd::pmul(mean, simd::load<Packet>(means + j * kLanes));
+        simd::store(total, simd::padd(covariance, simd::load<Packet>(total)));
+        simd::store(total + to_products,
+                    simd::padd(product, simd::load<Packet>(total + to_products)));
+        simd::store(moment, Wanted == Moments::raw ? simd::padd(covariance, product) : covariance);
       }
     }
+    Record::Map(&lane_totals_(0, layout_.mean), layout_.size * kLanes) +=
+        elements(layout_.mean, layout_.size);
+  }
+
+  Eigen::Map<Record> elements(Index first, Index count) {
+    return {batch_.element(first), count * kLanes};
   }
 
   void fold_lane_totals() {
@@ -158,7 +175,7 @@ class LineSolver {
   RecordLayout layout_;
   Index unknowns_;
   Batch batch_;
-  Eigen::Matrix<Scalar, Eigen::Dynamic, 1> prior_;  // Packed and bordered, like a line's system.
+  Record prior_;  // Laid out like a line's sums.
   Scalar noise_variance_;
   Totals lane_totals_;  // A record's worth, then the products of the means.
   LineTotals totals_;
