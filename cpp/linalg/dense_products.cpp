@@ -216,8 +216,25 @@ void subtract_outer_product(const VectorIn& column, const VectorIn& row, MatrixO
 }
 
 Matrix padded_transpose(const MatrixIn& rows) {
-  Matrix result = Matrix::Zero(rows.cols(), round_up(rows.rows(), simd::kWidthMultiple));
-  result.leftCols(rows.rows()) = rows.transpose();
+  using Packet = simd::Native<double>;
+  constexpr Index side = simd::kLanes<Packet>;
+  Matrix result(rows.cols(), round_up(rows.rows(), simd::kWidthMultiple));
+  const Index whole = rows.cols() / side * side;
+  for (Index left = 0; left < whole; left += side) {
+    for (Index top = 0; top < result.cols(); top += side) {
+      simd::Square<Packet> square;
+      for (Index i = 0; i < side; ++i) {
+        square.packet[i] = top + i < rows.rows()
+                               ? simd::load<Packet>(rows.row(top + i).data() + left)
+                               : simd::broadcast<Packet>(0);
+      }
+      simd::transpose(square);
+      for (Index i = 0; i < side; ++i) simd::store(&result(left + i, top), square.packet[i]);
+    }
+  }
+  auto rest = result.bottomRows(rows.cols() - whole);
+  rest.setZero();
+  rest.leftCols(rows.rows()) = rows.rightCols(rest.rows()).transpose();
   return result;
 }
 

@@ -2,11 +2,12 @@
 
 #include "linalg/dense_products.hpp"
 #include "support/parallel.hpp"
+#include "support/simd.hpp"
 
 namespace rw {
 namespace {
 
-constexpr Index kBlock = 32;
+constexpr Index kBlock = 24;
 constexpr double kClearOfSpan = 1e-6;  // A squared distance.
 constexpr double kNearSpan = 0.05;     // Under this, one projection loses too many digits.
 
@@ -68,29 +69,29 @@ void PseudoInverse::append_block(const MatrixIn& candidates, Index first,
   auto inverse = inverse_.topRows(size_);
   Matrix residuals = candidates;
   Matrix upright = padded_transpose(residuals);
-  Matrix coefficients = Matrix::Zero(size_, upright.cols());
+  const Index width = round_up(count, simd::kLanes<simd::Native<double>>);
+  Matrix coefficients = Matrix::Zero(size_, width);  // Negated.
   for (int pass = 0; pass < 2 && size_ > 0; ++pass) {
-    const Matrix step = multiply(inverse, upright);
-    multiply_add(-step.leftCols(count).transpose(), columns(), residuals);
+    const Matrix step = -multiply(inverse, upright.leftCols(width));
+    multiply_add(padded_transpose(step).topLeftCorner(count, size_), columns(), residuals);
     coefficients += step;
-    upright.leftCols(count) = residuals.transpose();
+    upright = padded_transpose(residuals);
     if (residuals.rowwise().squaredNorm().minCoeff() > kNearSpan) break;
   }
-  Matrix products = multiply(residuals, upright);
+  Matrix products = multiply(residuals, upright.leftCols(width));
   const std::vector<Index> clear = sweep_clear_pivots(products, count, columns_.rows() - size_);
   const auto accepted = static_cast<Index>(clear.size());
   Matrix mixing = Matrix::Zero(accepted, count);
-  Matrix used(size_, accepted);
   for (Index a = 0; a < accepted; ++a) {
     for (const Index b : clear) mixing(a, b) = -products(clear[a], b);
-    used.col(a) = -coefficients.col(clear[a]);
+    if (a != clear[a]) coefficients.col(a) = coefficients.col(clear[a]);
     columns_.row(size_ + a) = candidates.row(clear[a]);
     added.push_back(first + clear[a]);
   }
   auto fresh = inverse_.middleRows(size_, accepted);
   fresh.setZero();
   multiply_add(mixing, residuals, fresh);
-  multiply_add(used, fresh, inverse);
+  multiply_add(coefficients.leftCols(accepted), fresh, inverse);
   size_ += accepted;
 }
 
@@ -110,16 +111,22 @@ void PseudoInverse::exchange(Index place, const VectorIn& column, const VectorIn
   inverse_.row(place) = row;
 }
 
-void PseudoInverse::remove(Index place) {
-  const Vector row = inverse_.row(place);
-  --size_;
+PseudoInverse::Loss PseudoInverse::remove(Index place) {
+  Loss lost{inverse_.row(place).normalized(), Vector(--size_)};
   columns_.row(place) = columns_.row(size_);
   inverse_.row(place) = inverse_.row(size_);
-  const Eigen::RowVectorXd unit = row.normalized();
-  const Index parts = part_count(4 * static_cast<double>(size_ * row.size()));
+  const Index parts = part_count(4 * static_cast<double>(size_ * inverse_.cols()));
   parallel_ranges(size_, parts, [&](Index begin, Index end, Index) {
-    for (Index i = begin; i < end; ++i) inverse_.row(i) -= inverse_.row(i).dot(unit) * unit;
+    // A few rows at a time, so that their second reading is from the nearest cache.
+    for (Index top = begin; top < end; top += 4) {
+      auto rows = inverse_.middleRows(top, std::min<Index>(4, end - top));
+      auto overlaps = lost.overlaps.segment(top, rows.rows());
+      overlaps.noalias() = rows * lost.direction;
+      for (Index i = 0; i < rows.rows(); ++i)
+        rows.row(i) -= overlaps[i] * lost.direction.transpose();
+    }
   });
+  return lost;
 }
 
 }  // namespace rw

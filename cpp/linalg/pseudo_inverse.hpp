@@ -38,8 +38,14 @@ class PseudoInverse {
   // Puts column = B coefficients in the place of another.
   void exchange(Index place, const VectorIn& column, const VectorIn& coefficients);
 
+  // The direction that the span has lost, and what P made of it: P -= overlaps direction'.
+  struct Loss {
+    Vector direction;
+    Vector overlaps;
+  };
+
   // The last column takes the vacant place.
-  void remove(Index place);
+  Loss remove(Index place);
   void clear() { size_ = 0; }
 
  private:

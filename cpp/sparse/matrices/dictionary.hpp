@@ -45,7 +45,13 @@ class Dictionary {
   [[nodiscard]] Index rows() const { return row_scale_.size(); }
   [[nodiscard]] Index cols() const { return col_scale_.size(); }
   [[nodiscard]] Index width() const { return width_; }
-  [[nodiscard]] Index padded_rows() const { return round_up(rows(), 16); }
+
+  // Whole cache lines. Columns a multiple of 1 kB apart would crowd into a few sets of the cache.
+  [[nodiscard]] Index padded_rows() const {
+    const Index whole = round_up(rows(), 16);
+    return whole % 128 == 0 ? whole + 16 : whole;
+  }
+
   [[nodiscard]] bool is_finite() const { return finite_; }
 
   // The coefficients that are penalised. All the columns of one share a scale.

@@ -9,11 +9,11 @@ constexpr double kNegligible = 1e-12;  // A coefficient or a residual, where ||y
 constexpr double kDrifted = 1e-7;      // An error in P that calls for a fresh factorisation.
 constexpr double kLeastPivot = 1e-9;
 
+}  // namespace
+
 Vector without_negligible(const VectorIn& values) {
   return (values.array().abs() > kNegligible).select(values, 0);
 }
-
-}  // namespace
 
 ActiveSet::ActiveSet(const ScaledProblem& problem, Index max_steps, Index most_rebuilds)
     : problem_(&problem),
@@ -58,7 +58,8 @@ Status ActiveSet::minimise(double lam, Index budget) {
     Violators violators = working_set_.search(u_, support_, most);
     if (violators.columns.empty()) {
       polish();
-      violators = working_set_.search_all(u_, support_, most);
+      correlations_ = problem_->correlate(u_);
+      violators = working_set_.search_all(u_, correlations_, support_, most);
     }
     if (violators.columns.empty()) return Status::converged;
     if (rebuilds_left_ < 0) return Status::stalled;
@@ -70,7 +71,6 @@ Status ActiveSet::minimise(double lam, Index budget) {
 // The minimiser on the support, if signs are ignored.
 Vector ActiveSet::target() {
   const PseudoInverse& basis = support_.basis();
-  least_dual_ = basis.interpolate(support_.signed_weights());
   Vector fit;
   if (fits_) {
     fit = without_negligible(support_.values());
@@ -80,10 +80,25 @@ Vector ActiveSet::target() {
     fit = basis.project_out(unfitted_);
     if (is_exact()) fit = without_negligible(fit);
   }
-  return fit - lam_ * basis.fit(least_dual_);
+  if (shrinkage_.size() == 0) shrinkage_ = basis.fit(least_dual_);
+  return fit - lam_ * shrinkage_;
+}
+
+// The least dual just loses its part along the direction that the span loses.
+void ActiveSet::drop(Index place) {
+  const PseudoInverse::Loss lost = support_.remove(place);
+  const double along = lost.direction.dot(least_dual_);
+  least_dual_ -= along * lost.direction;
+  ++steps_;
+  if (shrinkage_.size() == 0) return;
+  shrinkage_[place] = shrinkage_[support_.size()];
+  shrinkage_ = (shrinkage_.head(support_.size()) - along * lost.overlaps).eval();
 }
 
 void ActiveSet::settle() {
+  least_dual_ = support_.basis().interpolate(support_.signed_weights());
+  shrinkage_.resize(0);
+  correlations_.resize(0);
   while (true) {
     const Vector goal = target();
     auto values = support_.values();
@@ -105,8 +120,7 @@ void ActiveSet::settle() {
       break;
     }
     values += reach * (goal - values);
-    support_.remove(blocker);
-    ++steps_;
+    drop(blocker);
   }
   if (is_exact() && !fits_)
     fits_ = unfitted_.norm() < kNegligible * std::max(1.0, support_.values().norm());

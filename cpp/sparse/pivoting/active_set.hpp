@@ -18,6 +18,9 @@ namespace rw {
 
 constexpr double kVanishingLam = 1e-60;
 
+// Sets to zero the coefficients that are only rounding error, where ||y|| = 1.
+Vector without_negligible(const VectorIn& values);
+
 class ActiveSet {
  public:
   ActiveSet(const ScaledProblem& problem, Index max_steps, Index most_rebuilds);
@@ -36,6 +39,7 @@ class ActiveSet {
   [[nodiscard]] double residual_norm() const { return lam_ * u_.norm(); }
   [[nodiscard]] bool fits_exactly() const { return fits_; }
   [[nodiscard]] const Vector& dual() const { return u_; }
+  [[nodiscard]] const Vector& correlations() const { return correlations_; }  // A' u, or empty.
   [[nodiscard]] Index steps() const { return steps_; }
   [[nodiscard]] bool is_out_of_steps() const { return steps_ >= max_steps_; }
 
@@ -46,6 +50,7 @@ class ActiveSet {
   [[nodiscard]] bool is_exact() const { return lam_ == kVanishingLam; }
   void settle();
   Vector target();
+  void drop(Index place);
   void refit();
   void polish();
   bool enter(const Violators& violators);
@@ -58,7 +63,9 @@ class ActiveSet {
   bool fits_ = false;  // Whether y is in the span, in an exact problem.
   Vector unfitted_;    // y - A P y
   Vector least_dual_;  // P' (s w)
+  Vector shrinkage_;   // P P' (s w), or empty until it is needed.
   Vector u_;
+  Vector correlations_;
   Index steps_ = 0;
   Index max_steps_;
   Index rebuilds_left_;  // A factorisation that keeps drifting is a sign of ill-conditioning.

@@ -1,214 +1,105 @@
 #include "sparse/pivoting/guess.hpp"
 
 #include <algorithm>
-#include <array>
 #include <utility>
 
-#include "support/parallel.hpp"
-#include "support/random.hpp"
+#include "linalg/dense_products.hpp"
+#include "linalg/growing_cholesky.hpp"
 #include "support/simd.hpp"
 
 namespace rw {
 namespace {
 
 constexpr double kVanished = 1e-12;
-constexpr float kRelaxation = 1.9F;
-constexpr Index kStepsBetweenReviews = 25;
-constexpr int kPowerSteps = 6;
+constexpr double kLeastGreedyPivot = 1e-6;  // A column's squared distance from the span.
 
-using Singles = Eigen::VectorXf;
-
-// The relaxed Chambolle-Pock iteration, over fewer and fewer columns.
-class PrimalDual {
+// Least squares by the normal equations, for a third of what a pseudo-inverse would cost.
+class GrowingFit {
  public:
-  PrimalDual(const ScaledProblem& problem, const Vector& x)
-      : problem_(&problem), y_(problem.y.cast<float>()), u_(Singles::Zero(y_.size())) {
-    for (Index j = 0; j < problem.cols(); ++j) {
-      if (problem.penalty.weights[j] < kInfinity) members_.push_back(j);
+  GrowingFit(const ScaledProblem& problem, Index capacity)
+      : problem_(&problem),
+        guess_{{}, Matrix(capacity, problem.y.size()), {}},
+        residual_(problem.y) {}
+
+  [[nodiscard]] Index size() const { return factor_.size(); }
+  [[nodiscard]] const Vector& residual() const { return residual_; }
+  GreedyGuess& guess() { return guess_; }
+
+  // Adds those of the columns that are clear of the span. Returns whether there were any.
+  bool append(const Indices& chosen) {
+    const Index before = size();
+    const auto count = static_cast<Index>(chosen.size());
+    problem_->dictionary->gather(chosen, fresh_);
+    guess_.gathered.middleRows(before, count) = fresh_;
+    const Index width = round_up(count, simd::kLanes<simd::Native<double>>);
+    Matrix products = padded_transpose(multiply(guess_.gathered.topRows(before + count),
+                                                padded_transpose(fresh_).leftCols(width)));
+    factor_.forward(products.topRows(count));
+    Indices taken;
+    for (Index k = 0; k < count; ++k) {
+      auto row = products.row(k);
+      const double square = row[before + k];
+      Index at = before;
+      for (const Index earlier : taken) {
+        row[at] = (row[before + earlier] - products.row(earlier).head(at).dot(row.head(at))) /
+                  products(earlier, at);
+        ++at;
+      }
+      const double pivot = square - row.head(at).squaredNorm();
+      if (!(pivot > kLeastGreedyPivot)) continue;
+      row[at] = std::sqrt(pivot);
+      factor_.append(row.data(), row[at]);
+      if (at != before + k) guess_.gathered.row(at) = fresh_.row(k);
+      guess_.columns.push_back(chosen[k]);
+      taken.push_back(k);
     }
-    problem.dictionary->gather_singles(members_, columns_);
-    x_ = moved_ = weights_ = Singles::Zero(round_up(count(), kPanel));
-    weights_.head(count()) = problem.penalty.weights(members_).cwiseMin(1e20).cast<float>();
-    x_.head(count()) = x(members_).cast<float>();
-    image_ = columns_.transpose() * x_.head(count());
-    balance_ = 2 * std::sqrt(static_cast<float>(problem.rows()));
-    direction_.resize(y_.size());
-    Random random(0);
-    for (float& value : direction_) value = static_cast<float>(random.next());
-    estimate_norm(kPowerSteps);
+    guess_.values.conservativeResizeLike(Vector::Zero(size()));
+    return size() > before;
   }
 
-  // One pass over the columns gives both A' u and A x.
-  void step() {
-    const float primal_step = 1 / (balance_ * norm_);
-    const Index parts = part_count(3 * static_cast<double>(count() * y_.size()));
-    images_.setZero(parts, y_.size());
-    parallel_ranges(round_up(count(), kPanel) / kPanel, parts,
-                    [&](Index begin, Index end, Index part) {
-                      for (Index panel = begin; panel < end; ++panel)
-                        step_panel(panel * kPanel, primal_step, &images_(part, 0));
-                    });
-    for (Index part = 1; part < parts; ++part) images_.row(0) += images_.row(part);
-    const auto proposed = images_.row(0).transpose();
-    u_ += kRelaxation * balance_ / norm_ * (y_ - 2 * proposed + image_);
-    image_ += kRelaxation * (proposed - image_);
+  // Fits what is left of y, so that each call also refines the one before.
+  void refit() {
+    const auto columns = guess_.gathered.topRows(size());
+    Vector change = times_vector(columns, residual_);
+    Eigen::Map<Matrix> as_row(change.data(), 1, size());
+    factor_.forward(as_row);
+    factor_.backward(change);
+    guess_.values += change;
+    residual_ = problem_->y - combine_rows(columns, guess_.values);
   }
-
-  // Rebalances the two step sizes, and drops the columns furthest from entering.
-  void review(Index keep) {
-    const float ratio = 1.5F * u_.norm() / x_.head(count()).norm();
-    if (std::isfinite(ratio) && ratio > 0) balance_ = std::sqrt(balance_ * ratio);
-    if (keep >= count()) return;
-    Indices kept = best(keep);
-    std::sort(kept.begin(), kept.end());
-    Index to = 0;
-    for (const Index from : kept) {
-      columns_.row(to) = columns_.row(from);
-      members_[to] = members_[from];
-      weights_[to] = weights_[from];
-      x_[to++] = x_[from];
-    }
-    members_.resize(to);
-    image_ = columns_.topRows(to).transpose() * x_.head(to);
-    estimate_norm(3);
-  }
-
-  [[nodiscard]] Indices ranking() const {
-    Indices order = best(count());
-    for (Index& column : order) column = members_[column];
-    return order;
-  }
-
-  [[nodiscard]] Index count() const { return static_cast<Index>(members_.size()); }
 
  private:
-  static constexpr Index kPanel = 16;
-  using Packet = simd::Native<float>;
-  using Panel = Eigen::Array<float, kPanel, 1>;
-
-  // A panel is read twice, the second time from cache. The vectors are padded to whole panels.
-  void step_panel(Index first, float primal_step, float* image) {
-    const Index size = std::min(kPanel, count() - first);
-    const Panel old = x_.segment<kPanel>(first);
-    const Panel moved = old + primal_step * correlate_panel(first, size);
-    const Panel threshold = primal_step * weights_.segment<kPanel>(first).array();
-    const Panel lowest =
-        problem_->penalty.nonnegative ? Panel(Panel::Constant(-1e30F)) : Panel(-threshold);
-    const Panel proposed = moved - moved.min(threshold).max(lowest);
-    moved_.segment<kPanel>(first) = moved / primal_step;
-    // Adding and taking away a small number flushes a decaying value before it turns subnormal.
-    x_.segment<kPanel>(first) = (old + kRelaxation * (proposed - old) + 1e-15F) - 1e-15F;
-
-    std::array<const float*, kPanel> columns{};
-    Panel factors;
-    Index used = 0;
-    for (Index k = 0; k < size; ++k) {
-      columns[used] = &columns_(first + k, 0);
-      factors[used] = proposed[k];
-      used += static_cast<Index>(proposed[k] != 0);
-    }
-    simd::for_each_strip<float, 8>(used > 0 ? y_.size() : 0, [&](auto strip, Index at) {
-      using Strip = decltype(strip);
-      using Lanes = typename Strip::Packet;
-      Lanes sum[Strip::count];
-      for (int j = 0; j < Strip::count; ++j)
-        sum[j] = simd::load<Lanes>(image + at + j * Strip::lanes);
-      for (Index k = 0; k < used; ++k) {
-        const auto factor = simd::broadcast<Lanes>(factors[k]);
-        for (int j = 0; j < Strip::count; ++j) {
-          sum[j] =
-              simd::pmadd(factor, simd::load<Lanes>(columns[k] + at + j * Strip::lanes), sum[j]);
-        }
-      }
-      for (int j = 0; j < Strip::count; ++j) simd::store(image + at + j * Strip::lanes, sum[j]);
-    });
-  }
-
-  [[nodiscard]] Panel correlate_panel(Index first, Index size) const {
-    constexpr Index together = 8;
-    Panel correlations = Panel::Zero();
-    for (Index group = 0; group < size; group += together) {
-      const float* columns[together];
-      Packet sum[together];
-      for (Index k = 0; k < together; ++k) {
-        columns[k] = &columns_(first + std::min(group + k, size - 1), 0);
-        sum[k] = simd::broadcast<Packet>(0);
-      }
-      for (Index at = 0; at < u_.size(); at += simd::kLanes<Packet>) {
-        const auto u = simd::load<Packet>(u_.data() + at);
-        for (Index k = 0; k < together; ++k)
-          sum[k] = simd::pmadd(simd::load<Packet>(columns[k] + at), u, sum[k]);
-      }
-      for (Index k = 0; k < together; ++k) correlations[group + k] = simd::predux(sum[k]);
-    }
-    return correlations;
-  }
-
-  [[nodiscard]] Indices best(Index most) const {
-    // Those in use by their size, and then the others by how near they are to their bounds.
-    const Vector moved = moved_.head(count()).cast<double>();
-    const Vector weights = weights_.head(count()).cast<double>();
-    const Vector excess = (problem_->penalty.nonnegative ? moved : moved.cwiseAbs()) - weights;
-    return largest((excess.array() > 0).select(excess, excess.array() / (weights.array() + 1e-20)),
-                   most, -kInfinity);
-  }
-
-  void estimate_norm(int steps) {
-    const auto columns = columns_.topRows(count());
-    for (int i = 0; i < steps; ++i) {
-      const Singles correlations = columns * direction_.normalized();
-      direction_.noalias() = columns.transpose() * correlations;
-    }
-    norm_ = 1.1F * std::sqrt(direction_.norm());  // The power iteration falls short.
-  }
-
   const ScaledProblem* problem_;
-  Indices members_;
-  FloatMatrix columns_, images_;
-  Singles y_, u_, image_, direction_;
-  Singles x_, weights_, moved_;
-  float balance_ = 1;  // The dual step is balance / norm; the primal, 1 / (balance norm).
-  float norm_ = 1;
+  GreedyGuess guess_;
+  GrowingCholesky factor_;
+  Vector residual_;
+  Matrix fresh_;
 };
 
 }  // namespace
 
-bool guess_greedily(const ScaledProblem& problem, Support& support) {
+GreedyGuess guess_greedily(const ScaledProblem& problem) {
   const Index rows = problem.rows();
-  const Index block = std::max<Index>(rows / 20, std::min<Index>(rows / 9, 12));
+  const Index block = std::max<Index>({rows / 80 * 4, std::min<Index>(rows / 9, 12), 1});
   const Vector preference = (problem.penalty.weights.array() + 1e-3).inverse().sqrt();
-  Vector residual = problem.y;
+  GrowingFit fit(problem, rows * 2 / 3 + block);
   for (double size = 1;;) {
-    const Vector correlations = problem.correlate(residual);
+    const Vector correlations = problem.correlate(fit.residual());
     Vector scores = problem.penalty.nonnegative ? correlations : correlations.cwiseAbs();
     scores.array() *= preference.array();
-    for (const Index column : support.members()) scores[column] = 0;
-    const Indices chosen = largest(scores, std::max<Index>(block, 1), 0);
-    if (support.append(chosen, Vector::Ones(static_cast<Index>(chosen.size()))) == 0) return false;
-    residual = problem.y;
-    support.values() = support.basis().fit(residual);
-    residual -= support.basis().combine(support.values());
-    const double earlier = std::exchange(size, residual.norm());
+    for (const Index column : fit.guess().columns) scores[column] = 0;
+    const Indices chosen = largest(scores, block, 0);
+    if (chosen.empty() || !fit.append(chosen)) break;
+    fit.refit();
+    const double earlier = std::exchange(size, fit.residual().norm());
     if (size < 1e-7) {
-      support.values() += support.basis().project_out(residual);
-      if (residual.norm() < kVanished) return true;
+      fit.refit();
+      fit.guess().fits = fit.residual().norm() < kVanished;
     }
     const bool slow = size > 0.6 * earlier;
-    if (support.size() >= (slow ? rows * 2 / 5 : rows * 2 / 3)) return false;
+    if (fit.guess().fits || fit.size() >= (slow ? rows * 2 / 5 : rows * 2 / 3)) break;
   }
-}
-
-Indices rank_columns(const ScaledProblem& problem, const Vector& x) {
-  if (!(problem.penalty.weights.array() < kInfinity).any()) return {};
-  PrimalDual iteration(problem, x);
-  const Index rows = problem.rows();
-  const Index reviews = std::min<Index>(3 + rows / 40, 30);
-  for (Index review = 1;; ++review) {
-    for (Index i = 0; i < kStepsBetweenReviews; ++i) iteration.step();
-    if (review == reviews) return iteration.ranking();
-    const double spare = 0.1 + 1.5 / static_cast<double>(review);
-    iteration.review(rows + 8 + static_cast<Index>(spare * static_cast<double>(rows)));
-  }
+  return std::move(fit.guess());
 }
 
 }  // namespace rw

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "linalg/dense_products.hpp"
 #include "sparse/pivoting/active_set.hpp"
 #include "sparse/pivoting/guess.hpp"
 
@@ -19,13 +20,23 @@ void start_on(ActiveSet& method, const Indices& columns) {
   method.support().append(columns, Vector::Ones(static_cast<Index>(columns.size())));
 }
 
+void start_on(ActiveSet& method, GreedyGuess& guess) {
+  Indices used;
+  for (const Index k : nonzeros(without_negligible(guess.values))) {
+    guess.gathered.row(static_cast<Index>(used.size())) = guess.gathered.row(k);
+    used.push_back(guess.columns[k]);
+  }
+  const auto count = static_cast<Index>(used.size());
+  method.support().append(used, Vector::Ones(count), guess.gathered.topRows(count));
+}
+
 // A few huge coefficients hide the rest from a first-order method. The same columns serve a y in
 // which those are cut down, so they are ranked for that.
-Indices rank_after_greedy(Search& search, Support& support, bool& looks_noisy) {
+Indices rank_after_greedy(Search& search, const GreedyGuess& guess, bool& looks_noisy) {
   const ScaledProblem& problem = search.problem();
   const Vector zero = Vector::Zero(problem.cols());
-  if (support.size() == 0) return rank_columns(problem, zero);
-  const Vector values = support.values();
+  const Vector& values = guess.values;
+  if (values.size() == 0) return rank_columns(problem, zero);
   Vector sizes = values.cwiseAbs();
   std::nth_element(sizes.begin(), sizes.begin() + sizes.size() / 2, sizes.end());
   const double median = sizes[sizes.size() / 2];
@@ -36,8 +47,8 @@ Indices rank_after_greedy(Search& search, Support& support, bool& looks_noisy) {
   looks_noisy = fit_sparsely(search, zero).left == SparseFit::Left::noise;
   if (!looks_noisy && problem.rows() < kRowsWorthCutting) return rank_columns(problem, zero);
   ScaledProblem nearer = problem;
-  nearer.y -=
-      support.basis().combine(values - values.cwiseMin(kHuge * median).cwiseMax(-kHuge * median));
+  nearer.y -= combine_rows(guess.gathered.topRows(values.size()),
+                           values - values.cwiseMin(kHuge * median).cwiseMax(-kHuge * median));
   if (!(nearer.y.norm() > 1e-12)) return rank_columns(problem, zero);
   nearer.y.normalize();
   return rank_columns(nearer, zero);
@@ -53,18 +64,19 @@ Status solve_exact(Search& search, const Vector& start, ActiveSet& method, bool&
   };
   const Indices earlier = largest(start.cwiseAbs(), problem.cols(), 0);
   const bool was_sparse = static_cast<Index>(earlier.size()) < rows * 9 / 10;
-  bool is_unfitted = false;
+  std::optional<GreedyGuess> guess;
   if (!earlier.empty() && was_sparse) {
     start_on(method, earlier);
     method.adopt_fit();
     if (finishes(20 + rows / 4)) return Status::converged;
-  } else if (is_unfitted = !guess_greedily(problem, method.support()); !is_unfitted) {
+  } else if (guess = guess_greedily(problem); guess->fits) {
+    start_on(method, *guess);
     method.adopt_fit();
     if (finishes(20 + rows / 4)) return Status::converged;
   }
   if (method.is_out_of_steps()) return Status::iteration_limit;
-  start_on(method, is_unfitted ? rank_after_greedy(search, method.support(), looks_noisy)
-                               : rank_columns(problem, start));
+  start_on(method, guess && !guess->fits ? rank_after_greedy(search, *guess, looks_noisy)
+                                         : rank_columns(problem, start));
   method.adopt_fit();
   return method.minimise(kVanishingLam, unlimited);
 }
@@ -113,15 +125,18 @@ Outcome solve_by_pivoting(Search& search, const Vector& start, bool is_last_reso
                           bool& looks_noisy) {
   const ScaledProblem& problem = search.problem();
   const Index side = std::min(problem.rows(), problem.cols());
-  const Index own_limit = is_last_resort ? 1000 + 50 * side : 100 + side / 2;
+  const Index own_limit = is_last_resort ? 1000 + 50 * side : 120 + side;
   ActiveSet method(problem, std::min(own_limit, search.steps_left()),
                    is_last_resort ? kMostRebuilds : 0);
   problem.is_exact() ? solve_exact(search, start, method, looks_noisy)
                      : solve_noisy(problem, start, method);
   search.spend(method.steps());
-  Candidate found{Vector::Zero(problem.cols()), method.dual(), {}, {}};
+  Candidate found{Vector::Zero(problem.cols()), method.dual(), {}, method.correlations()};
   found.x(method.support().members()) = method.coefficients();
-  if (found.u.size() == 0 || !found.u.allFinite()) found.u.setZero(problem.y.size());
+  if (found.u.size() == 0 || !found.u.allFinite()) {
+    found.u.setZero(problem.y.size());
+    found.correlations.resize(0);
+  }
   if (search.offer(std::move(found))) return Outcome::solved;
   return search.steps_left() > 0 ? Outcome::stalled : Outcome::out_of_steps;
 }

@@ -61,13 +61,14 @@ void Support::exchange(Index place, Index column, double sign, double value, con
   values_[place] = value;
 }
 
-void Support::remove(Index place) {
-  basis_.remove(place);
+PseudoInverse::Loss Support::remove(Index place) {
+  PseudoInverse::Loss lost = basis_.remove(place);
   is_member_[members_[place]] = 0;
   members_[place] = members_.back();
   members_.pop_back();
   values_[place] = values_[size()];
   signs_[place] = signs_[size()];
+  return lost;
 }
 
 void Support::clear() {

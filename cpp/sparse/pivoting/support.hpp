@@ -31,7 +31,7 @@ class Support {
               const Vector& residual);
   void exchange(Index place, Index column, double sign, double value, const Vector& gathered,
                 const Vector& coefficients);
-  void remove(Index place);
+  PseudoInverse::Loss remove(Index place);
   void clear();
 
   // Factorises afresh, with only the members whose coefficient is not zero if so asked.

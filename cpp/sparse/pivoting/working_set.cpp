@@ -41,8 +41,8 @@ Violators WorkingSet::search(const Vector& u, const Support& support, Index most
   return found;
 }
 
-Violators WorkingSet::search_all(const Vector& u, const Support& support, Index most) {
-  const Vector correlations = problem_->correlate(u);
+Violators WorkingSet::search_all(const Vector& u, const Vector& correlations,
+                                 const Support& support, Index most) {
   const double rounding = kRounding * u.norm();
   Vector scores(correlations.size());
   for (Index j = 0; j < scores.size(); ++j) scores[j] = excess(j, correlations[j], rounding);

@@ -19,8 +19,9 @@ class WorkingSet {
 
   Violators search(const Vector& u, const Support& support, Index most);
 
-  // Searches the whole of A, and renews the set.
-  Violators search_all(const Vector& u, const Support& support, Index most);
+  // Searches the whole of A' u, and renews the set.
+  Violators search_all(const Vector& u, const Vector& correlations, const Support& support,
+                       Index most);
 
   // Keeps a column that is leaving the support, in place of one that is entering it.
   void swap_in(Index leaving, const VectorIn& gathered, Index entering);
