@@ -21,7 +21,7 @@ class BatchedSweep {
   // `elements` is at least packed(size + 1), for the largest size to come.
   BatchedSweep(Index most_size, Index elements)
       : storage_(Storage::Zero(elements * kLanes)),
-        columns_(Storage::Zero(2 * kPivots * (most_size + 1) * kLanes)),
+        columns_(Storage::Zero(kPivots * (most_size + 1) * kLanes)),
         floors_((most_size + 1) * kLanes) {}
 
   Scalar* element(Index index) { return storage_.data() + index * kLanes; }
@@ -135,24 +135,23 @@ class BatchedSweep {
     const Index before = Whole ? first : 0;
     const Index after = first + Count;
     for (Index i = 0; i < before; ++i) {
-      sweep_crossing<Whole>(panel, columns + 2 * i * Count * kLanes,
+      sweep_crossing<Whole>(panel, columns + i * Count * kLanes,
                             [&](int p) { return matrix + packed(first + p, i) * kLanes; });
     }
     Scalar* row = matrix + packed(after, first) * kLanes;
     for (Index i = after; i <= size; row += ++i * kLanes) {
-      sweep_crossing<Whole>(panel, columns + 2 * i * Count * kLanes,
+      sweep_crossing<Whole>(panel, columns + i * Count * kLanes,
                             [&](int p) { return row + p * kLanes; });
     }
     Index i = after;
     for (; i + kRows <= size + 1; i += kRows)
-      update<Count, kRows>(matrix, columns, i, before, after);
-    for (; i <= size; ++i) update<Count, 1>(matrix, columns, i, before, after);
+      update<Count, kRows>(panel, matrix, columns, i, before, after);
+    for (; i <= size; ++i) update<Count, 1>(panel, matrix, columns, i, before, after);
     static_assert(kPivots % kRows == 0);
-    for (i = 0; i < before; i += kRows) update<Count, kRows>(matrix, columns, i, 0, 0);
+    for (i = 0; i < before; i += kRows) update<Count, kRows>(panel, matrix, columns, i, 0, 0);
   }
 
-  // Where one row meets the pivots. It keeps each pivot's element at its turn, and then its
-  // factors.
+  // Where one row meets the pivots. It keeps each pivot's element at its turn.
   template <bool Whole, int Count, class Crossing>
   EIGEN_ALWAYS_INLINE static void sweep_crossing(const Panel<Count>& panel, Scalar* kept,
                                                  const Crossing& crossing) {
@@ -162,7 +161,6 @@ class BatchedSweep {
       for (int q = 0; q < p; ++q) value = simd::pmadd(factors[q], panel.columns[q][p], value);
       factors[p] = simd::pmul(value, panel.scales[p]);
       simd::store(kept + p * kLanes, value);
-      simd::store(kept + (Count + p) * kLanes, factors[p]);
     }
     for (int p = 0; p < Count; ++p) {
       Packet value = simd::pnegate(factors[p]);
@@ -174,19 +172,21 @@ class BatchedSweep {
 
   // The rows from `top`, in the columns up to `before`, and from `after` to the diagonal.
   template <int Count, int Rows>
-  EIGEN_ALWAYS_INLINE static void update(Scalar* matrix, const Scalar* columns, Index top,
-                                         Index before, Index after) {
+  EIGEN_ALWAYS_INLINE static void update(const Panel<Count>& panel, Scalar* matrix,
+                                         const Scalar* columns, Index top, Index before,
+                                         Index after) {
     Packet factors[Rows][Count];
     Scalar* rows[Rows];
     for (int r = 0; r < Rows; ++r) {
       rows[r] = matrix + packed(top + r) * kLanes;
       for (int p = 0; p < Count; ++p)
-        factors[r][p] = simd::load<Packet>(columns + ((2 * (top + r) + 1) * Count + p) * kLanes);
+        factors[r][p] = simd::pmul(panel.scales[p],
+                                   simd::load<Packet>(columns + ((top + r) * Count + p) * kLanes));
     }
     const auto update_column = [&](Index j, int first_row) {
       Packet column[Count];
       for (int p = 0; p < Count; ++p)
-        column[p] = simd::load<Packet>(columns + (2 * j * Count + p) * kLanes);
+        column[p] = simd::load<Packet>(columns + (j * Count + p) * kLanes);
       for (int r = first_row; r < Rows; ++r) {
         auto value = simd::load<Packet>(rows[r] + j * kLanes);
         for (int p = 0; p < Count; ++p) value = simd::pmadd(factors[r][p], column[p], value);

@@ -19,7 +19,8 @@ struct Conditioning {
   const TableModel* model;
   TableOutput output;
   bool solves_for_gaps;
-  Matrix system;           // The precision if so, else the covariance.
+  Matrix
+      system;  // The precision if so, else the covariance. A spare row and column of zeros follow.
   double log_determinant;  // Of the covariance.
 };
 
@@ -29,21 +30,22 @@ class ChunkSolver {
   explicit ChunkSolver(const Conditioning& shared)
       : shared_(&shared),
         cols_(shared.model->mean.size()),
-        width_(shared.system.cols()),
+        width_(round_up(cols_, simd::kWidthMultiple)),
         first_(Vector::Zero(width_)),
         second_(Matrix::Zero(width_, width_)),
-        inverses_(Matrix::Zero(cols_, cols_)) {}
+        inverses_(Matrix::Zero(cols_ + 1, cols_ + 1)) {}
 
   void solve(const MatrixIn& table, Index top, Index count, TablePass& out) {
     read(table.middleRows(top, count));
-    if (shared_->solves_for_gaps) multiply(centred_, shared_->system, right_sides_);
+    if (shared_->solves_for_gaps)
+      multiply(centred_, shared_->system.topLeftCorner(width_, width_), right_sides_);
     const Matrix& right_sides = shared_->solves_for_gaps ? right_sides_ : centred_;
     solutions_.setZero(count, width_);
     const Index largest = sizes_[order_.back()];
     Batch batch(largest, packed(largest + 1));
-    for (Index first = 0; first < count; first += Batch::kLanes) {
+    for (Index first = 0; first < count; first += kLanes) {
       Runtime::check_interrupt();
-      solve_batch(batch, right_sides, first, std::min(Batch::kLanes, count - first), top, out);
+      solve_batch(batch, right_sides, first, std::min(kLanes, count - first), top, out);
     }
     auto deviances = out.deviances.segment(top, count);
     if (shared_->solves_for_gaps) {
@@ -52,7 +54,7 @@ class ChunkSolver {
       deviances.array() += shared_->log_determinant;
     } else {
       deviances += centred_.cwiseProduct(solutions_).rowwise().sum();
-      multiply(solutions_, shared_->system, centred_);
+      multiply(solutions_, shared_->system.topLeftCorner(width_, width_), centred_);
     }
     if (shared_->output == TableOutput::sums) {
       for (Index i = 0; i < count; ++i) first_ += centred_.row(i).transpose();
@@ -66,11 +68,13 @@ class ChunkSolver {
   void add_sums_to(TablePass& out, Matrix& inverses) const {
     out.first += first_.head(cols_);
     out.second += second_.topLeftCorner(cols_, cols_);
-    inverses += inverses_;
+    inverses += inverses_.topLeftCorner(cols_, cols_);
   }
 
  private:
   using Batch = BatchedSweep<double>;
+  using Members = Eigen::Matrix<Position, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
+  static constexpr Index kLanes = Batch::kLanes;
 
   void read(const MatrixIn& chunk) {
     centred_.setZero(chunk.rows(), width_);
@@ -99,34 +103,65 @@ class ChunkSolver {
   void solve_batch(Batch& batch, const Matrix& right_sides, Index first, Index lanes, Index top,
                    TablePass& out) {
     const Index size = sizes_[order_[first + lanes - 1]];
-    // A smaller system is padded with the identity.
-    std::fill_n(batch.element(0), packed(size + 1) * Batch::kLanes, 0.0);
-    for (Index a = 0; a < size; ++a) batch.set(packed(a, a), simd::broadcast<Batch::Packet>(1));
+    list_members(first, lanes, size);
+    gather(batch, size);
     for (Index lane = 0; lane < lanes; ++lane) {
       const Index i = order_[first + lane];
-      const Position* const members = &members_(i, 0);
-      for (Index a = 0; a < sizes_[i]; ++a) {
-        const double* const source = &shared_->system(members[a], 0);
-        double* const target = batch.element(packed(a)) + lane;
-        for (Index b = 0; b <= a; ++b) target[b * Batch::kLanes] = source[members[b]];
-        batch.element(packed(size, a))[lane] = right_sides(i, members[a]);
-      }
+      for (Index a = 0; a < sizes_[i]; ++a)
+        batch.element(packed(size, a))[lane] = right_sides(i, members_(i, a));
     }
     const Batch::Lanes log_determinants =
         shared_->output == TableOutput::fills ? batch.run_without_inverse(size) : batch.run(size);
+    if (shared_->output == TableOutput::sums) add_inverses(batch, size);
     for (Index lane = 0; lane < lanes; ++lane) {
       const Index i = order_[first + lane];
-      const Position* const members = &members_(i, 0);
       out.deviances[top + i] = log_determinants[lane];
       for (Index a = 0; a < sizes_[i]; ++a) {
-        solutions_(i, members[a]) = batch.element(packed(size, a))[lane];
-        const double* const negated = batch.element(packed(a)) + lane;
-        if (shared_->output == TableOutput::sums) {
-          double* const target = &inverses_(members[a], 0);
-          for (Index b = 0; b <= a; ++b) target[members[b]] -= negated[b * Batch::kLanes];
-        } else if (shared_->output == TableOutput::fills_and_variances) {
-          out.variances(top + i, members[a]) = -negated[a * Batch::kLanes];
-        }
+        solutions_(i, members_(i, a)) = batch.element(packed(size, a))[lane];
+        if (shared_->output == TableOutput::fills_and_variances)
+          out.variances(top + i, members_(i, a)) = -batch.element(packed(a, a))[lane];
+      }
+    }
+  }
+
+  // A smaller system is padded with the spare column, so that all the lanes share each loop.
+  void list_members(Index first, Index lanes, Index size) {
+    lane_members_.setConstant(size, kLanes, static_cast<Position>(cols_));
+    for (Index lane = 0; lane < lanes; ++lane) {
+      const Index i = order_[first + lane];
+      lane_members_.col(lane).head(sizes_[i]) = members_.row(i).head(sizes_[i]);
+    }
+  }
+
+  void gather(Batch& batch, Index size) const {
+    const Position* const members = lane_members_.data();
+    double* target = batch.element(0);
+    for (Index a = 0; a < size; ++a) {
+      const double* sources[kLanes];
+      for (Index lane = 0; lane < kLanes; ++lane)
+        sources[lane] = &shared_->system(members[a * kLanes + lane], 0);
+      for (Index b = 0; b < a; ++b, target += kLanes) {
+        for (Index lane = 0; lane < kLanes; ++lane)
+          target[lane] = sources[lane][members[b * kLanes + lane]];
+      }
+      for (Index lane = 0; lane < kLanes; ++lane) {
+        const Position member = members[a * kLanes + lane];
+        *target++ = member == cols_ ? 1 : sources[lane][member];
+      }
+    }
+    std::fill_n(target, (size + 1) * kLanes, 0.0);
+  }
+
+  void add_inverses(Batch& batch, Index size) {
+    const Position* const members = lane_members_.data();
+    const double* negated = batch.element(0);
+    for (Index a = 0; a < size; ++a) {
+      double* targets[kLanes];
+      for (Index lane = 0; lane < kLanes; ++lane)
+        targets[lane] = &inverses_(members[a * kLanes + lane], 0);
+      for (Index b = 0; b <= a; ++b, negated += kLanes) {
+        for (Index lane = 0; lane < kLanes; ++lane)
+          targets[lane][members[b * kLanes + lane]] -= negated[lane];
       }
     }
   }
@@ -134,7 +169,7 @@ class ChunkSolver {
   const Conditioning* shared_;
   Index cols_, width_;
   Matrix centred_, right_sides_, solutions_;
-  Eigen::Matrix<Position, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor> members_;
+  Members members_, lane_members_;
   std::vector<Index> sizes_, order_;
   Vector first_;
   Matrix second_;
@@ -147,7 +182,8 @@ Conditioning prepare_conditioning(const TableModel& model, TableOutput output, b
   if (!factor) throw std::invalid_argument("the covariance is not positive definite");
   const Index width = round_up(cols, simd::kWidthMultiple);
   Conditioning shared{&model, output, gaps_are_few || output == TableOutput::fills_and_variances,
-                      Matrix::Zero(width, width), -2 * factor->diagonal().array().log().sum()};
+                      Matrix::Zero(width + 1, width + simd::kWidthMultiple),
+                      -2 * factor->diagonal().array().log().sum()};
   shared.system.topLeftCorner(cols, cols) =
       shared.solves_for_gaps ? gram(factor->transpose()) : model.covariance;
   return shared;
