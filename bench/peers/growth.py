@@ -1,11 +1,14 @@
 """C8, G, B and I: growth with the problem and the threads, and the cost of sharing or starting."""
 
+import statistics
 import subprocess
 import sys
 import tempfile
+import time
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 from scipy.sparse import eye_array
@@ -14,16 +17,24 @@ from skimage.data import camera
 import reweighted as rw
 from measuring import Bench, Row, Run
 from problems import cosine_sensing, gaussian_sensing, long_tailed_ratings
+from reweighted.completion.learned._variational import Learner
 
 RECORD_BYTES = 1152  # For each row and column, at the first rank of 20.
 
 
-def _sweep_time(bench: Bench, fit: Callable[..., object], threads: int | None = None) -> float:
-    """The difference between runs of 1 and of 3 sweeps, before any component is pruned."""
-    short, long = (
-        bench.time(partial(fit, max_iter=sweeps), 3, threads).seconds for sweeps in (1, 3)
-    )
-    return (long - short) / 2
+def _sweep_time(bench: Bench, seen: rw.Observations, threads: int | None = None) -> float:
+    """The median of the first three sweeps, before any component is pruned, over three fits."""
+    times, sweep = [], Learner._sweep
+
+    def timed(learner: Learner) -> None:
+        start = time.perf_counter()
+        sweep(learner)
+        times.append(time.perf_counter() - start)
+
+    with mock.patch.object(Learner, "_sweep", timed):
+        for _ in range(3):
+            bench.time(partial(rw.complete, seen, method="learned", max_iter=3), 1, threads)
+    return statistics.median(times)
 
 
 def c8(bench: Bench) -> Iterator[Row]:
@@ -31,9 +42,7 @@ def c8(bench: Bench) -> Iterator[Row]:
     small, large = (
         long_tailed_ratings(draws // 30, 5000, k * draws).observations() for k in (1, 10)
     )
-    times = [
-        _sweep_time(bench, partial(rw.complete, seen, method="learned")) for seen in (small, large)
-    ]
+    times = [_sweep_time(bench, seen) for seen in (small, large)]
     growth = times[1] / times[0]
     said = (
         f"{len(large) / len(small):.1f} times the entries take {growth:.1f} times as long a sweep"
@@ -46,7 +55,7 @@ def c8(bench: Bench) -> Iterator[Row]:
         growth <= 1.2 * len(large) / len(small),
         times[1],
     )
-    gain = _sweep_time(bench, partial(rw.complete, large, method="learned"), 1) / times[1]
+    gain = _sweep_time(bench, large, 1) / times[1]
     yield Row(
         "C8",
         "the same",

@@ -223,9 +223,8 @@ void bind_table(py::module_& module) {
                return run_native(threads, [&] { return mixture_shares(table, {pieces, size}); });
              });
   module.def("mixture_fills", [](const FloatMatrixIn& table, const FloatMatrixIn& pieces,
-                                 Index size, bool with_variances, int threads) {
-    MixtureFills fills =
-        run_native(threads, [&] { return mixture_fills(table, {pieces, size}, with_variances); });
+                                 Index size, int threads) {
+    MixtureFills fills = run_native(threads, [&] { return mixture_fills(table, {pieces, size}); });
     return py::make_tuple(std::move(fills.means), std::move(fills.variances));
   });
 }

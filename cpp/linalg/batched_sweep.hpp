@@ -34,18 +34,13 @@ class BatchedSweep {
   // The same, in a third of the work, but A is left as scratch.
   Lanes run_without_inverse(Index size) {
     const Lanes log_determinant = sweep<false, true>(size);
-    substitute_back(size);
-    return log_determinant;
-  }
-
-  // Turns b into inv(A) b, after a sweep that was not whole.
-  void substitute_back(Index size) {
     for (Index i = size - 1; i > 0; --i) {
       const Packet known = simd::pnegate(get(packed(size, i)));
       for (Index k = 0; k < i; ++k) {
         set(packed(size, k), simd::pmadd(known, get(packed(i, k)), get(packed(size, k))));
       }
     }
+    return log_determinant;
   }
 
   // Without `Whole`, only the rows below each pivot are updated: an L D L' factorisation.

@@ -32,20 +32,14 @@ class MixtureBlock {
   [[nodiscard]] const FloatMatrix& shares() const { return shares_; }
 
   // Calls visit(row, share, gaps, number of gaps, sweep) for each row that has a share in the
-  // packet. The sweep holds minus the fills and, if asked, minus their covariance.
+  // packet. The sweep holds minus the fills and minus their covariance.
   template <class Visit>
-  void for_each_member(const PacketOfPieces& pieces, Index packet, bool with_covariance,
-                       const Visit& visit) {
+  void for_each_member(const PacketOfPieces& pieces, Index packet, const Visit& visit) {
     for (Index row = 0; row < known_.rows(); ++row) {
       const auto share = simd::load<PiecePacket>(&shares_(row, packet * kPiecesInPacket));
       if (simd::predux(share) < kLeastShare) continue;
       const Index size = load_system(pieces, packet, row);
-      if (with_covariance) {
-        sweep_.sweep<true, false>(size);
-      } else {
-        sweep_.sweep<false, false>(size);
-        sweep_.substitute_back(size);
-      }
+      sweep_.sweep<true, false>(size);
       visit(row, share, gaps_.data() + starts_[row], size, sweep_);
     }
   }

@@ -71,7 +71,7 @@ class LaneMoments {
     float* const sums = &sums_(packet, 0);
     Index members = 0;
     block.for_each_member(
-        pieces, place, true,
+        pieces, place,
         [&](Index row, const PiecePacket& share, const Index* gaps, Index size, PieceSweep& sweep) {
           const PiecePacket root = simd::psqrt(share);
           const auto put = [&](Index j, const PiecePacket& value) {
@@ -161,19 +161,17 @@ FloatMatrix mixture_shares(const FloatMatrixIn& table, const Mixtures& mixtures)
   return shares;
 }
 
-MixtureFills mixture_fills(const FloatMatrixIn& table, const Mixtures& mixtures,
-                           bool with_variances) {
+MixtureFills mixture_fills(const FloatMatrixIn& table, const Mixtures& mixtures) {
   const MixturePass pass(table, mixtures);
-  MixtureFills out{FloatMatrix::Zero(table.rows(), table.cols()), {}};
-  if (with_variances) out.variances.setZero(table.rows(), table.cols());
+  MixtureFills out{FloatMatrix::Zero(table.rows(), table.cols()),
+                   FloatMatrix::Zero(table.rows(), table.cols())};
   pass.run([&](MixtureBlock& block, Index top, Index packet, Index place, Index) {
     block.for_each_member(
-        pass.pieces(packet), place, with_variances,
+        pass.pieces(packet), place,
         [&](Index row, const PiecePacket& share, const Index* gaps, Index size, PieceSweep& sweep) {
           for (Index a = 0; a < size; ++a) {
             const PiecePacket negated = sweep.get(packed(size, a));
             out.means(top + row, gaps[a]) -= simd::predux(simd::pmul(share, negated));
-            if (!with_variances) continue;
             const PiecePacket square =
                 simd::psub(simd::pmul(negated, negated), sweep.get(packed(a, a)));
             out.variances(top + row, gaps[a]) += simd::predux(simd::pmul(share, square));
@@ -182,7 +180,7 @@ MixtureFills mixture_fills(const FloatMatrixIn& table, const Mixtures& mixtures,
   });
   const float each = static_cast<float>(mixtures.size) / static_cast<float>(mixtures.pieces.rows());
   out.means *= each;
-  if (with_variances) out.variances = (each * out.variances - out.means.cwiseAbs2()).cwiseMax(0);
+  out.variances = (each * out.variances - out.means.cwiseAbs2()).cwiseMax(0);
   return out;
 }
 

@@ -25,9 +25,8 @@ FloatMatrix mixture_shares(const FloatMatrixIn& table, const Mixtures& mixtures)
 // Of the gaps, under the average of the mixtures. Observed cells hold zero.
 struct MixtureFills {
   FloatMatrix means;
-  FloatMatrix variances;  // Empty unless asked for.
+  FloatMatrix variances;
 };
-MixtureFills mixture_fills(const FloatMatrixIn& table, const Mixtures& mixtures,
-                           bool with_variances);
+MixtureFills mixture_fills(const FloatMatrixIn& table, const Mixtures& mixtures);
 
 }  // namespace rw

@@ -218,11 +218,7 @@ def mixture_shares(
     table: NDArray[np.float32], pieces: NDArray[np.float32], size: int, threads: int
 ) -> NDArray[np.float32]: ...
 def mixture_fills(
-    table: NDArray[np.float32],
-    pieces: NDArray[np.float32],
-    size: int,
-    with_variances: bool,
-    threads: int,
+    table: NDArray[np.float32], pieces: NDArray[np.float32], size: int, threads: int
 ) -> tuple[NDArray[np.float32], NDArray[np.float32]]: ...
 
 PATCH_SIDE: int

@@ -1,9 +1,11 @@
 """Each side's prior, and the sums over its lines' beliefs that the prior is fitted to."""
 
+import functools
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..._support.types import Floats
 from .._features import Design
@@ -22,6 +24,15 @@ def change_of_basis(basis: Floats, own_mean: Floats, other_mean: Floats) -> Floa
 
 def unknowns(rank: int) -> list[int]:
     return [*range(rank), rank + 1]
+
+
+@functools.lru_cache(maxsize=4)
+def _places_in_record(rank: int) -> NDArray[np.intp]:
+    """Of each element of the covariance of (u, a)."""
+    each = np.array(unknowns(rank))
+    later = np.maximum.outer(each, each)
+    places: NDArray[np.intp] = later * (later + 1) // 2 + np.minimum.outer(each, each)
+    return places
 
 
 class Totals(NamedTuple):
@@ -52,15 +63,12 @@ class Totals(NamedTuple):
     def known_spread(self) -> Floats:
         """The covariance, over the lines, of their means of (u, a)."""
         keep, mean = unknowns(len(self.mean_products) - 2), self.mean()
-        return self.mean_products[np.ix_(keep, keep)] / self.lines - np.outer(mean, mean)
+        return self.mean_products[keep][:, keep] / self.lines - mean[:, None] * mean
 
     def spread(self) -> Floats:
         """That, plus their average posterior covariance."""
-        size = len(self.mean_products)
-        lower, keep = np.tril_indices(size), unknowns(size - 2)
-        covariance = np.empty((size, size))
-        covariance[lower] = covariance.T[lower] = self.record[: lower[0].size]
-        return self.known_spread() + covariance[np.ix_(keep, keep)] / self.lines
+        places = _places_in_record(len(self.mean_products) - 2)
+        return self.known_spread() + self.record[places] / self.lines
 
 
 @dataclass(frozen=True, eq=False)

@@ -27,7 +27,7 @@ class Draw(NamedTuple):
     share: float
 
     def takes(self, cells: Cells) -> NDArray[np.bool_]:
-        codes = self.row_codes[cells.rows] + self.col_codes[cells.cols]
+        codes = self.row_codes.take(cells.rows) + self.col_codes.take(cells.cols)
         return codes < np.uint16(max(self.share * 2**16, 1))
 
 

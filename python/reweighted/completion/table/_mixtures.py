@@ -71,7 +71,7 @@ class Mixtures:
 
     def fills_and_variances(self, table: Singles, threads: int) -> tuple[Singles, Singles]:
         """Under the average of the mixtures. Observed cells hold zero."""
-        return core.mixture_fills(table, self.pieces, self.size, True, threads)
+        return core.mixture_fills(table, self.pieces, self.size, threads)
 
     def draw(
         self, standard: Floats, models: np.random.Generator, rng: np.random.Generator, threads: int
