@@ -16,6 +16,9 @@ TEST_CASE("dense products match the definition at every remainder") {
   CHECK(distance(multiply(a, b), naive_product(a, b)) < 1e-11);
   CHECK(distance(cross(a, c), naive_product(a.transpose(), c)) < 1e-11);
   CHECK(distance(gram(c), naive_product(c.transpose(), c)) < 1e-11);
+  const Matrix upright = padded_transpose(c);
+  CHECK(upright.leftCols(rows) == c.transpose());
+  CHECK(upright.rightCols(upright.cols() - rows).isZero(0));
   Matrix sum = c;
   multiply_add(a, b, sum);
   CHECK(distance(sum, c + naive_product(a, b)) < 1e-11);

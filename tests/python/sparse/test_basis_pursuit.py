@@ -95,3 +95,13 @@ def test_the_iteration_limit_is_not_certified(solver):
     assert len(caught) == 1
     assert (result.status, result.certified) == (rw.Status.ITERATION_LIMIT, False)
     assert np.isfinite(result.x).all()
+
+
+@pytest.mark.parametrize(("m", "s"), [(127, 12), (128, 30), (128, 55), (129, 42)])
+def test_row_counts_around_a_power_of_two_with_repeated_columns(solver, m, s):
+    A, y, _ = sparse_problem(m, 2 * m, s)
+    A = np.hstack([A, -A[:, ::5]])
+    result = rw.basis_pursuit(A, y, solver=solver)
+    assert_optimal(result, A, y)
+    optimum = least_weighted_norm(A, y, np.ones(A.shape[1]))
+    assert result.history[0].objective == pytest.approx(optimum, rel=1e-7)
