@@ -80,7 +80,7 @@ class GrowingFit {
 
 GreedyGuess guess_greedily(const ScaledProblem& problem) {
   const Index rows = problem.rows();
-  const Index block = std::max<Index>({rows / 80 * 4, std::min<Index>(rows / 9, 12), 1});
+  const auto block = std::max<Index>({rows / 80 * 4, std::min<Index>(rows / 9, 12), 1});
   const Vector preference = (problem.penalty.weights.array() + 1e-3).inverse().sqrt();
   GrowingFit fit(problem, rows * 2 / 3 + block);
   for (double size = 1;;) {
