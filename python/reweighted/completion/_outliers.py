@@ -19,7 +19,7 @@ WILD_KNEE = 30.0  # Of the values themselves, before there is a fit.
 
 _HEAVY = 0.15  # The squares beyond _FAR, over those that all would have if they were Gaussian.
 _STANDING_APART = 0.4  # Of the residuals beyond a knee, the share that is beyond twice the knee.
-_FAR_APART, _MOST_SHARE = 0.65, 0.35
+_MOST_SHARE = 0.35
 _LINEAR_FROM, _LEAST_GAIN = 3.0, 0.3
 
 _TIED, _TIED_REACH = 0.2, 8
@@ -125,11 +125,6 @@ def knee_of(scores: Floats) -> float:
             return knee
         knee, beyond = 2 * knee, further
     return math.inf
-
-
-def are_beyond_doubt(scores: Floats, knee: float) -> bool:
-    """Whether most of those beyond the knee are so far beyond that no honest tail would do it."""
-    return bool((scores > 4 * knee).sum() > _FAR_APART * (scores > knee).sum())
 
 
 def predicts_better(values: Floats, first: Floats, second: Floats, units: Floats) -> bool:

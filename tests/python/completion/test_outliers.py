@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.spatial.distance import cdist
 from skimage import data
 from sklearn.datasets import load_breast_cancer, load_wine
 
@@ -129,3 +130,24 @@ def test_any_corruption_leaves_a_finite_answer(seed, size, robust, side):
     result = rw.complete(observed, robust=robust, max_iter=30)
     assert np.isfinite(result.to_dense()).all()
     assert not np.isnan(observed[result.outliers]).any()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_few_outliers_do_not_start_the_trimming_of_an_honest_tail(seed):
+    rng = np.random.default_rng(seed)
+    points = rng.normal(size=(250, 2)) * [1, 0.6] + rng.integers(2, size=(250, 1)) * [4, 0]
+    truth = cdist(points, points)  # Not of low rank, so every fit leaves a long tail.
+    is_seen, is_bad = rng.random(truth.shape) < 0.2, rng.random(truth.shape) < 0.01
+    junk = rng.choice([-1, 1], truth.shape) * rng.uniform(1, 6, truth.shape) * truth.std()
+    result = rw.complete(np.where(is_seen, truth + is_bad * junk, np.nan))
+    assert 0.6 * (is_seen & is_bad).sum() < result.outliers[0].size < 0.1 * is_seen.sum()
+    guesses, std = result.predict(*np.nonzero(~is_seen), return_std=True)
+    assert np.mean(np.abs(guesses - truth[~is_seen]) < 1.645 * std) > 0.75
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_sparse_sample_of_clean_distances_has_no_outliers(seed):
+    rng = np.random.default_rng(seed)
+    points = rng.normal(size=(250, 2)) * [2, 0.6]
+    observed = np.where(rng.random((250, 250)) < 0.08, cdist(points, points), np.nan)
+    assert rw.complete(observed).outliers[0].size == 0

@@ -32,9 +32,12 @@ _TRIAL_SWEEPS = 15
 
 _NEARLY_SETTLED = 0.01  # The gain at which residuals are worth a look.
 _SWEEPS_BETWEEN_VERDICTS, _MOST_PROBE_SWEEPS = 2, 24
-_SWEEPS_TO_FORGET, _SWEEPS_TO_MATURE = 2, 10
+_SWEEPS_TO_FORGET, _MOST_SWEEPS_TO_MATURE, _MATURE = 2, 40, 2e-3
 _EARLY_LOOK = 1  # The sweep after which a probe starts, if the values themselves call for one.
 _FEW_OUTLIERS = 30
+_NEARLY_EXACT, _SLID = 0.02, 0.8  # Of the spread at the end of the probe.
+_FAR_APART = 0.65  # The share of the outliers, to be sure that no honest tail made them.
+_FAR_APART_AFTER_SLIDING = 0.85  # More than is asked of a probe: a fit drifts from what it ignores.
 _STEADY = 0.03  # A relative change in the noise that calls for no new verdict.
 
 
@@ -63,6 +66,8 @@ class LearnedFit:
         self._has_looked = options.robust is False
         self._knee = math.inf  # While it is finite, the verdict is renewed.
         self._judged_at = 0, math.inf
+        self._least_spread = 0.0
+        self._doubted: _Candidate | None = None  # A probe that was kept in doubt, as it then stood.
         self._plain: _Candidate | None = None
         wild = None if options.robust is False else self._judge.wild_values()
         col_units = self._column_units(wild)
@@ -109,8 +114,22 @@ class LearnedFit:
         while learner is not self.learner:
             learner = self.learner
             self.status = learner.run(tol, max_sweeps, after_sweep)
+            if self.status is not Status.STOPPED:
+                self._undo_any_slide()
         if self.status is Status.CONVERGED and self._knee < math.inf:
             self._confirm_verdict()
+
+    def _undo_any_slide(self) -> None:
+        """Trimming an honest tail lowers the spread, which trims more. Corruption would stand
+        further apart as the spread falls. If it has not, this goes back, and holds the spread."""
+        source, (doubted, self._doubted) = self._source, (self._doubted, None)
+        if doubted is None or doubted.verdict is None or source.verdict is None:
+            return
+        has_slid = _NEARLY_EXACT < source.verdict.spread / doubted.verdict.spread < _SLID
+        if has_slid and not self._judge.is_sure(source.verdict, _FAR_APART_AFTER_SLIDING):
+            self.learner, self._least_spread = doubted.learner, doubted.verdict.spread
+            self._judged_at = self.learner.sweeps, self.learner.noise_variance
+            source.see(source.col_units, doubted.verdict, doubted.units)
 
     def _confirm_verdict(self) -> None:
         """A line that was slow to be fitted may have had good entries discounted."""
@@ -214,28 +233,35 @@ class LearnedFit:
             self._knee = judge.lasting_knee(verdict) if can_tell else math.inf
             verdict = replace(verdict, knee=self._knee)
             robust = _Candidate(self.learner, units, verdict)
-            is_in_doubt = self._knee < math.inf and not judge.is_sure(verdict)
-            if is_in_doubt and not judge.prefers(*map(self._blind_verdict, (robust, plain))):
+            is_in_doubt = self._knee < math.inf and not judge.is_sure(verdict, _FAR_APART)
+            if is_in_doubt and not judge.prefers(
+                self._blind_verdict(robust), self._blind_verdict(plain, matures=True)
+            ):
                 self._knee = math.inf
+            elif is_in_doubt:
+                self._doubted = _Candidate(self.learner.after_sweeps(0), units, verdict)
         if self._knee == math.inf:
             self.learner = plain.learner
             source.see(source.col_units, plain.verdict, plain.units)
         else:
             source.see(source.col_units, verdict, units)
 
-    def _blind_verdict(self, fit: _Candidate) -> Verdict:
-        """A few sweeps without the hidden cells make a fit forget them."""
+    def _blind_verdict(self, fit: _Candidate, matures: bool = False) -> Verdict:
+        """A few sweeps without the hidden cells make a fit forget them.
+
+        The plain fit was set aside early. It must mature, or it would lose for want of components.
+        """
         source = self._source
         source.see(source.col_units, fit.verdict, fit.units, self._judge.hidden)
-        learner = fit.learner.after_sweeps(
-            _SWEEPS_TO_MATURE if fit.learner.sweeps <= _EARLY_LOOK else _SWEEPS_TO_FORGET
-        )
+        learner = fit.learner.after_sweeps(_SWEEPS_TO_FORGET)
+        if matures:
+            learner.run(_MATURE, learner.sweeps + _MOST_SWEEPS_TO_MATURE, lambda: False)
         return self._judge.of_fit(self._solved_rows(learner), learner.columns, learner.rank)
 
     def _verdict(self) -> Verdict:
-        return self._judge.of_fit(
-            self._solved_rows(self.learner), self.learner.columns, self.learner.rank
-        )
+        learner = self.learner
+        verdict = self._judge.of_fit(self._solved_rows(learner), learner.columns, learner.rank)
+        return replace(verdict, spread=max(verdict.spread, self._least_spread))
 
     def _solved_rows(self, learner: Learner) -> Records:
         return self._source.solve(

@@ -14,7 +14,6 @@ from .._outliers import (
     Cells,
     Lines,
     Verdict,
-    are_beyond_doubt,
     floors_for_ties,
     has_heavy_tails,
     knee_of,
@@ -120,8 +119,10 @@ class Judge:
         """Infinity, if the tail is an honest one."""
         return knee_of(verdict.scores(self._source.sample))
 
-    def is_sure(self, verdict: Verdict) -> bool:
-        return are_beyond_doubt(verdict.scores(self._source.sample), verdict.knee)
+    def is_sure(self, verdict: Verdict, share: float) -> bool:
+        """Whether this share of the residuals beyond the knee are far beyond it."""
+        scores = verdict.scores(self._source.sample)
+        return bool((scores > 4 * verdict.knee).sum() > share * (scores > verdict.knee).sum())
 
     @property
     def hidden(self) -> Draw:

@@ -22,6 +22,7 @@ from ._shard import Draw, Shard, View
 from ._units import ColumnUnits, Units
 
 _SAMPLE, _SAMPLE_PER_COLUMN = 100_000, 30
+_LEAST_TO_BE_CONSTANT = 10
 
 
 class Source:
@@ -93,6 +94,25 @@ class Source:
         self.count, self.weighted_squares = np.sum(
             self._each(Shard.build, [self._views]), 0
         ).tolist()
+
+    def count_for_noise(self, rank: int) -> float:
+        """Without the entries of constant columns, beyond those that fitting one uses up.
+
+        Such a column is fitted exactly whatever the noise. Where rows are short enough to be fitted
+        exactly too, it would draw the estimate to zero.
+        """
+        silent = np.maximum(self._constant_counts - (rank + 1), 0).sum()
+        return self.count * (1 - float(silent) / self.coverage.count)
+
+    @functools.cached_property
+    def _constant_counts(self) -> Floats:
+        """Of the columns that are constant in the sample, unless they all are."""
+        _, cols, values, _ = self.sample
+        one, cols = np.zeros(self.shape[1]), cols.astype(np.intp)
+        one[cols] = values
+        is_constant = np.bincount(cols, minlength=one.size) >= _LEAST_TO_BE_CONSTANT
+        is_constant[cols[differs := values != one[cols]]] = False
+        return self.col_sums[is_constant & differs.any()]
 
     def use_features(self, values: Floats) -> None:
         self._features = self._placed(self._split(values))

@@ -56,6 +56,9 @@ class Rows(Protocol):
     def sweep(self, columns: Records, prior: CorePrior) -> tuple[Records, Totals]:
         """Solve every row, and return the columns' sums."""
 
+    def count_for_noise(self, rank: int) -> float:
+        """How many of them tell of the noise."""
+
 
 @dataclass
 class Spectrum:
@@ -176,7 +179,7 @@ class Learner:
     def after_sweeps(self, count: int) -> "Learner":
         """A copy."""
         twin = copy.copy(self)
-        twin._trial_noises = []
+        twin._trial_noises, twin._rng = [], copy.deepcopy(self._rng)
         for _ in range(count):
             twin._sweep()
         return twin
@@ -273,7 +276,7 @@ class Learner:
         )
         from_prior += 2 * np.vdot(loadings, columns.with_features()) / columns.lines
         error = max(self._rows.weighted_squares + columns.misfit + columns.lines * from_prior, 0.0)
-        estimate = float(error) / self._rows.count
+        estimate = float(error) / self._rows.count_for_noise(self.rank)
         if self._noise_is_given:  # It is reached from above, as an estimate would be.
             estimate = min(estimate, 0.7 * self.noise_variance)
         self.noise_variance = max(estimate, self._least_noise)

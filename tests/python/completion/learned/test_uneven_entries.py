@@ -1,4 +1,4 @@
-"""Wild values, columns in different units, and blocks that nothing ties together."""
+"""Wild values, constant columns, uneven units, and blocks that nothing ties together."""
 
 import numpy as np
 import pytest
@@ -61,3 +61,16 @@ def test_error_bars_between_blocks_admit_the_guess(tmp_path):
         fills, std = model.predict(*gaps, return_std=True)
         assert np.mean(np.abs(fills - truth[gaps]) < 2 * std) > 0.85
         assert model.predict(0, 0, return_std=True)[1] < 0.1
+
+
+@pytest.mark.filterwarnings("ignore:.*entries are too few")
+@pytest.mark.parametrize("transposed", [False, True])
+@pytest.mark.parametrize("seed", range(3))
+def test_constant_columns_leave_the_noise_as_it_is(seed, transposed):
+    rng = np.random.default_rng(seed)
+    truth = np.c_[rng.normal(size=(600, 3)) @ rng.normal(size=(3, 25)), np.zeros((600, 8))]
+    noisy = truth + np.c_[1.5 * rng.normal(size=(600, 25)), np.zeros((600, 8))]
+    observed = np.where(rng.random(truth.shape) < 0.2, noisy, np.nan)
+    observed = observed[~np.isnan(observed).all(axis=1)]
+    result = rw.complete(observed.T if transposed else observed, method="learned")
+    assert result.noise_std == pytest.approx(1.5, rel=0.1)
