@@ -149,7 +149,8 @@ def finish(
     result = replace(result, status=status, bounds=bounds, history=tuple(history.records))
     coverage.informed = side_data.row_features is not None, side_data.col_features is not None
     if faults := result._method.describe_open_cells(result, coverage):
-        warn(f"{faults} Those cells are not determined. An empty line gets averages.")
+        averages = " An empty line gets averages." if coverage.describe_empty_lines() else ""
+        warn(f"{faults} Those cells are not determined.{averages}")
     warn_if_unfinished("complete", status, result.message)
     return result
 

@@ -22,7 +22,7 @@ _STANDING_APART = 0.4  # Of the residuals beyond a knee, the share that is beyon
 _MOST_SHARE = 0.35
 _LINEAR_FROM, _LEAST_GAIN = 3.0, 0.3
 
-_TIED, _TIED_REACH = 0.2, 8
+_TIED, _LEAST_TIED, _TIED_REACH = 0.2, 4, 8
 _MOST_COLUMNS_TO_INSPECT = 500
 
 
@@ -77,13 +77,17 @@ class Verdict:
         sizes = self.predictions(cells)
         with np.errstate(over="ignore"):
             sizes -= cells.values
-            sizes /= self.rows.units[cells.rows] * self.cols.units[cells.cols]
+            for side, lines in (self.rows, cells.rows), (self.cols, cells.cols):
+                if (side.units != 1).any():
+                    sizes /= side.units.take(lines)
             return np.abs(sizes * np.sqrt(cells.weights) if cells.weights.size else sizes)
 
     def scores(self, cells: Cells) -> Floats:
         """In spreads, and held under the least knee where a floor protects the entry."""
         sizes = self.residuals(cells)
-        levels = np.maximum(self.rows.levels[cells.rows], self.cols.levels[cells.cols])
+        levels: Floats | float = 1.0
+        if (self.rows.levels != 1).any() or (self.cols.levels != 1).any():
+            levels = np.maximum(self.rows.levels[cells.rows], self.cols.levels[cells.cols])
         with np.errstate(over="ignore"):
             scores = np.minimum(sizes / (self.spread * levels), 1e30)
         if self.rows.floors.any() or self.cols.floors.any():
@@ -141,7 +145,10 @@ def predicts_better(values: Floats, first: Floats, second: Floats, units: Floats
 
 def floors_for_ties(lines: Positions, values: Floats, count: int) -> Floats:
     """Where one value is common, as in ratings or flags, the others are far off and yet honest."""
-    floors = np.full(count, _floor_if_tied(values))
+    in_order = np.sort(values)
+    if not (in_order[_LEAST_TIED - 1 :] == in_order[: 1 - _LEAST_TIED]).any():
+        return np.zeros(count)
+    floors = np.full(count, _floor_if_tied(in_order))
     if count <= _MOST_COLUMNS_TO_INSPECT:
         order = np.argsort(lines, kind="stable")
         ends = np.searchsorted(lines[order], np.arange(1, count))
@@ -151,7 +158,7 @@ def floors_for_ties(lines: Positions, values: Floats, count: int) -> Floats:
 
 def _floor_if_tied(values: Floats) -> float:
     distinct, counts = np.unique(values, return_counts=True)
-    if distinct.size < 2 or counts.max() < max(_TIED * values.size, 4):
+    if distinct.size < 2 or counts.max() < max(_TIED * values.size, _LEAST_TIED):
         return 0.0
     # Values that recur are the scale's own. Corrupt ones seldom do.
     usual = distinct[counts > 1] if (counts > 1).sum() > 2 else distinct
