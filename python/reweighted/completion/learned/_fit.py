@@ -277,6 +277,8 @@ class LearnedFit:
     def result(self) -> Completion:
         source, learner = self._source, self.learner
         rows, verdict = self._solved_rows(learner), source.verdict
+        if self.status is not Status.STOPPED:  # Memory would peak in what follows.
+            source.release()
         order, rank = source.order, learner.rank
         fitted = (learner.row_prior, learner.column_prior)[::order]
         solved = (rows, learner.columns)[::order]

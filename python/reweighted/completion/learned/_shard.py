@@ -81,6 +81,9 @@ class Shard:
         self._built = view.token, blocks
         return count, blocks.weighted_sum_of_squares()
 
+    def release(self) -> None:
+        self._built = None
+
     def sweep(
         self, view: View, features: Floats, columns: Records, prior: CorePrior
     ) -> tuple[Records, Totals]:

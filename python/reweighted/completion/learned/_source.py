@@ -114,6 +114,10 @@ class Source:
         is_constant[cols[differs := values != one[cols]]] = False
         return self.col_sums[is_constant & differs.any()]
 
+    def release(self) -> None:
+        """Frees the shards' blocks, which they build again if they must."""
+        self._each(Shard.release, [])
+
     def use_features(self, values: Floats) -> None:
         self._features = self._placed(self._split(values))
 
