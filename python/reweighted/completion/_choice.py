@@ -36,6 +36,7 @@ _MOST_TABLE_COLUMNS = 200
 _LEAST_TABLE_DENSITY = 0.25
 _LEAST_ROWS_PER_COLUMN = 2  # Rows in which a typical pair of columns is seen together.
 _CONTEST_ROWS, _CONTEST_STEPS, _LEAST_HELD_OUT = 2000, 15, 30
+_STEPS_TO_FIND_OUTLIERS = 50
 _CLEAR_LEAD = 0.03  # In the logarithm of the squared error.
 
 _TABLE_REASON = "the table is narrow and well filled, and low-rank factors did not predict better."
@@ -126,5 +127,6 @@ def _contest(request: Request, robust: bool | None) -> tuple[bool, bool]:
     lead = float(np.log(by_factors[voting] / by_table[voting]).mean()) if voting.any() else 0.0
     is_better, is_corrupt = lead >= -margin, bool(robust)
     if robust is None and is_better and lead < _CLEAR_LEAD:  # Corruption would level the two.
-        is_corrupt = learned.fit(replace(contest, robust=None, max_iter=None)).outliers[0].size > 0
+        looking = replace(contest, robust=None, max_iter=_STEPS_TO_FIND_OUTLIERS)
+        is_corrupt = learned.fit(looking).outliers[0].size > 0
     return is_better, is_corrupt
