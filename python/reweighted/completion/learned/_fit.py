@@ -278,7 +278,7 @@ class LearnedFit:
         source, learner = self._source, self.learner
         rows, verdict = self._solved_rows(learner), source.verdict
         if self.status is not Status.STOPPED:  # Memory would peak in what follows.
-            source.release()
+            source.free_blocks()
         order, rank = source.order, learner.rank
         fitted = (learner.row_prior, learner.column_prior)[::order]
         solved = (rows, learner.columns)[::order]

@@ -81,7 +81,7 @@ class Shard:
         self._built = view.token, blocks
         return count, blocks.weighted_sum_of_squares()
 
-    def release(self) -> None:
+    def free_blocks(self) -> None:
         self._built = None
 
     def sweep(

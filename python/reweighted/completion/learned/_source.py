@@ -114,9 +114,9 @@ class Source:
         is_constant[cols[differs := values != one[cols]]] = False
         return self.col_sums[is_constant & differs.any()]
 
-    def release(self) -> None:
-        """Frees the shards' blocks, which they build again if they must."""
-        self._each(Shard.release, [])
+    def free_blocks(self) -> None:
+        """The shards build them again if they must."""
+        self._each(Shard.free_blocks, [])
 
     def use_features(self, values: Floats) -> None:
         self._features = self._placed(self._split(values))
