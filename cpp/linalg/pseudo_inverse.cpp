@@ -8,8 +8,7 @@ namespace rw {
 namespace {
 
 constexpr Index kBlock = 24;
-constexpr double kClearOfSpan = 1e-6;  // A squared distance.
-constexpr double kNearSpan = 0.05;     // Under this, one projection loses too many digits.
+constexpr double kNearSpan = 0.05;  // Under this, one projection loses too many digits.
 
 // Sweeps the pivots that are large enough, up to `most`. Their block becomes minus its inverse.
 std::vector<Index> sweep_clear_pivots(Matrix& products, Index count, Index most) {

@@ -10,6 +10,8 @@
 
 namespace rw {
 
+constexpr double kClearOfSpan = 1e-6;  // A unit column's squared distance from it.
+
 class PseudoInverse {
  public:
   PseudoInverse(Index length, Index capacity)

@@ -19,8 +19,7 @@ struct Conditioning {
   const TableModel* model;
   TableOutput output;
   bool solves_for_gaps;
-  Matrix
-      system;  // The precision if so, else the covariance. A spare row and column of zeros follow.
+  Matrix system;           // The precision if so, else the covariance. Zeros pad it.
   double log_determinant;  // Of the covariance.
 };
 

@@ -5,13 +5,13 @@
 
 #include "linalg/dense_products.hpp"
 #include "linalg/growing_cholesky.hpp"
+#include "linalg/pseudo_inverse.hpp"
 #include "support/simd.hpp"
 
 namespace rw {
 namespace {
 
 constexpr double kVanished = 1e-12;
-constexpr double kLeastGreedyPivot = 1e-6;  // A column's squared distance from the span.
 
 // Least squares by the normal equations, for a third of what a pseudo-inverse would cost.
 class GrowingFit {
@@ -46,7 +46,7 @@ class GrowingFit {
         ++at;
       }
       const double pivot = square - row.head(at).squaredNorm();
-      if (!(pivot > kLeastGreedyPivot)) continue;
+      if (!(pivot > kClearOfSpan)) continue;
       row[at] = std::sqrt(pivot);
       factor_.append(row.data(), row[at]);
       if (at != before + k) guess_.gathered.row(at) = fresh_.row(k);

@@ -129,8 +129,5 @@ class Prior:
     def as_record(self) -> Floats:
         """The belief about a line with no entries."""
         record: Floats = certain_beliefs(self.mean[None, :-1], self.mean[-1])[0]
-        covariance = np.zeros((self.rank + 2, self.rank + 2))
-        covariance[np.ix_(unknowns(self.rank), unknowns(self.rank))] = self.covariance
-        packed = covariance[np.tril_indices(self.rank + 2)]
-        record[: packed.size] = packed
+        record[_places_in_record(self.rank)] = self.covariance
         return record

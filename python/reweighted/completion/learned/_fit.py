@@ -122,7 +122,8 @@ class LearnedFit:
     def _undo_any_slide(self) -> None:
         """Trimming an honest tail lowers the spread, which trims more. Corruption would stand
         further apart as the spread falls. If it has not, this goes back, and holds the spread."""
-        source, (doubted, self._doubted) = self._source, (self._doubted, None)
+        source, doubted = self._source, self._doubted
+        self._doubted = None
         if doubted is None or doubted.verdict is None or source.verdict is None:
             return
         has_slid = _NEARLY_EXACT < source.verdict.spread / doubted.verdict.spread < _SLID

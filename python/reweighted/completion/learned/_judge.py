@@ -81,8 +81,10 @@ class Judge:
     def _values_call_for_probe(self) -> bool:
         if not (raw := self._of_values).spread:
             return False
-        if self._source.verdict is not None or not self._has_values_beyond(LEAST_KNEE):
-            return self._source.verdict is not None
+        if self._source.verdict is not None:
+            return True
+        if not self._has_values_beyond(LEAST_KNEE):
+            return False
         scores = raw.scores(self._source.sample)
         return has_heavy_tails(scores) and knee_of(scores) < math.inf and self._is_suspect(raw)
 
