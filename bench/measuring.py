@@ -6,7 +6,7 @@ import statistics
 import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -62,6 +62,14 @@ class Bench:
             while len(times) < repeats and sum(times) < _SECONDS_FOR_REPEATS:
                 times.append(_timed(work)[1])
         return Run(answer, statistics.median(times), extra)
+
+    def in_turns(self, *works: Callable[[], Any], rounds: int = 5, repeats: int = 3) -> list[Run]:
+        """For close ratios: the machine's speed drifts, and taking turns shares that out."""
+        turns = [[self.time(work, repeats) for work in works] for _ in range(rounds)]
+        return [
+            replace(runs[0], seconds=statistics.median(run.seconds for run in runs))
+            for runs in zip(*turns, strict=True)
+        ]
 
     def time_peer(self, work: Callable[[], Any], repeats: int = 5) -> Run:
         """On one thread too, and the quicker counts: small products can lose by being threaded."""

@@ -178,8 +178,9 @@ void learned_sweep(benchmark::State& state) {
   const Records<float> columns = Records<float>::Zero(kSide, layout.width);
   const LinePrior prior{
       Matrix::Identity(layout.rank + 1, layout.rank + 1), Vector::Zero(layout.rank + 1), 1, {}};
+  Records<float> row_means;
   measure(state, "GB", 2 * 4 * layout.width * entries.size(),
-          [&] { sweep_rows<float>(blocks, columns, Matrix(), prior); });
+          [&] { sweep_rows<float>(blocks, columns, Matrix(), prior, row_means); });
 }
 
 // In single precision, whose limit is twice limit_fma.

@@ -4,7 +4,8 @@ import itertools
 import statistics
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from typing import Any
 from unittest import mock
 
@@ -12,6 +13,8 @@ import reweighted as rw
 from measuring import Bench, Row, Run
 from problems import Triplets, long_tailed_ratings, rmse
 from reweighted.completion._history import History
+
+_TURNS = 5
 
 
 def _with_sweeps(
@@ -32,6 +35,12 @@ def _with_sweeps(
     return run, statistics.median(b - a for a, b in itertools.pairwise(readings[:5]))
 
 
+def _medians(turns: Iterable[tuple[Run, float]]) -> tuple[Run, float]:
+    runs, sweeps = zip(*turns, strict=True)
+    seconds = statistics.median(run.seconds for run in runs)
+    return replace(runs[0], seconds=seconds), statistics.median(sweeps)
+
+
 def _loopback_bytes() -> float:
     import psutil
 
@@ -45,9 +54,6 @@ def d(bench: Bench) -> Iterator[Row]:
 
     data = long_tailed_ratings(71567, 10681, 2_000_000 if bench.quick else 12_000_000)
     train, test = data.split(0.9)
-    local, local_sweep = _with_sweeps(
-        bench, lambda: rw.complete(train.observations(), method="learned"), time.perf_counter
-    )
     loopback = {"host": "127.0.0.1", "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
     with (
         tempfile.TemporaryDirectory() as folder,
@@ -68,7 +74,9 @@ def d(bench: Bench) -> Iterator[Row]:
         few = store(train.split(0.25)[0])
         moved = _with_sweeps(bench, lambda: fit(max_iter=3), _loopback_bytes)[1]
         many = store(train)
-        remote, sweep = _with_sweeps(bench, fit, time.perf_counter)
+        fits = fit, lambda: rw.complete(train.observations(), method="learned")
+        turns = [[_with_sweeps(bench, f, time.perf_counter) for f in fits] for _ in range(_TURNS)]
+    (remote, sweep), (local, local_sweep) = map(_medians, zip(*turns, strict=True))
     errors = [
         rmse(run.answer.predict(test.rows, test.cols), test.values) for run in (remote, local)
     ]

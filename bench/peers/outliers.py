@@ -24,18 +24,28 @@ def _corrupted(
     return np.where(rng.random(truth.shape) < seen, values, np.nan), truth
 
 
+def o3(bench: Bench) -> Iterator[Row]:
+    tables = {
+        "500 x 500": _corrupted(0, 0, 0.1)[0],
+        "MovieLens 1M": bench.data.movielens("1m").split()[0].observations(),
+    }
+    for name, observed in tables.items():
+        fits = (partial(rw.complete, observed, robust=robust) for robust in ("auto", False))
+        clean, plain = bench.in_turns(*fits, rounds=11)
+        is_same = np.array_equal(*(run.answer.singular_values for run in (clean, plain)))
+        met = is_same and clean.seconds <= 1.1 * plain.seconds
+        said, against = "the same fit" if is_same else "another fit", ("robust=False", plain, "")
+        yield bench.row("O3", f"complete, clean, {name}", clean, said, met, against)
+
+
 def o1(bench: Bench) -> Iterator[Row]:
     observed, truth = _corrupted(0, 0, 0.1)
-    clean, plain = (
-        bench.time(partial(rw.complete, observed, robust=r), 15) for r in ("auto", False)
-    )
-    least, unguarded = (relative_error(run.answer.to_dense(), truth) for run in (clean, plain))
-    met, against = clean.seconds <= 1.1 * plain.seconds, ("robust=False", plain, f"{unguarded:.4f}")
-    yield bench.row("O3", "complete, clean, 500 x 500", clean, f"error {least:.4f}", met, against)
     errors, times = [], []
     for share, size in itertools.product((0.001, 0.01, 0.05, 0.2), (3, 30, 1000)):
-        run = bench.time(partial(rw.complete, _corrupted(share, size, 0.1)[0]))
-        errors.append(relative_error(run.answer.to_dense(), truth) / least)
+        both = _corrupted(share, size, 0.1)[0], observed
+        run, clean = bench.in_turns(*(partial(rw.complete, table) for table in both))
+        error, least = (relative_error(fit.answer.to_dense(), truth) for fit in (run, clean))
+        errors.append(error / least)
         times.append(run.seconds / clean.seconds)
     for name, ratios, allowed in ("error", errors, 1.3), ("time", times, 3):
         said = (
@@ -72,4 +82,4 @@ def o2(bench: Bench) -> Iterator[Row]:
         yield bench.row("O2", problem, ours, said, is_right and error <= 1e-8, against)
 
 
-TARGETS = {"O1": o1, "O2": o2}
+TARGETS = {"O1": o1, "O2": o2, "O3": o3}

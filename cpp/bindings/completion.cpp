@@ -125,9 +125,11 @@ void bind_sweeps(py::module_& module) {
   using In = const RecordsIn<Scalar>&;
   module.def("sweep_rows", [](const RowBlocks& blocks, In beliefs, const MatrixIn& features,
                               const PriorFields& fields, int threads) {
-    return half_sweep(fields, threads, [&](const LinePrior& prior) {
-      return sweep_rows<Scalar>(blocks, beliefs, features, prior);
+    Records<Scalar> row_means;
+    const py::tuple swept = half_sweep(fields, threads, [&](const LinePrior& prior) {
+      return sweep_rows<Scalar>(blocks, beliefs, features, prior, row_means);
     });
+    return py::make_tuple(swept, std::move(row_means));
   });
   module.def("solve_rows", [](const RowBlocks& blocks, In beliefs, const MatrixIn& features,
                               const PriorFields& fields, int threads) {

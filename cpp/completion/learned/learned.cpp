@@ -88,14 +88,18 @@ LineTotals& LineTotals::operator+=(const LineTotals& other) {
 
 template <class Scalar>
 HalfSweep<Scalar> sweep_rows(const RowBlocks& blocks, const RecordsIn<Scalar>& col_beliefs,
-                             const MatrixIn& features, const LinePrior& prior) {
+                             const MatrixIn& features, const LinePrior& prior,
+                             Records<Scalar>& row_means) {
   const RecordLayout layout = prior.layout();
   const Index parts = blocks.parts(layout.width);
+  row_means.resize(blocks.rows, layout.size);
   std::vector<Records<Scalar>> sums(parts);
   parallel_for(parts, [&](Index part) { sums[part].setZero(blocks.cols, layout.width); });
   LineTotals totals = for_each_solved_block<Scalar>(
       blocks, col_beliefs, features, prior, Moments::raw, parts,
       [&](Index part, Index block, const Records<Scalar>& rows) {
+        row_means.middleRows(block * blocks.block_rows, rows.rows()) =
+            rows.middleCols(layout.mean, layout.size);
         add_across_entries<Into::columns>(blocks, block, layout.width, layout.mean, rows.data(),
                                           sums[part].data());
       });
@@ -142,9 +146,9 @@ HalfSweep<Scalar> solve_columns(const RecordsIn<Scalar>& col_sums, const MatrixI
 }
 
 template HalfSweep<float> sweep_rows<float>(const RowBlocks&, const RecordsIn<float>&,
-                                            const MatrixIn&, const LinePrior&);
+                                            const MatrixIn&, const LinePrior&, Records<float>&);
 template HalfSweep<double> sweep_rows<double>(const RowBlocks&, const RecordsIn<double>&,
-                                              const MatrixIn&, const LinePrior&);
+                                              const MatrixIn&, const LinePrior&, Records<double>&);
 template HalfSweep<float> solve_rows<float>(const RowBlocks&, const RecordsIn<float>&,
                                             const MatrixIn&, const LinePrior&);
 template HalfSweep<double> solve_rows<double>(const RowBlocks&, const RecordsIn<double>&,

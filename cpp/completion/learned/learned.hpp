@@ -2,7 +2,7 @@
 //
 // Given the beliefs about the columns, each row's (u, a) has a Gaussian posterior, and the other
 // way round. Rows are solved a block at a time and added straight into the columns' sums, so a
-// sweep keeps nothing for a row, and shares of the rows can be swept on different machines.
+// sweep keeps only the mean of a row, and shares of the rows can be swept on different machines.
 #pragma once
 
 #include "completion/learned/gaussian_records.hpp"
@@ -40,10 +40,11 @@ struct HalfSweep {
 
 // `features` has a row for each line that is solved, or is empty.
 
-// Returns the columns' sums.
+// Returns the columns' sums, and sets each row's E[x].
 template <class Scalar>
 HalfSweep<Scalar> sweep_rows(const RowBlocks& blocks, const RecordsIn<Scalar>& col_beliefs,
-                             const MatrixIn& features, const LinePrior& prior);
+                             const MatrixIn& features, const LinePrior& prior,
+                             Records<Scalar>& row_means);
 
 // Returns the rows' beliefs.
 template <class Scalar>

@@ -39,7 +39,7 @@ def sweep(m, n, rows, cols, values, weights, beliefs, ridge, pull, basis, featur
     blocks = core.RowBlocks(m, n, rows, cols, values, weights, 0.0, 1.0, 1)
     rest = features, (ridge, pull, 1.0, loadings), 1
     core.solve_rows(blocks, beliefs, *rest)
-    sums = core.sweep_rows(blocks, beliefs, *rest)[0]
+    (sums, *_), _ = core.sweep_rows(blocks, beliefs, *rest)
     core.transform_records(core.solve_columns(sums, *rest)[0], basis, 1)
     thin = np.resize(beliefs, (len(beliefs), 16)).astype("f4")
     blocks.pattern_square(thin, blocks.pattern_times(thin, 1)[:, 0].astype(float), 1)

@@ -195,12 +195,7 @@ class LearnedFit:
         source, learner, judge = self._source, self.learner, self._judge
         is_calm = abs(learner.gain) <= nearly_settled and learner.sweeps > _SWEEPS_BETWEEN_VERDICTS
         if not self._has_looked and not is_last and (is_calm or learner.sweeps == _EARLY_LOOK):
-            insists = bool(self._options.robust)
-            first = (
-                judge.first_of_probe(self._verdict(), insists)
-                if is_calm
-                else judge.first_by_values()
-            )
+            first = self._first_look() if is_calm else judge.first_by_values()
             self._has_looked = is_calm or first is not None
             if first:
                 self._plain, self._knee = (
@@ -225,6 +220,11 @@ class LearnedFit:
             source.see(source.col_units, judge.with_knee(self._verdict(), self._knee), source.units)
             self._judged_at = learner.sweeps, learner.noise_variance
         learner.gain = math.inf  # It cannot be over before its entries are settled.
+
+    def _first_look(self) -> Verdict | None:
+        """The sweep's own rows spare a pass. They lag the columns, which later verdicts feel."""
+        verdict = self._verdict_of(self.learner, self._source.swept_means())
+        return self._judge.first_of_probe(verdict, bool(self._options.robust))
 
     def _end_probe(self, plain: _Candidate) -> None:
         source, judge, units, self._plain = self._source, self._judge, self._source.units, None
@@ -257,12 +257,16 @@ class LearnedFit:
         learner = fit.learner.after_sweeps(_SWEEPS_TO_FORGET)
         if matures:
             learner.run(_MATURE, learner.sweeps + _MOST_SWEEPS_TO_MATURE, lambda: False)
-        return self._judge.of_fit(self._solved_rows(learner), learner.columns, learner.rank)
+        return self._verdict_of(learner)
 
     def _verdict(self) -> Verdict:
-        learner = self.learner
-        verdict = self._judge.of_fit(self._solved_rows(learner), learner.columns, learner.rank)
+        verdict = self._verdict_of(self.learner)
         return replace(verdict, spread=max(verdict.spread, self._least_spread))
+
+    def _verdict_of(self, learner: Learner, row_means: Records | None = None) -> Verdict:
+        if row_means is None:
+            row_means = means_of(self._solved_rows(learner), learner.rank)
+        return self._judge.of_fit(row_means, means_of(learner.columns, learner.rank))
 
     def _solved_rows(self, learner: Learner) -> Records:
         return self._source.solve(

@@ -20,7 +20,7 @@ from .._outliers import (
     predicts_better,
     robust_spread,
 )
-from .._records import Records, means_of
+from .._records import Records
 from ._shard import Draw
 from ._source import Source
 
@@ -88,13 +88,11 @@ class Judge:
         scores = raw.scores(self._source.sample)
         return has_heavy_tails(scores) and knee_of(scores) < math.inf and self._is_suspect(raw)
 
-    def of_fit(self, rows: Records, columns: Records, rank: int) -> Verdict:
+    def of_fit(self, row_means: Records, col_means: Records) -> Verdict:
         """With its spread, but nothing yet for lines that are loud or tied."""
-        source, units = self._source, self._source.units
+        source, units, rank = self._source, self._source.units, col_means.shape[1] - 2
         # A cell is u.v + a + b, so one side's (1, a) meets the other's (b, 1).
-        sides = [means_of(records, rank).astype(float) for records in (rows, columns)][
-            :: source.order
-        ]
+        sides = [means.astype(float) for means in (row_means, col_means)[:: source.order]]
         sides[1] = units.spread * sides[1][:, [*range(rank), rank + 1, rank]]
         sides[1][:, rank] += units.centre
         spreads = None

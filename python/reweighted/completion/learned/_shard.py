@@ -47,6 +47,7 @@ class Shard:
     def __init__(self, cells: Cells, shape: tuple[int, int], threads: int) -> None:
         self.cells, self.shape, self._threads = cells, shape, threads
         self._built: tuple[int, core.RowBlocks] | None = None
+        self._swept: tuple[int, Records] | None = None
 
     def sample(self, draw: Draw) -> Cells:
         return (
@@ -85,10 +86,16 @@ class Shard:
         self._built = None
 
     def sweep(
-        self, view: View, features: Floats, columns: Records, prior: CorePrior
+        self, view: View, features: Floats, columns: Records, prior: CorePrior, token: int
     ) -> tuple[Records, Totals]:
-        swept = core.sweep_rows(self._blocks(view), columns, features, prior, self._threads)
+        self._swept, blocks = None, self._blocks(view)
+        swept, means = core.sweep_rows(blocks, columns, features, prior, self._threads)
+        self._swept = token, means
         return swept[0], Totals(*swept[1:])
+
+    def swept_means(self, token: int) -> Records | None:
+        """The rows' means in that sweep, unless this copy of the shard did not make it."""
+        return self._swept[1] if self._swept and self._swept[0] == token else None
 
     def solve(self, view: View, features: Floats, columns: Records, prior: CorePrior) -> Records:
         return core.solve_rows(self._blocks(view), columns, features, prior, self._threads)[0]

@@ -123,7 +123,13 @@ class Source:
 
     def sweep(self, columns: Records, prior: CorePrior) -> tuple[Records, Totals]:
         """Solves every row, and returns the columns' sums."""
-        return self._total(Shard.sweep, [self._views, self._features], columns, prior)
+        self._last_sweep, own = next(self._tokens), [self._views, self._features]
+        return self._total(Shard.sweep, own, columns, prior, self._last_sweep)
+
+    def swept_means(self) -> Records | None:
+        """Every row's mean in the last sweep. None if a shard has been lost since."""
+        parts = self._each(Shard.swept_means, [[self._last_sweep] * len(self._shard_rows)])
+        return None if any(part is None for part in parts) else self._by_row(parts)
 
     def solve(self, columns: Records, prior: CorePrior) -> Records:
         """Every row's belief."""

@@ -44,15 +44,17 @@ def test_a_sweep_matches_the_textbook_updates(rank, m, dtype, seed):
     i, j = (index.astype(np.int32) for index in np.nonzero(seen))
     blocks = core.RowBlocks(m, n, i, j, values[seen], weights[seen], 0, 1, 2)
     columns = certain_beliefs(start[:, :-1], start[:, -1], dtype)
-    sums = core.sweep_rows(
+    (sums, *_), row_means = core.sweep_rows(
         blocks, columns, np.empty((0, 0)), (ridge, pull, noise, np.empty((0, 0))), 2
-    )[0]
+    )
     found = means_of(
         core.solve_columns(sums, np.empty((0, 0)), (ridge, pull, noise, np.empty((0, 0))), 2)[0],
         rank,
     )[:, unknowns]
     assert found.dtype == dtype
-    np.testing.assert_allclose(found, expected, atol=1e-4 if dtype == "f4" else 1e-11)
+    close = 1e-4 if dtype == "f4" else 1e-11
+    np.testing.assert_allclose(found, expected, atol=close)
+    np.testing.assert_allclose(row_means[:, unknowns], [mean for mean, _ in rows], atol=close)
 
 
 @pytest.mark.parametrize(
