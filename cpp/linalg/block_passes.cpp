@@ -1,5 +1,6 @@
 #include "linalg/block_passes.hpp"
 
+#include "support/pages.hpp"
 #include "support/parallel.hpp"
 #include "support/simd.hpp"
 
@@ -8,9 +9,6 @@ namespace {
 
 constexpr int kHeldPackets = simd::kRegisters == 32 ? 16 : 12;
 constexpr Index kRunsAhead = 4;  // Between fetching a column's sums and adding to them.
-
-template <class Scalar>
-using Factors = Eigen::Array<Scalar, Eigen::Dynamic, 1>;  // One for each entry of a block.
 
 // One strip of the records. A line's sums stay in registers while its entries pass.
 template <Into Direction, class Strip, class Scalar, class Other>
@@ -40,59 +38,41 @@ void add_strip(const RowBlocks::Runs& runs, const Other* others, const Scalar* f
   }
 }
 
-// The first `length` numbers of each record. The factors are by row.
-template <Into Direction, class Scalar>
-void add_scaled(const RowBlocks& blocks, Index block, const Factors<Scalar>& factors, Index length,
-                Index width, const Scalar* from, Scalar* to) {
-  const Index first = blocks.starts[block];
-  Factors<Scalar> by_column;
-  if constexpr (Direction == Into::columns)
-    by_column = factors(blocks.place.segment(first, factors.size()));
-  simd::for_each_strip<Scalar, kHeldPackets>(length, [&](auto strip, Index at) {
-    using Strip = decltype(strip);
-    if constexpr (Direction == Into::rows) {
-      add_strip<Direction, Strip>(blocks.row_runs[block], blocks.col.data() + first, factors.data(),
-                                  width, from + at, to + at);
-    } else {
-      add_strip<Direction, Strip>(blocks.col_runs[block], blocks.row_in_block.data() + first,
-                                  by_column.data(), width, from + at, to + at);
-    }
-    Runtime::check_interrupt();
-  });
-}
+using SinglePass = BlockPass<float>;
+using Singles = SinglePass::Factors;
 
-template <class Scalar>
-Factors<Scalar> weights_of(const RowBlocks& blocks, Index block) {
-  const Index count = blocks.starts[block + 1] - blocks.starts[block];
-  if (blocks.weights.size() == 0) return Factors<Scalar>::Ones(count);
-  return blocks.weights.segment(blocks.starts[block], count).cast<Scalar>();
-}
-
-Factors<float> residuals_of(const RowBlocks& blocks, Index block, const Factors<float>& weights,
-                            const Factors<float>& col_offsets, double damping) {
+Eigen::Map<Singles> set_residuals(SinglePass& pass, const RowBlocks& blocks, Index block,
+                                  const Singles& col_offsets, double damping) {
   const Index first = blocks.starts[block];
-  Factors<float> residuals = col_offsets(blocks.col.segment(first, weights.size()));
-  residuals = blocks.values.segment(first, weights.size()).array().cast<float>() - residuals;
+  Eigen::Map<Singles> residuals = pass.factors_of(block);
+  for (Index e = 0; e < residuals.size(); ++e)
+    residuals[e] =
+        static_cast<float>(blocks.values[first + e]) - col_offsets[blocks.col[first + e]];
   Index begin = 0;
   for (const RowBlocks::Run& run : blocks.row_runs[block]) {
-    const auto own_weights = weights.segment(begin, run.end - begin);
     auto own = residuals.segment(begin, run.end - begin);
-    own -= (own_weights * own).sum() / (own_weights.sum() + static_cast<float>(damping));
+    if (blocks.weights.size() == 0) {
+      own -= own.sum() / (static_cast<float>(own.size()) + static_cast<float>(damping));
+    } else {
+      const auto weights = blocks.weights.segment(first + begin, own.size()).array().cast<float>();
+      own -= (weights * own).sum() / (weights.sum() + static_cast<float>(damping));
+    }
     begin = run.end;
   }
   return residuals;
 }
 
-// Adds up what add(block, sums) gives for each block, in a fixed order.
+// Adds up what add(pass, block, sums) gives for each block, in a fixed order.
 template <class Sums, class Add>
 Sums sum_over_blocks(const RowBlocks& blocks, Index width, const Add& add) {
   const Index parts = blocks.parts(width);
   std::vector<Sums> sums(parts);
   parallel_for(parts, [&](Index part) {
+    SinglePass pass(blocks);
     sums[part].setZero(blocks.cols, width);
     const Index end = blocks.first_block(part + 1, parts);
     for (Index block = blocks.first_block(part, parts); block < end; ++block)
-      add(block, sums[part]);
+      add(pass, block, sums[part]);
   });
   for (Index part = 1; part < parts; ++part) sums[0] += sums[part];
   return std::move(sums[0]);
@@ -103,57 +83,113 @@ void require_thin(const RowBlocks& blocks, const Records<float>& thin) {
           "the factor does not match the entries");
 }
 
-// M' diag(row_factors) M thin, where entries_of(block) gives M.
-template <class EntriesOf>
+// M' diag(row_factors) M thin, where M is the weights times what set_factors(pass, block) sets.
+template <class SetFactors>
 Records<float> square_times(const RowBlocks& blocks, const Records<float>& thin,
-                            const VectorIn& row_factors, const EntriesOf& entries_of) {
+                            const VectorIn& row_factors, const SetFactors& set_factors) {
   require_thin(blocks, thin);
   require(row_factors.size() == blocks.rows, "there must be one factor for each row");
   const Index width = thin.cols();
-  return sum_over_blocks<Records<float>>(blocks, width, [&](Index block, Records<float>& sums) {
-    const Factors<float> entries = entries_of(block);
-    Records<float> rows(blocks.rows_in(block), width);
-    add_scaled<Into::rows>(blocks, block, entries, width, width, thin.data(), rows.data());
-    rows.array().colwise() *=
-        row_factors.segment(block * blocks.block_rows, rows.rows()).cast<float>().array();
-    add_scaled<Into::columns>(blocks, block, entries, width, width, rows.data(), sums.data());
-  });
+  return sum_over_blocks<Records<float>>(
+      blocks, width, [&](SinglePass& pass, Index block, Records<float>& sums) {
+        set_factors(pass, block);
+        pass.weigh();
+        Records<float> rows(blocks.rows_in(block), width);
+        pass.add<Into::rows>(width, width, thin.data(), rows.data());
+        rows.array().colwise() *=
+            row_factors.segment(block * blocks.block_rows, rows.rows()).cast<float>().array();
+        pass.add<Into::columns>(width, width, rows.data(), sums.data());
+      });
 }
 
-Factors<float> checked_offsets(const RowBlocks& blocks, const VectorIn& col_offsets) {
+Singles checked_offsets(const RowBlocks& blocks, const VectorIn& col_offsets) {
   require(col_offsets.size() == blocks.cols, "there must be one offset for each column");
   return col_offsets.cast<float>();
 }
 
 }  // namespace
 
-template <Into Direction, class Scalar>
-void add_across_entries(const RowBlocks& blocks, Index block, Index width, Index by_value,
-                        const Scalar* from, Scalar* to) {
-  Factors<Scalar> factors = weights_of<Scalar>(blocks, block);
-  add_scaled<Direction>(blocks, block, factors, by_value, width, from, to);
-  factors *=
-      blocks.values.segment(blocks.starts[block], factors.size()).array().template cast<Scalar>();
-  add_scaled<Direction>(blocks, block, factors, width - by_value, width, from + by_value,
-                        to + by_value);
+template <class Scalar>
+BlockPass<Scalar>::BlockPass(const RowBlocks& blocks) : blocks_(&blocks) {
+  Index longest = 0;
+  for (Index block = 0; block < blocks.count(); ++block)
+    longest = std::max(longest, blocks.starts[block + 1] - blocks.starts[block]);
+  by_row_.resize(longest);
+  by_column_.resize(longest);
 }
 
-template void add_across_entries<Into::rows>(const RowBlocks&, Index, Index, Index, const float*,
-                                             float*);
-template void add_across_entries<Into::rows>(const RowBlocks&, Index, Index, Index, const double*,
-                                             double*);
-template void add_across_entries<Into::columns>(const RowBlocks&, Index, Index, Index, const float*,
-                                                float*);
-template void add_across_entries<Into::columns>(const RowBlocks&, Index, Index, Index,
-                                                const double*, double*);
+template <class Scalar>
+auto BlockPass<Scalar>::factors_of(Index block) -> Eigen::Map<Factors> {
+  block_ = block;
+  first_ = blocks_->starts[block];
+  count_ = blocks_->starts[block + 1] - first_;
+  return {by_row_.data(), count_};
+}
+
+template <class Scalar>
+void BlockPass<Scalar>::weigh() {
+  if (blocks_->weights.size() > 0)
+    by_row_.head(count_) *=
+        blocks_->weights.segment(first_, count_).array().template cast<Scalar>();
+}
+
+template <class Scalar>
+template <Into Direction>
+void BlockPass<Scalar>::add(Index length, Index width, const Scalar* from, Scalar* to) {
+  const RowBlocks& blocks = *blocks_;
+  if constexpr (Direction == Into::columns) {
+    for (Index e = 0; e < count_; ++e) by_column_[e] = by_row_[blocks.place[first_ + e]];
+  }
+  simd::for_each_strip<Scalar, kHeldPackets>(length, [&](auto strip, Index at) {
+    using Strip = decltype(strip);
+    if constexpr (Direction == Into::rows) {
+      add_strip<Direction, Strip>(blocks.row_runs[block_], blocks.col.data() + first_,
+                                  by_row_.data(), width, from + at, to + at);
+    } else {
+      add_strip<Direction, Strip>(blocks.col_runs[block_], blocks.row_in_block.data() + first_,
+                                  by_column_.data(), width, from + at, to + at);
+    }
+    Runtime::check_interrupt();
+  });
+}
+
+template <class Scalar>
+template <Into Direction>
+void BlockPass<Scalar>::add_records(Index block, Index width, Index by_value, const Scalar* from,
+                                    Scalar* to) {
+  Eigen::Map<Factors> factors = factors_of(block);
+  factors.setOnes();
+  weigh();
+  add<Direction>(by_value, width, from, to);
+  factors *= blocks_->values.segment(first_, count_).array().template cast<Scalar>();
+  add<Direction>(width - by_value, width, from + by_value, to + by_value);
+}
+
+template class BlockPass<float>;
+template class BlockPass<double>;
+template void BlockPass<float>::add_records<Into::rows>(Index, Index, Index, const float*, float*);
+template void BlockPass<float>::add_records<Into::columns>(Index, Index, Index, const float*,
+                                                           float*);
+template void BlockPass<double>::add_records<Into::rows>(Index, Index, Index, const double*,
+                                                         double*);
+template void BlockPass<double>::add_records<Into::columns>(Index, Index, Index, const double*,
+                                                            double*);
 
 Records<float> pattern_times(const RowBlocks& blocks, const Records<float>& thin) {
   require_thin(blocks, thin);
   const Index width = thin.cols();
-  Records<float> product(blocks.rows, width);
-  parallel_for(blocks.count(), [&](Index block) {
-    add_scaled<Into::rows>(blocks, block, weights_of<float>(blocks, block), width, width,
-                           thin.data(), product.row(block * blocks.block_rows).data());
+  const Index parts = std::min<Index>(Runtime::threads(), blocks.count());
+  Records<float> product;
+  allocate(product, blocks.rows, width);
+  parallel_for(parts, [&](Index part) {
+    SinglePass pass(blocks);
+    const Index end = blocks.first_block(part + 1, parts);
+    for (Index block = blocks.first_block(part, parts); block < end; ++block) {
+      pass.factors_of(block).setOnes();
+      pass.weigh();
+      pass.add<Into::rows>(width, width, thin.data(),
+                           product.row(block * blocks.block_rows).data());
+    }
   });
   return product;
 }
@@ -161,34 +197,33 @@ Records<float> pattern_times(const RowBlocks& blocks, const Records<float>& thin
 Records<float> pattern_square(const RowBlocks& blocks, const Records<float>& thin,
                               const VectorIn& row_factors) {
   return square_times(blocks, thin, row_factors,
-                      [&](Index block) { return weights_of<float>(blocks, block); });
+                      [](SinglePass& pass, Index block) { pass.factors_of(block).setOnes(); });
 }
 
 Records<float> residual_square(const RowBlocks& blocks, const Records<float>& thin,
                                const VectorIn& row_factors, const VectorIn& col_offsets,
                                double damping) {
-  const Factors<float> offsets = checked_offsets(blocks, col_offsets);
-  return square_times(blocks, thin, row_factors, [&](Index block) -> Factors<float> {
-    const Factors<float> weights = weights_of<float>(blocks, block);
-    return weights * residuals_of(blocks, block, weights, offsets, damping);
+  const Singles offsets = checked_offsets(blocks, col_offsets);
+  return square_times(blocks, thin, row_factors, [&](SinglePass& pass, Index block) {
+    set_residuals(pass, blocks, block, offsets, damping);
   });
 }
 
 Matrix residual_sums(const RowBlocks& blocks, const VectorIn& row_factors,
                      const VectorIn& col_offsets, double damping) {
   require(row_factors.size() == blocks.rows, "there must be one factor for each row");
-  const Factors<float> offsets = checked_offsets(blocks, col_offsets);
-  return sum_over_blocks<Matrix>(blocks, 4, [&](Index block, Matrix& sums) {
-    const Factors<float> weights = weights_of<float>(blocks, block);
-    const Factors<float> residuals = residuals_of(blocks, block, weights, offsets, damping);
-    const Position* const cols = blocks.col.data() + blocks.starts[block];
+  const Singles offsets = checked_offsets(blocks, col_offsets);
+  return sum_over_blocks<Matrix>(blocks, 4, [&](SinglePass& pass, Index block, Matrix& sums) {
+    const auto residuals = set_residuals(pass, blocks, block, offsets, damping);
+    const Index first = blocks.starts[block];
     Index e = 0;
     for (const RowBlocks::Run& run : blocks.row_runs[block]) {
       const double factor = row_factors[block * blocks.block_rows + run.line];
       for (; e < run.end; ++e) {
-        const double entry = static_cast<double>(weights[e]) * residuals[e];
-        Eigen::Map<Eigen::Vector4d>(sums.data() + 4 * Index{cols[e]}) +=
-            Eigen::Vector4d(weights[e], entry, entry * residuals[e], factor * entry * entry);
+        const double weight = blocks.weights.size() > 0 ? blocks.weights[first + e] : 1;
+        const double entry = weight * residuals[e];
+        Eigen::Map<Eigen::Vector4d>(sums.data() + 4 * Index{blocks.col[first + e]}) +=
+            Eigen::Vector4d(weight, entry, entry * residuals[e], factor * entry * entry);
       }
     }
   });

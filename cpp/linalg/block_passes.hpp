@@ -13,11 +13,35 @@ using RecordsIn = Eigen::Ref<const Records<Scalar>>;
 
 enum class Into : std::uint8_t { rows, columns };
 
-// For each entry of the block, adds w times one line's record to the other's. From `by_value` on,
-// the numbers are also multiplied by the entry's value. Rows start from zero, and columns do not.
-template <Into Direction, class Scalar>
-void add_across_entries(const RowBlocks& blocks, Index block, Index width, Index by_value,
-                        const Scalar* from, Scalar* to);
+// Scales each entry of a block by a factor. One thread keeps it for all its blocks: some
+// allocators, such as that of a Dask worker, would fetch fresh pages for every one.
+template <class Scalar>
+class BlockPass {
+ public:
+  using Factors = Eigen::Array<Scalar, Eigen::Dynamic, 1>;
+
+  explicit BlockPass(const RowBlocks& blocks);
+
+  // Moves to a block, and returns its factors, by row, to be set.
+  Eigen::Map<Factors> factors_of(Index block);
+
+  // Multiplies them by the entries' weights.
+  void weigh();
+
+  // For each entry, adds its factor times the first `length` numbers of one line's record to the
+  // other's. Rows start from zero, and columns do not.
+  template <Into Direction>
+  void add(Index length, Index width, const Scalar* from, Scalar* to);
+
+  // The same for whole records. The factor is w, and from `by_value` on, w times the value.
+  template <Into Direction>
+  void add_records(Index block, Index width, Index by_value, const Scalar* from, Scalar* to);
+
+ private:
+  const RowBlocks* blocks_;
+  Index block_ = 0, first_ = 0, count_ = 0;
+  Factors by_row_, by_column_;
+};
 
 // P thin, and P' diag(row_factors) P thin, where P holds the entries' weights.
 Records<float> pattern_times(const RowBlocks& blocks, const Records<float>& thin);

@@ -4,6 +4,7 @@
 #include <numeric>
 
 #include "linalg/entries.hpp"
+#include "support/pages.hpp"
 #include "support/parallel.hpp"
 
 namespace rw {
@@ -112,11 +113,11 @@ RowBlocks::RowBlocks(Index n_rows, Index n_cols, const PositionsIn& entry_rows,
   starts.assign((rows + block_rows - 1) / block_rows + 1, 0);
   row_runs.resize(count());
   col_runs.resize(count());
-  col.resize(size);
-  values.resize(size);
-  weights.resize(entry_weights.size());
-  row_in_block.resize(size);
-  place.resize(size);
+  allocate(col, size);
+  allocate(values, size);
+  allocate(weights, entry_weights.size());
+  allocate(row_in_block, size);
+  allocate(place, size);
 
   const bool were_moved = gather_into_blocks(*this, entry_rows);
   const double shift = centre / scale;

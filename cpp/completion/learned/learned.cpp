@@ -1,6 +1,7 @@
 #include "completion/learned/learned.hpp"
 
 #include "completion/learned/line_solver.hpp"
+#include "support/pages.hpp"
 #include "support/parallel.hpp"
 
 namespace rw {
@@ -11,7 +12,8 @@ constexpr Index kLinesPerPart = 256;
 template <class Scalar>
 Records<Scalar> raw_moments(const RecordsIn<Scalar>& beliefs, const RecordLayout& layout) {
   using Packet = simd::Native<Scalar>;
-  Records<Scalar> raw(beliefs.rows(), layout.width);
+  Records<Scalar> raw;
+  allocate(raw, beliefs.rows(), layout.width);
   const Index rest = layout.width - packed(layout.size);
   const Index parts = part_count(20 * static_cast<double>(raw.size()));
   parallel_ranges(raw.rows(), parts, [&](Index begin, Index end, Index) {
@@ -34,7 +36,7 @@ Records<Scalar> raw_moments(const RecordsIn<Scalar>& beliefs, const RecordLayout
   return raw;
 }
 
-// Solves every block of rows against the columns, and passes it to use(part, block, records).
+// Solves every block of rows against the columns, and passes it to use(part, pass, block, records).
 template <class Scalar, class Use>
 LineTotals for_each_solved_block(const RowBlocks& blocks, const RecordsIn<Scalar>& col_beliefs,
                                  const MatrixIn& features, const LinePrior& prior, Moments moments,
@@ -46,14 +48,15 @@ LineTotals for_each_solved_block(const RowBlocks& blocks, const RecordsIn<Scalar
   std::vector<LineTotals> totals(parts, LineTotals(prior));
   parallel_for(parts, [&](Index part) {
     LineSolver<Scalar> solver(prior);
+    BlockPass<Scalar> pass(blocks);
     Records<Scalar> rows;
     const Index end = blocks.first_block(part + 1, parts);
     for (Index block = blocks.first_block(part, parts); block < end; ++block) {
       rows.resize(blocks.rows_in(block), layout.width);
-      add_across_entries<Into::rows>(blocks, block, layout.width, layout.mean, columns.data(),
-                                     rows.data());
+      pass.template add_records<Into::rows>(block, layout.width, layout.mean, columns.data(),
+                                            rows.data());
       solver.solve(rows, rows, features, block * blocks.block_rows, moments);
-      use(part, block, rows);
+      use(part, pass, block, rows);
     }
     totals[part] = solver.totals();
   });
@@ -92,16 +95,19 @@ HalfSweep<Scalar> sweep_rows(const RowBlocks& blocks, const RecordsIn<Scalar>& c
                              Records<Scalar>& row_means) {
   const RecordLayout layout = prior.layout();
   const Index parts = blocks.parts(layout.width);
-  row_means.resize(blocks.rows, layout.size);
+  allocate(row_means, blocks.rows, layout.size);
   std::vector<Records<Scalar>> sums(parts);
-  parallel_for(parts, [&](Index part) { sums[part].setZero(blocks.cols, layout.width); });
+  parallel_for(parts, [&](Index part) {
+    allocate(sums[part], blocks.cols, layout.width);
+    sums[part].setZero();
+  });
   LineTotals totals = for_each_solved_block<Scalar>(
       blocks, col_beliefs, features, prior, Moments::raw, parts,
-      [&](Index part, Index block, const Records<Scalar>& rows) {
+      [&](Index part, BlockPass<Scalar>& pass, Index block, const Records<Scalar>& rows) {
         row_means.middleRows(block * blocks.block_rows, rows.rows()) =
             rows.middleCols(layout.mean, layout.size);
-        add_across_entries<Into::columns>(blocks, block, layout.width, layout.mean, rows.data(),
-                                          sums[part].data());
+        pass.template add_records<Into::columns>(block, layout.width, layout.mean, rows.data(),
+                                                 sums[part].data());
       });
   parallel_ranges(blocks.cols, parts, [&](Index begin, Index end, Index) {
     for (Index part = 1; part < parts; ++part) {
@@ -115,10 +121,11 @@ template <class Scalar>
 HalfSweep<Scalar> solve_rows(const RowBlocks& blocks, const RecordsIn<Scalar>& col_beliefs,
                              const MatrixIn& features, const LinePrior& prior) {
   const RecordLayout layout = prior.layout();
-  Records<Scalar> beliefs(blocks.rows, layout.width);
+  Records<Scalar> beliefs;
+  allocate(beliefs, blocks.rows, layout.width);
   LineTotals totals = for_each_solved_block<Scalar>(
       blocks, col_beliefs, features, prior, Moments::central, blocks.parts(layout.width),
-      [&](Index, Index block, const Records<Scalar>& rows) {
+      [&](Index, BlockPass<Scalar>&, Index block, const Records<Scalar>& rows) {
         beliefs.middleRows(block * blocks.block_rows, rows.rows()) = rows;
       });
   return {std::move(beliefs), std::move(totals)};
@@ -129,7 +136,8 @@ HalfSweep<Scalar> solve_columns(const RecordsIn<Scalar>& col_sums, const MatrixI
                                 const LinePrior& prior) {
   const RecordLayout layout = prior.layout();
   layout.require_width(col_sums.cols());
-  Records<Scalar> beliefs(col_sums.rows(), layout.width);
+  Records<Scalar> beliefs;
+  allocate(beliefs, col_sums.rows(), layout.width);
   const Index parts = part_count(4 * static_cast<double>(beliefs.size() * layout.size));
   std::vector<LineTotals> totals(parts, LineTotals(prior));
   parallel_ranges(beliefs.rows(), parts, [&](Index begin, Index end, Index part) {
