@@ -8,25 +8,33 @@ namespace rw {
 namespace {
 
 constexpr int kHeldPackets = simd::kRegisters == 32 ? 16 : 12;
-constexpr Index kRunsAhead = 4;  // Between fetching a column's sums and adding to them.
+constexpr Index kRunsAhead = 4;          // Between fetching a line's sums and adding to them.
+constexpr Index kBytesOfTile = 600'000;  // About a second-level cache.
+constexpr Index kLeastStretch = 20;  // Entries, on average, that repay loading a row's sums again.
 
-// One strip of the records. A line's sums stay in registers while its entries pass.
-template <Into Direction, class Strip, class Scalar, class Other>
-void add_strip(const RowBlocks::Runs& runs, const Other* others, const Scalar* factors, Index width,
-               const Scalar* from, Scalar* to) {
+// One strip of the records. A line's sums stay in registers while a run of its entries passes.
+// Those of the first `fresh` runs start from zero.
+template <Into Direction, class Strip, class Run, class Scalar, class Other>
+void add_strip(const std::vector<Run>& runs, Index fresh, const Other* others,
+               const Scalar* factors, Index width, const Scalar* from, Scalar* to) {
   using Packet = typename Strip::Packet;
   const auto count = static_cast<Index>(runs.size());
   for (Index run = 0, e = 0; run < count; ++run) {
     Scalar* const sums = to + runs[run].line * width;
-    if constexpr (Direction == Into::columns) {
-      const Scalar* const ahead = to + runs[std::min(run + kRunsAhead, count - 1)].line * width;
-      for (Index at = 0; at < Strip::count * Strip::lanes; at += 64 / sizeof(Scalar))
-        simd::prefetch(ahead + at);
+    const Run& ahead = runs[std::min(run + kRunsAhead, count - 1)];
+    for (Index at = 0; at < Strip::count * Strip::lanes; at += 64 / sizeof(Scalar))
+      simd::prefetch(to + ahead.line * width + at);
+    if constexpr (Direction == Into::rows) {
+      e = runs[run].begin;
+      for (const Index at : {ahead.begin, ahead.end}) {
+        simd::prefetch(others + at);
+        simd::prefetch(factors + at);
+      }
     }
     Packet held[Strip::count];
     for (int j = 0; j < Strip::count; ++j) {
-      held[j] = Direction == Into::rows ? simd::broadcast<Packet>(0)
-                                        : simd::load<Packet>(sums + j * Strip::lanes);
+      held[j] =
+          run < fresh ? simd::broadcast<Packet>(0) : simd::load<Packet>(sums + j * Strip::lanes);
     }
     for (const Index end = runs[run].end; e < end; ++e) {
       const auto factor = simd::broadcast<Packet>(factors[e]);
@@ -133,20 +141,45 @@ void BlockPass<Scalar>::weigh() {
         blocks_->weights.segment(first_, count_).array().template cast<Scalar>();
 }
 
+// Lists the rows' runs for one tile of columns after another, so that a tile stays in cache.
+template <class Scalar>
+void BlockPass<Scalar>::cut_rows(Index tiles) {
+  const RowBlocks::Runs& runs = blocks_->row_runs[block_];
+  const Position* const cols = blocks_->col.data() + first_;
+  const Index tile_width = blocks_->cols / tiles + 1;
+  stretches_.resize(tiles * runs.size());
+  Position begin = 0;
+  for (const RowBlocks::Run& run : runs) {
+    for (Index tile = 0; tile < tiles; ++tile) {
+      Position end = tile + 1 == tiles ? run.end : begin;
+      while (end < run.end && cols[end] < (tile + 1) * tile_width) ++end;
+      stretches_[tile * runs.size() + run.line] = {run.line, begin, end};
+      begin = end;
+    }
+  }
+}
+
 template <class Scalar>
 template <Into Direction>
 void BlockPass<Scalar>::add(Index length, Index width, const Scalar* from, Scalar* to) {
   const RowBlocks& blocks = *blocks_;
   if constexpr (Direction == Into::columns) {
     for (Index e = 0; e < count_; ++e) by_column_[e] = by_row_[blocks.place[first_ + e]];
+  } else {
+    // With a single strip, cutting the rows would cost what it saves.
+    constexpr Index kStrip = kHeldPackets * simd::kLanes<simd::Native<Scalar>>;
+    const Index to_fit = blocks.cols * kStrip * Index{sizeof(Scalar)} / kBytesOfTile;
+    const Index worthwhile =
+        length > kStrip ? count_ / (kLeastStretch * blocks.rows_in(block_)) : 0;
+    cut_rows(std::max<Index>(std::min(to_fit, worthwhile), 1));
   }
   simd::for_each_strip<Scalar, kHeldPackets>(length, [&](auto strip, Index at) {
     using Strip = decltype(strip);
     if constexpr (Direction == Into::rows) {
-      add_strip<Direction, Strip>(blocks.row_runs[block_], blocks.col.data() + first_,
+      add_strip<Direction, Strip>(stretches_, blocks.rows_in(block_), blocks.col.data() + first_,
                                   by_row_.data(), width, from + at, to + at);
     } else {
-      add_strip<Direction, Strip>(blocks.col_runs[block_], blocks.row_in_block.data() + first_,
+      add_strip<Direction, Strip>(blocks.col_runs[block_], 0, blocks.row_in_block.data() + first_,
                                   by_column_.data(), width, from + at, to + at);
     }
     Runtime::check_interrupt();

@@ -38,9 +38,19 @@ class BlockPass {
   void add_records(Index block, Index width, Index by_value, const Scalar* from, Scalar* to);
 
  private:
+  // Some of a row's entries.
+  struct Stretch {
+    Position line;
+    Position begin;
+    Position end;
+  };
+
+  void cut_rows(Index tiles);
+
   const RowBlocks* blocks_;
   Index block_ = 0, first_ = 0, count_ = 0;
   Factors by_row_, by_column_;
+  std::vector<Stretch> stretches_;
 };
 
 // P thin, and P' diag(row_factors) P thin, where P holds the entries' weights.

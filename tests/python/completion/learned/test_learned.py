@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 import reweighted as rw
@@ -16,10 +16,11 @@ def noisy_problem(shape=(150, 120), rank=4, noise=0.3, seed=0):
     return observed + offsets, truth + offsets
 
 
-@given(st.integers(0, 22), st.integers(1, 70), st.sampled_from(["f4", "f8"]), seeds)
-def test_a_sweep_matches_the_textbook_updates(rank, m, dtype, seed):
+@given(st.integers(0, 22), st.integers(1, 70), st.just(9), st.sampled_from(["f4", "f8"]), seeds)
+@example(20, 3, 6000, "f8", 0)  # Enough columns to be taken in tiles.
+def test_a_sweep_matches_the_textbook_updates(rank, m, n, dtype, seed):
     rng = np.random.default_rng(seed)
-    n, noise, unknowns = 9, 0.3, [*range(rank), rank + 1]
+    noise, unknowns = 0.3, [*range(rank), rank + 1]
     seen = rng.random((m, n)) < 0.6
     seen[0, 0] = True
     values, weights = rng.normal(size=(m, n)), rng.uniform(0.5, 2, (m, n)) * seen
