@@ -133,14 +133,14 @@ class ExactFit:
         return np.pad(found, (0, self._wanted - found.size))
 
     def _hold_at_new_gap(self, values: Floats) -> bool:
-        """A gap is worth a second try once it has doubled."""
+        """A gap is worth a second try once it has doubled. One that is held yields to a wider."""
         ratios = values[: self.rank] / np.maximum(values[1 : self.rank + 1], 1e-15 * values[0])
         candidates = [
             (ratio, rank)
             for rank, ratio in enumerate(ratios.tolist(), start=1)
             if ratio > max(_GAP, 2 * self._gaps_tried.get(rank, 0))
             and (2 * rank >= self.rank or ratio > _CERTAIN_GAP)
-            and (rank < self.rank or self._held_steps is None)
+            and (self._held_steps is None or ratio > ratios[-1])
         ]
         if not candidates:
             return False

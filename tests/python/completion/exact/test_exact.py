@@ -96,3 +96,14 @@ def test_error_bars_mark_the_undetermined_row():
         result = rw.complete(with_a_short_row())
     assert relative_error(result.to_dense()[6:], low_rank_problem()[1][6:]) < 1e-9
     assert (result.predict([4, 5], 9, return_std=True)[1] > 0).tolist() == [False, True]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_close_start_is_not_lost_at_a_narrower_gap(seed):
+    rng = np.random.default_rng(seed)
+    truth = rng.normal(size=(120, 6)) * [9, 9, 3, 3, 1, 1] @ rng.normal(size=(6, 100))
+    start = rw.complete(rng.normal(truth, 1e-3), method="learned")
+    observed = np.where(rng.random(truth.shape) < 0.35, truth, np.nan)
+    result = rw.complete(observed, noise_std=0, warm_start=start)
+    assert relative_error(result.to_dense(), truth) < 1e-10
+    assert min(record.rank for record in result.history) == 6
