@@ -20,6 +20,7 @@ WILD_KNEE = 30.0  # Of the values themselves, before there is a fit.
 _HEAVY = 0.15  # The squares beyond _FAR, over those that all would have if they were Gaussian.
 _STANDING_APART = 0.4  # Of the residuals beyond a knee, the share that is beyond twice the knee.
 _MOST_SHARE = 0.35
+_CLEAR_OF_CHANCE = 2.0  # Standard deviations of a count.
 _LINEAR_FROM, _LEAST_GAIN = 3.0, 0.3
 
 _TIED, _LEAST_TIED, _TIED_REACH = 0.2, 4, 8
@@ -96,6 +97,15 @@ class Verdict:
             np.minimum(scores, 1.0, out=scores, where=sizes < floors / units)
         return scores
 
+    def widened_to(self, knee: float) -> "Verdict":
+        """A loud line's reach is wide already, and stays as it is."""
+        share = self.knee / knee
+        rows, cols = (
+            side._replace(levels=np.maximum(share * side.levels, 1))
+            for side in (self.rows, self.cols)
+        )
+        return Verdict(rows, cols, self.spread, knee)
+
     def trust(self, cells: Cells) -> Floats:
         return trust_in(self.scores(cells) / self.knee)
 
@@ -128,6 +138,21 @@ def knee_of(scores: Floats) -> float:
         ):
             return knee
         knee, beyond = 2 * knee, further
+    return math.inf
+
+
+def valley_of(scores: Floats) -> float:
+    """Where a tail has thinned out, if residuals grow common again beyond it. Otherwise infinity.
+
+    Of the octaves that are about as thin it takes the first, since a missed outlier costs most.
+    """
+    counts = np.bincount(np.log2(scores[scores > LEAST_KNEE] / LEAST_KNEE).astype(np.intp))
+    for peak in range(2, counts.size):
+        least, top = counts[low := int(counts[:peak].argmin())], counts[peak]
+        if top - least > _CLEAR_OF_CHANCE * math.sqrt(top + least):
+            crest = int(counts[: low + 1].argmax())
+            is_thin = counts[crest:] <= least + _CLEAR_OF_CHANCE * math.sqrt(least + 1)
+            return LEAST_KNEE * 2.0 ** max(crest + int(is_thin.argmax()), 1) if low else math.inf
     return math.inf
 
 

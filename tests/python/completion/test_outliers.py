@@ -9,6 +9,7 @@ from sklearn.datasets import load_breast_cancer, load_wine
 
 import reweighted as rw
 from planted import low_rank_problem, relative_error, seeds
+from reweighted.completion._outliers import LEAST_KNEE, valley_of
 
 
 def corrupted(share, size, noise=0.1, shape=(200, 160), seen=0.4, seed=0):
@@ -151,3 +152,46 @@ def test_a_sparse_sample_of_clean_distances_has_no_outliers(seed):
     points = rng.normal(size=(250, 2)) * [2, 0.6]
     observed = np.where(rng.random((250, 250)) < 0.08, cdist(points, points), np.nan)
     assert rw.complete(observed).outliers[0].size == 0
+
+
+def corrupted_distances(seed, power):
+    rng = np.random.default_rng(seed)
+    points = rng.normal(size=(200, 2)) * [2, 0.6]
+    truth = cdist(points, points) ** power
+    is_seen = rng.random(truth.shape) < 0.4
+    is_bad = is_seen & (rng.random(truth.shape) < 0.03)
+    junk = rng.choice([-1, 1], truth.shape) * rng.uniform(3, 6, truth.shape) * truth.std()
+    return np.where(is_seen, truth + is_bad * junk, np.nan), truth, is_bad
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_an_honest_tail_is_spared_beside_corruption(seed):
+    observed, truth, is_bad = corrupted_distances(seed, 1)
+    result, told = rw.complete(observed), rw.complete(np.where(is_bad, np.nan, observed))
+    assert is_bad[result.outliers].sum() > 0.98 * is_bad.sum()
+    assert result.outliers[0].size < 1.5 * is_bad.sum()
+    errors = [relative_error(fit.to_dense(), truth) for fit in (result, told)]
+    assert errors[0] < 2 * errors[1]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_corrupt_squared_distances_are_recovered(seed):
+    observed, truth, is_bad = corrupted_distances(seed, 2)
+    result = rw.complete(observed)
+    assert np.array_equal(result.outliers, np.nonzero(is_bad))
+    assert relative_error(result.to_dense(), truth) < 1e-10
+
+
+@pytest.mark.parametrize(
+    ("counts", "knee"),
+    [
+        ([300, 200, 50, 1, 0, 40, 90], 8),  # The first of the thin octaves.
+        ([300, 200, 50, 10, 3, 1], np.inf),  # A tail alone.
+        ([300, 200, 50, 3, 6], np.inf),  # A rise that chance explains.
+        ([2, 20, 90, 0, 0, 40], np.inf),  # Corruption from the start.
+        ([], np.inf),
+    ],
+)
+def test_a_valley_lies_between_a_tail_and_a_rise(counts, knee):
+    scores = LEAST_KNEE * 1.4 * 2.0 ** np.repeat(np.arange(len(counts)), np.array(counts, int))
+    assert valley_of(np.r_[np.ones(5000), scores]) == LEAST_KNEE * knee

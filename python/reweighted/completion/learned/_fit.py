@@ -3,6 +3,8 @@
 If the residuals' tails are heavy, a second learner probes them: it discounts every large residual,
 and is judged afresh as it improves. It is kept if those then stand apart from the rest, and if it
 predicts hidden entries better. Honest data that the model only partly fits fail one or the other.
+Corrupt data may have such an honest tail too. If a valley parts the two, a third learner keeps the
+tail, and is chosen unless the probe predicts better.
 """
 
 import math
@@ -66,7 +68,7 @@ class LearnedFit:
         self._has_looked = options.robust is False
         self._knee = math.inf  # While it is finite, the verdict is renewed.
         self._judged_at = 0, math.inf
-        self._least_spread = 0.0
+        self._least_spread, self._is_verdict_final = 0.0, False
         self._doubted: _Candidate | None = None  # A probe that was kept in doubt, as it then stood.
         self._plain: _Candidate | None = None
         wild = None if options.robust is False else self._judge.wild_values()
@@ -105,9 +107,8 @@ class LearnedFit:
                 noise_std=self._noise_std,
             )
             pauses = pause(learner)
-            is_last = learner.sweeps >= max_sweeps or pauses
             if not stop:
-                self._review(max(tol, _NEARLY_SETTLED), is_last)
+                self._review(max(tol, _NEARLY_SETTLED), pauses, learner.sweeps < max_sweeps)
             return stop or learner is not self.learner or pauses
 
         learner: Learner = None  # type: ignore[assignment]
@@ -116,7 +117,7 @@ class LearnedFit:
             self.status = learner.run(tol, max_sweeps, after_sweep)
             if self.status is not Status.STOPPED:
                 self._undo_any_slide()
-        if self.status is Status.CONVERGED and self._knee < math.inf:
+        if self.status is Status.CONVERGED and self._knee < math.inf and not self._is_verdict_final:
             self._confirm_verdict()
 
     def _undo_any_slide(self) -> None:
@@ -190,9 +191,10 @@ class LearnedFit:
         )
         return Learner(source, designs, first, max_rank, noise, options.seed, options.threads)
 
-    def _review(self, nearly_settled: float, is_last: bool) -> None:
+    def _review(self, nearly_settled: float, pauses: bool, has_sweeps_left: bool) -> None:
         """Renews the trust in the entries. It may put another learner in this one's place."""
         source, learner, judge = self._source, self.learner, self._judge
+        is_last = pauses or not has_sweeps_left
         is_calm = abs(learner.gain) <= nearly_settled and learner.sweeps > _SWEEPS_BETWEEN_VERDICTS
         if not self._has_looked and not is_last and (is_calm or learner.sweeps == _EARLY_LOOK):
             first = self._first_look() if is_calm else judge.first_by_values()
@@ -206,14 +208,13 @@ class LearnedFit:
                 self.learner = self._new_learner(None)
                 self.learner.hold_noise_down()
             return
-        if self._knee == math.inf:
+        if self._knee == math.inf or self._is_verdict_final:
             return
         sweep, noise = self._judged_at
         is_steady = abs(learner.noise_variance / noise - 1) < _STEADY
-        if self._plain and (
-            is_last or learner.sweeps >= _MOST_PROBE_SWEEPS or (is_steady and is_calm)
-        ):
-            self._end_probe(self._plain)
+        is_over = is_last or learner.has_no_noise_left or learner.sweeps >= _MOST_PROBE_SWEEPS
+        if self._plain and (is_over or (is_steady and is_calm)):
+            self._end_probe(self._plain, may_resume=pauses and has_sweeps_left)
         elif is_steady and not self._plain:
             return
         elif not is_steady and learner.sweeps >= sweep + _SWEEPS_BETWEEN_VERDICTS:
@@ -226,26 +227,43 @@ class LearnedFit:
         verdict = self._verdict_of(self.learner, self._source.swept_means())
         return self._judge.first_of_probe(verdict, bool(self._options.robust))
 
-    def _end_probe(self, plain: _Candidate) -> None:
-        source, judge, units, self._plain = self._source, self._judge, self._source.units, None
+    def _end_probe(self, plain: _Candidate, may_resume: bool) -> None:
+        source, judge = self._source, self._judge
         verdict = judge.with_knee(self._verdict(), LEAST_KNEE)
+        if may_resume and judge.valley(verdict) < math.inf:
+            source.see(source.col_units, verdict, source.units)
+            return  # There is corruption, but the tail may be only that of an unfinished fit.
+        self._plain = None
+        kept = _Candidate(self.learner, source.units, verdict)
         if not self._options.robust:
-            can_tell = judge.can_tell(int(self.learner.spectrum.lasting.sum()))
-            self._knee = judge.lasting_knee(verdict) if can_tell else math.inf
-            verdict = replace(verdict, knee=self._knee)
-            robust = _Candidate(self.learner, units, verdict)
-            is_in_doubt = self._knee < math.inf and not judge.is_sure(verdict, _FAR_APART)
-            if is_in_doubt and not judge.prefers(
-                self._blind_verdict(robust), self._blind_verdict(plain, matures=True)
-            ):
-                self._knee = math.inf
-            elif is_in_doubt:
-                self._doubted = _Candidate(self.learner.after_sweeps(0), units, verdict)
-        if self._knee == math.inf:
-            self.learner = plain.learner
-            source.see(source.col_units, plain.verdict, plain.units)
-        else:
-            source.see(source.col_units, verdict, units)
+            kept = self._chosen_over(plain, verdict) or plain
+        self.learner = kept.learner
+        self._knee = kept.verdict.knee if kept.verdict and kept is not plain else math.inf
+        source.see(source.col_units, kept.verdict, kept.units)
+
+    def _chosen_over(self, plain: _Candidate, verdict: Verdict) -> _Candidate | None:
+        """The probe, whose verdict this is, or a fit that spares more; unless neither is needed."""
+        source, judge = self._source, self._judge
+        can_tell = judge.can_tell(int(self.learner.spectrum.lasting.sum()))
+        if not can_tell or (knee := judge.lasting_knee(verdict)) == math.inf:
+            return None
+        probe = _Candidate(self.learner, source.units, verdict := replace(verdict, knee=knee))
+        is_in_doubt = not judge.is_sure(verdict, _FAR_APART)
+        if knee < (valley := judge.valley(verdict)) < math.inf:
+            by_probe, sparing = self._blind_verdict(probe), verdict.widened_to(valley)
+            source.see(source.col_units, sparing, probe.units, judge.hidden)
+            learner = _matured(self._new_learner(None))
+            if not judge.prefers(by_probe, self._verdict_of(learner), sparing):
+                # The tail would widen the spread at each renewal, until nothing was left out.
+                self._is_verdict_final = True
+                return _Candidate(learner, probe.units, sparing)
+        elif is_in_doubt and not judge.prefers(
+            self._blind_verdict(probe), self._blind_verdict(plain, matures=True)
+        ):
+            return None
+        if is_in_doubt:
+            self._doubted = probe._replace(learner=self.learner.after_sweeps(0))
+        return probe
 
     def _blind_verdict(self, fit: _Candidate, matures: bool = False) -> Verdict:
         """A few sweeps without the hidden cells make a fit forget them.
@@ -255,9 +273,7 @@ class LearnedFit:
         source = self._source
         source.see(source.col_units, fit.verdict, fit.units, self._judge.hidden)
         learner = fit.learner.after_sweeps(_SWEEPS_TO_FORGET)
-        if matures:
-            learner.run(_MATURE, learner.sweeps + _MOST_SWEEPS_TO_MATURE, lambda: False)
-        return self._verdict_of(learner)
+        return self._verdict_of(_matured(learner) if matures else learner)
 
     def _verdict(self) -> Verdict:
         verdict = self._verdict_of(self.learner)
@@ -330,3 +346,8 @@ class LearnedFit:
             outliers=outliers,
             noise_std=self._noise_std,
         )
+
+
+def _matured(learner: Learner) -> Learner:
+    learner.run(_MATURE, learner.sweeps + _MOST_SWEEPS_TO_MATURE, lambda: False)
+    return learner

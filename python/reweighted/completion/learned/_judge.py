@@ -19,6 +19,7 @@ from .._outliers import (
     knee_of,
     predicts_better,
     robust_spread,
+    valley_of,
 )
 from .._records import Records
 from ._shard import Draw
@@ -119,6 +120,12 @@ class Judge:
         """Infinity, if the tail is an honest one."""
         return knee_of(verdict.scores(self._source.sample))
 
+    def valley(self, verdict: Verdict) -> float:
+        """A knee that spares a heavy tail, and leaves out what lies apart from it; or infinity."""
+        scores = verdict.scores(self._source.sample)
+        knee = valley_of(scores)
+        return knee if has_heavy_tails(scores[scores < knee]) else math.inf
+
     def is_sure(self, verdict: Verdict, share: float) -> bool:
         """Whether this share of the residuals beyond the knee are far beyond it."""
         scores = verdict.scores(self._source.sample)
@@ -129,10 +136,11 @@ class Judge:
         draw = self._source.draw
         return draw._replace(share=_HIDDEN_SHARE * draw.share)
 
-    def prefers(self, first: Verdict, second: Verdict) -> bool:
-        """Each is from a fit that did not see the `hidden` cells."""
+    def prefers(self, first: Verdict, second: Verdict, limit: Verdict | None = None) -> bool:
+        """Each is from a fit blind to the `hidden` cells. Those past `limit` are unused."""
         sample = self._source.sample
         cells = sample.where(self.hidden.takes(sample))
+        cells = cells.where(limit.scores(cells) < limit.knee) if limit else cells
         guesses = first.predictions(cells), second.predictions(cells)
         return predicts_better(cells.values, *guesses, self._units(sample)[cells.cols])
 

@@ -157,7 +157,7 @@ class Learner:
             if self._since_seeding < _SWEEPS_TO_TAKE_ROOT:
                 continue
             annealed = not self._noise_is_given or self.noise_variance == self._least_noise
-            settled = annealed and (abs(self.gain) <= tol or self._has_no_noise_left)
+            settled = annealed and (abs(self.gain) <= tol or self.has_no_noise_left)
             if spare := self._components_wanted(settled):
                 self._prune(self.spectrum.alive)
                 self._add_components(spare, self.noise_variance)
@@ -197,7 +197,7 @@ class Learner:
         return bool(is_flat and is_faint and hidden > _LEAST_HIDDEN_SHARE * self.noise_variance)
 
     @property
-    def _has_no_noise_left(self) -> bool:
+    def has_no_noise_left(self) -> bool:
         return self.noise_variance <= LEAST_NOISE and not self._noise_is_given
 
     @property
@@ -209,7 +209,7 @@ class Learner:
 
     def _components_wanted(self, settled: bool) -> int:
         alive = self.spectrum.rank
-        if self._has_no_noise_left or alive >= self._max_rank:
+        if self.has_no_noise_left or alive >= self._max_rank:
             return 0
         if alive == self._seeded_rank and self.spectrum.known.min() > _FIRM:
             return min(max(alive // 2, _SPARE_COMPONENTS), self._max_rank - alive)
