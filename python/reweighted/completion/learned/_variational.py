@@ -56,6 +56,9 @@ class Rows(Protocol):
     def sweep(self, columns: Records, prior: CorePrior) -> tuple[Records, Totals]:
         """Solve every row, and return the columns' sums."""
 
+    def solve(self, columns: Records, prior: CorePrior) -> Records:
+        """Every row's belief."""
+
     def count_for_noise(self, rank: int) -> float:
         """How many of them tell of the noise."""
 
@@ -171,6 +174,9 @@ class Learner:
             self._undo_trial()
             return Status.CONVERGED
         return Status.ITERATION_LIMIT
+
+    def solved_rows(self) -> Records:
+        return self._rows.solve(self.columns, self.row_prior.in_noise_units(self.noise_variance))
 
     def hold_noise_down(self) -> None:
         """For the first few sweeps, so that no component dies of outliers yet to be found."""
