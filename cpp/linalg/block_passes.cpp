@@ -47,12 +47,12 @@ void add_strip(const std::vector<Run>& runs, Index fresh, const Other* others,
 }
 
 using SinglePass = BlockPass<float>;
-using Singles = SinglePass::Factors;
+using SingleFactors = SinglePass::Factors;
 
-Eigen::Map<Singles> set_residuals(SinglePass& pass, const RowBlocks& blocks, Index block,
-                                  const Singles& col_offsets, double damping) {
+Eigen::Map<SingleFactors> set_residuals(SinglePass& pass, const RowBlocks& blocks, Index block,
+                                        const SingleFactors& col_offsets, double damping) {
   const Index first = blocks.starts[block];
-  Eigen::Map<Singles> residuals = pass.factors_of(block);
+  Eigen::Map<SingleFactors> residuals = pass.factors_of(block);
   for (Index e = 0; e < residuals.size(); ++e)
     residuals[e] =
         static_cast<float>(blocks.values[first + e]) - col_offsets[blocks.col[first + e]];
@@ -110,7 +110,7 @@ Records<float> square_times(const RowBlocks& blocks, const Records<float>& thin,
       });
 }
 
-Singles checked_offsets(const RowBlocks& blocks, const VectorIn& col_offsets) {
+SingleFactors checked_offsets(const RowBlocks& blocks, const VectorIn& col_offsets) {
   require(col_offsets.size() == blocks.cols, "there must be one offset for each column");
   return col_offsets.cast<float>();
 }
@@ -236,7 +236,7 @@ Records<float> pattern_square(const RowBlocks& blocks, const Records<float>& thi
 Records<float> residual_square(const RowBlocks& blocks, const Records<float>& thin,
                                const VectorIn& row_factors, const VectorIn& col_offsets,
                                double damping) {
-  const Singles offsets = checked_offsets(blocks, col_offsets);
+  const SingleFactors offsets = checked_offsets(blocks, col_offsets);
   return square_times(blocks, thin, row_factors, [&](SinglePass& pass, Index block) {
     set_residuals(pass, blocks, block, offsets, damping);
   });
@@ -245,7 +245,7 @@ Records<float> residual_square(const RowBlocks& blocks, const Records<float>& th
 Matrix residual_sums(const RowBlocks& blocks, const VectorIn& row_factors,
                      const VectorIn& col_offsets, double damping) {
   require(row_factors.size() == blocks.rows, "there must be one factor for each row");
-  const Singles offsets = checked_offsets(blocks, col_offsets);
+  const SingleFactors offsets = checked_offsets(blocks, col_offsets);
   return sum_over_blocks<Matrix>(blocks, 4, [&](SinglePass& pass, Index block, Matrix& sums) {
     const auto residuals = set_residuals(pass, blocks, block, offsets, damping);
     const Index first = blocks.starts[block];

@@ -15,7 +15,7 @@ template <class Array, class... Sizes>
 void allocate(Array& array, Sizes... sizes) {
   array.resize(sizes...);
 #ifdef MADV_HUGEPAGE
-  constexpr std::size_t kHugePage = std::size_t{1} << 21;
+  constexpr std::size_t kHugePage = std::size_t{2} * 1024 * 1024;
   void* first = array.data();
   std::size_t bytes = array.size() * sizeof(*array.data());
   if (bytes >= 2 * kHugePage && std::align(kHugePage, kHugePage, first, bytes) != nullptr)
