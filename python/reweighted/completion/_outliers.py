@@ -98,7 +98,7 @@ class Verdict:
         return scores
 
     def widened_to(self, knee: float) -> "Verdict":
-        """A loud line's reach is wide already, and stays as it is."""
+        """A loud line keeps its own reach, if that is wider still."""
         share = self.knee / knee
         rows, cols = (
             side._replace(levels=np.maximum(share * side.levels, 1))

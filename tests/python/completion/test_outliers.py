@@ -195,3 +195,12 @@ def test_corrupt_squared_distances_are_recovered(seed):
 def test_a_valley_lies_between_a_tail_and_a_rise(counts, knee):
     scores = LEAST_KNEE * 1.4 * 2.0 ** np.repeat(np.arange(len(counts)), np.array(counts, int))
     assert valley_of(np.r_[np.ones(5000), scores]) == LEAST_KNEE * knee
+
+
+@pytest.mark.filterwarnings("ignore::reweighted.ConvergenceWarning")
+@pytest.mark.parametrize("max_iter", [8, 12, 16])
+def test_sparing_a_tail_keeps_to_max_iter(max_iter):
+    observed, _, is_bad = corrupted_distances(0, 1)
+    result = rw.complete(observed, method="learned", max_iter=max_iter)
+    assert result.converged or f"after {max_iter} sweeps" in result.message
+    assert is_bad[result.outliers].sum() > 0.9 * is_bad.sum()

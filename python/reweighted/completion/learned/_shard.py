@@ -156,7 +156,7 @@ class Shard:
         return core.RowBlocks(*self.shape, rows, cols, 0 * values, np.zeros(0), 0, 1, self._threads)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_built": None}
+        return {**vars(self), "_built": None, "_swept": None}
 
     def __sizeof__(self) -> int:  # Dask weighs this when it decides what to move.
         return 30 * self.cells.values.size

@@ -4,7 +4,7 @@ If the residuals' tails are heavy, a second learner probes them: it discounts ev
 and is judged afresh as it improves. It is kept if those then stand apart from the rest, and if it
 predicts hidden entries better. Honest data that the model only partly fits fail one or the other.
 Corrupt data may have such an honest tail too. If a valley parts the two, a third learner keeps the
-tail, and is chosen unless the probe predicts better.
+tail. It stands in for the plain one, and is chosen unless the probe predicts better.
 """
 
 import math
@@ -167,6 +167,9 @@ class Vetting:
             if not judge.prefers(by_probe, self._verdict(third), sparing):
                 # The tail would widen the spread at each renewal, until nothing was left out.
                 self._is_verdict_final = True
+                source.see(source.col_units, sparing, probe.units)
+                third = third.after_sweeps(1)  # With the hidden cells, even if no sweep is left.
+                third.sweeps = learner.sweeps
                 return _Candidate(third, probe.units, sparing)
         elif is_in_doubt and not judge.prefers(
             self._blind_verdict(probe), self._blind_verdict(plain, matures=True)
