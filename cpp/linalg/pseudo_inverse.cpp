@@ -53,7 +53,14 @@ Vector PseudoInverse::project_out(Vector& vector) const {
   return coefficients;
 }
 
+// Not before the first column, so that it can take the memory that choosing them has freed.
+void PseudoInverse::reserve() {
+  columns_.resize(capacity_, Eigen::NoChange);
+  inverse_.resize(capacity_, Eigen::NoChange);
+}
+
 std::vector<Index> PseudoInverse::append(const MatrixIn& candidates) {
+  reserve();
   std::vector<Index> added;
   for (Index first = 0; first < candidates.rows() && !is_full(); first += kBlock) {
     append_block(candidates.middleRows(first, std::min(kBlock, candidates.rows() - first)), first,
@@ -78,7 +85,7 @@ void PseudoInverse::append_block(const MatrixIn& candidates, Index first,
     if (residuals.rowwise().squaredNorm().minCoeff() > kNearSpan) break;
   }
   Matrix products = multiply(residuals, upright.leftCols(width));
-  const std::vector<Index> clear = sweep_clear_pivots(products, count, columns_.rows() - size_);
+  const std::vector<Index> clear = sweep_clear_pivots(products, count, capacity_ - size_);
   const auto accepted = static_cast<Index>(clear.size());
   Matrix mixing = Matrix::Zero(accepted, count);
   for (Index a = 0; a < accepted; ++a) {
@@ -97,6 +104,7 @@ void PseudoInverse::append_block(const MatrixIn& candidates, Index first,
 void PseudoInverse::append(const VectorIn& column, const VectorIn& coefficients,
                            const VectorIn& residual) {
   require(!is_full(), "there is no room for another column");
+  reserve();
   const Vector row = residual / residual.squaredNorm();
   subtract_outer_product(coefficients, row, inverse_.topRows(size_));
   columns_.row(size_) = column;

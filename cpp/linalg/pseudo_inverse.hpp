@@ -15,10 +15,10 @@ constexpr double kClearOfSpan = 1e-6;  // A unit column's squared distance from 
 class PseudoInverse {
  public:
   PseudoInverse(Index length, Index capacity)
-      : columns_(capacity, length), inverse_(capacity, length) {}
+      : capacity_(capacity), columns_(0, length), inverse_(0, length) {}
 
   [[nodiscard]] Index size() const { return size_; }
-  [[nodiscard]] bool is_full() const { return size_ == columns_.rows(); }
+  [[nodiscard]] bool is_full() const { return size_ == capacity_; }
   [[nodiscard]] MatrixIn columns() const { return columns_.topRows(size_); }  // One in each row.
 
   [[nodiscard]] Vector combine(const VectorIn& coefficients) const;  // B c
@@ -48,11 +48,13 @@ class PseudoInverse {
 
   // The last column takes the vacant place.
   Loss remove(Index place);
-  void clear() { size_ = 0; }
+  void clear() { *this = {columns_.cols(), capacity_}; }  // This frees its memory.
 
  private:
+  void reserve();
   void append_block(const MatrixIn& candidates, Index first, std::vector<Index>& added);
 
+  Index capacity_;
   Matrix columns_, inverse_;
   Index size_ = 0;
 };

@@ -16,7 +16,6 @@ constexpr Index kRowsWorthCutting = 150;
 constexpr double kHuge = 8;  // Times the median of a greedy fit.
 
 void start_on(ActiveSet& method, const Indices& columns) {
-  method.support().clear();
   method.support().append(columns, Vector::Ones(static_cast<Index>(columns.size())));
 }
 
@@ -58,25 +57,26 @@ Status solve_exact(Search& search, const Vector& start, ActiveSet& method, bool&
   const ScaledProblem& problem = search.problem();
   const Index rows = problem.rows();
   const Index unlimited = std::numeric_limits<Index>::max();
-  // A guess gets a few steps to prove itself, since pivots from a wrong one are many.
-  const auto finishes = [&](Index budget) {
-    return method.fits_exactly() && method.minimise(kVanishingLam, budget) == Status::converged;
-  };
   const Indices earlier = largest(start.cwiseAbs(), problem.cols(), 0);
   const bool was_sparse = static_cast<Index>(earlier.size()) < rows * 9 / 10;
-  std::optional<GreedyGuess> guess;
+  std::optional<Indices> ranked;
   if (!earlier.empty() && was_sparse) {
     start_on(method, earlier);
-    method.adopt_fit();
-    if (finishes(20 + rows / 4)) return Status::converged;
-  } else if (guess = guess_greedily(problem); guess->fits) {
-    start_on(method, *guess);
-    method.adopt_fit();
-    if (finishes(20 + rows / 4)) return Status::converged;
+  } else if (GreedyGuess guess = guess_greedily(problem); guess.fits) {
+    start_on(method, guess);
+  } else {
+    ranked = rank_after_greedy(search, guess, looks_noisy);
   }
-  if (method.is_out_of_steps()) return Status::iteration_limit;
-  start_on(method, guess && !guess->fits ? rank_after_greedy(search, *guess, looks_noisy)
-                                         : rank_columns(problem, start));
+  if (!ranked) {
+    // A guess gets a few steps to prove itself, since pivots from a wrong one are many.
+    method.adopt_fit();
+    if (method.fits_exactly() && method.minimise(kVanishingLam, 20 + rows / 4) == Status::converged)
+      return Status::converged;
+    if (method.is_out_of_steps()) return Status::iteration_limit;
+    method.support().clear();
+    ranked = rank_columns(problem, start);
+  }
+  start_on(method, *ranked);
   method.adopt_fit();
   return method.minimise(kVanishingLam, unlimited);
 }

@@ -35,6 +35,18 @@ TEST_CASE("a pseudo-inverse passes over the columns that are in its span") {
   CHECK(distance(fits_of(basis), by_eigen(basis)) < 1e-10);
 }
 
+TEST_CASE("a cleared pseudo-inverse keeps its capacity") {
+  PseudoInverse basis(16, 10);
+  basis.append(unit_rows(4, 16));
+  basis.clear();
+  Vector vector = Vector::Ones(16);
+  CHECK(basis.project_out(vector).size() == 0);
+  CHECK(vector == Vector::Ones(16));
+  CHECK(basis.append(unit_rows(12, 16)).size() == 10);
+  CHECK(basis.is_full());
+  CHECK(distance(fits_of(basis), by_eigen(basis)) < 1e-11);
+}
+
 TEST_CASE("a removal says what the pseudo-inverse lost") {
   const Index place = GENERATE(0, 7, 29);
   PseudoInverse basis(48, 48);
