@@ -9,6 +9,7 @@ from typing import Any
 
 import dask
 import dask.dataframe
+import distributed
 import numpy as np
 
 from .._support import checks
@@ -41,7 +42,7 @@ class ClusterSource(Source):
     """Every future here can be recomputed from the frame, so a lost worker costs only time."""
 
     def __init__(self, client: Any, frame: Any, shape: Any, duplicates: str) -> None:
-        self._client = client
+        self._client, self._is_direct = client, _reaches_workers(client)
         limits = (checks.MOST_POSITIONS,) * 2 if shape is None else checked_shape(shape)
         surveys = self._survey(frame, limits)
         if shape is None:
@@ -100,11 +101,13 @@ class ClusterSource(Source):
         shared: tuple[Any, ...],
         reduce: Callable[[list[Any]], list[Any]],
     ) -> list[Any]:
+        client, direct, bulky = self._client, self._is_direct, list(shared[:1])
         for attempts_left in reversed(range(_MOST_ATTEMPTS)):
             # One copy is sent, and the workers pass it on. It is lost if that worker dies first.
             try:
-                sent = self._client.scatter(list(shared[:1]), hash=False) if shared else []
-                return self._client.gather(reduce(self._submitted(method, own, *sent, *shared[1:])))
+                sent = client.scatter(bulky, hash=False, direct=direct) if bulky else []
+                parts = reduce(self._submitted(method, own, *sent, *shared[1:]))
+                return client.gather(parts, direct=direct)
             except (CancelledError, OSError):
                 if not attempts_left:
                     raise
@@ -171,6 +174,15 @@ class ClusterSource(Source):
             )
             for k, part in enumerate(self._client.compute(parts.to_delayed()))
         ]
+
+
+def _reaches_workers(client: Any) -> bool | None:
+    """Whether arrays may go round the scheduler, which nearly halves the traffic.
+
+    One in this process has no route that the client lacks. None leaves the choice to Dask.
+    """
+    is_here = isinstance(getattr(client.cluster, "scheduler", None), distributed.Scheduler)
+    return True if is_here and client.direct_to_workers is None else None
 
 
 def _preferring(workers: Any) -> dict[str, Any]:

@@ -59,6 +59,23 @@ def test_matches_the_local_fit_from_parquet(client, tmp_path):
     np.testing.assert_allclose(result.to_dense(), LOCAL.clip(1, 5), atol=1e-3)
 
 
+@pytest.mark.parametrize("way", ["cluster", "address", "told not to"])
+def test_arrays_go_round_the_scheduler_only_if_it_is_in_this_process(client, monkeypatch, way):
+    scheduler, relayed = client.cluster.scheduler, []
+
+    async def relay(data, **options):
+        relayed.append(len(data))
+        return await scheduler.scatter(data=data, **options)
+
+    monkeypatch.setitem(scheduler.handlers, "scatter", relay)
+    where = scheduler.address if way == "address" else client.cluster
+    direct = False if way == "told not to" else None
+    with Client(where, set_as_default=False, direct_to_workers=direct) as own:
+        result = rw.distributed.complete(spread(TABLE), client=own)
+    assert bool(relayed) == (way != "cluster")
+    np.testing.assert_allclose(result.to_dense(), LOCAL, atol=1e-3)
+
+
 def messages(solve):
     with pytest.warns(UserWarning) as caught:
         result = solve()
