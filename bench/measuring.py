@@ -66,10 +66,7 @@ class Bench:
     def in_turns(self, *works: Callable[[], Any], rounds: int = 5, repeats: int = 3) -> list[Run]:
         """For close ratios: the machine's speed drifts, and taking turns shares that out."""
         turns = [[self.time(work, repeats) for work in works] for _ in range(rounds)]
-        return [
-            replace(runs[0], seconds=statistics.median(run.seconds for run in runs))
-            for runs in zip(*turns, strict=True)
-        ]
+        return [median_run(runs) for runs in zip(*turns, strict=True)]
 
     def time_peer(self, work: Callable[[], Any], repeats: int = 5) -> Run:
         """On one thread too, and the quicker counts: small products can lose by being threaded."""
@@ -91,6 +88,11 @@ class Bench:
         met = None if met is None else bool(met)
         threads = threads or self.threads
         return Row(target, problem, threads, accuracy, met, ours.seconds, megabytes, *against)
+
+
+def median_run(runs: Sequence[Run]) -> Run:
+    """The first one's answer and memory, with the median time."""
+    return replace(runs[0], seconds=statistics.median(run.seconds for run in runs))
 
 
 def summary(rows: Sequence[Row], problem: str, least_mean: float | None = None) -> Row:

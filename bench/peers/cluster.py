@@ -5,12 +5,11 @@ import statistics
 import tempfile
 import time
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import replace
 from typing import Any
 from unittest import mock
 
 import reweighted as rw
-from measuring import Bench, Row, Run
+from measuring import Bench, Row, Run, median_run
 from problems import Triplets, long_tailed_ratings, rmse
 from reweighted.completion._history import History
 
@@ -37,8 +36,7 @@ def _with_sweeps(
 
 def _medians(turns: Iterable[tuple[Run, float]]) -> tuple[Run, float]:
     runs, sweeps = zip(*turns, strict=True)
-    seconds = statistics.median(run.seconds for run in runs)
-    return replace(runs[0], seconds=seconds), statistics.median(sweeps)
+    return median_run(runs), statistics.median(sweeps)
 
 
 def _loopback_bytes() -> float:

@@ -24,12 +24,14 @@ def _corrupted(
     return np.where(rng.random(truth.shape) < seen, values, np.nan), truth
 
 
+def _clean_problems(bench: Bench) -> Iterator[tuple[str, np.ndarray | rw.Observations]]:
+    """One at a time, so that the first is measured even with no data folder."""
+    yield "500 x 500", _corrupted(0, 0, 0.1)[0]
+    yield "MovieLens 1M", bench.data.movielens("1m").split()[0].observations()
+
+
 def o3(bench: Bench) -> Iterator[Row]:
-    tables = {
-        "500 x 500": _corrupted(0, 0, 0.1)[0],
-        "MovieLens 1M": bench.data.movielens("1m").split()[0].observations(),
-    }
-    for name, observed in tables.items():
+    for name, observed in _clean_problems(bench):
         fits = (partial(rw.complete, observed, robust=robust) for robust in ("auto", False))
         clean, plain = bench.in_turns(*fits, rounds=11)
         is_same = np.array_equal(*(run.answer.singular_values for run in (clean, plain)))
