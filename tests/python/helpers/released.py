@@ -23,6 +23,12 @@ from planted import low_rank_problem, sparse_problem
 EXACT, NOISY = (low_rank_problem((24, 8), 2, 0.8, noise)[0] for noise in (0, 0.1))
 FRAME = pd.DataFrame(NOISY, columns=list("abcdefgh")).assign(name="x")
 BY_RATING = {"by": "rating"} if hasattr(rw.Recommender(), "use_pattern") else {}
+LONG, _ = low_rank_problem((64, 8), 1, 0.9, 0.05)
+CORRUPT = np.where(np.arange(LONG.size).reshape(LONG.shape) % 23 == 0, 9, LONG)
+MIXED = pd.DataFrame(np.abs(LONG[:, :3]), columns=list("xyz")).assign(
+    kind=[None if i % 9 == 0 else "ab"[i % 2] for i in range(64)]
+)
+TRAITS = np.cos(np.arange(128.0)).reshape(64, 2)
 
 
 def _completions():
@@ -72,6 +78,42 @@ def _others():
     }
 
 
+def _since_version_2():
+    A, y, _ = sparse_problem(8, 14, 2)
+    rows, cols = np.nonzero(~np.isnan(LONG))
+    traits, counts = pd.DataFrame(TRAITS), np.ceil(np.exp(3 * np.abs(LONG[rows, cols])))
+    states = []
+    rw.complete(CORRUPT, method="learned", max_iter=2, callback=states.append)
+    return {
+        "robust": rw.complete(CORRUPT, method="learned", robust=True),
+        "robust-uneven": rw.complete(
+            CORRUPT * np.geomspace(1, 1e6, 8), method="learned", robust=True
+        ),
+        "robust-table": rw.complete(CORRUPT, method="table", robust=True),
+        "weighted": rw.complete(LONG, entry_weights=1 + np.indices(LONG.shape)[1]),
+        "features": rw.complete(LONG, row_features=TRAITS, use_pattern=True),
+        "path": rw.nuclear_path(NOISY, [4, 2]),
+        "complete-state": states[-1],
+        "recommender-robust": rw.Recommender(robust=True).fit(
+            rows, [f"item {j}" for j in cols], CORRUPT[rows, cols], user_features=traits
+        ),
+        "recommender-counts": rw.Recommender().fit(rows, [f"item {j}" for j in cols], counts),
+        "recommender-clicks": rw.Recommender().fit(rows, [f"item {j}" for j in cols]),
+        "imputer-robust": rw.Imputer(robust=True, method="learned", ordered=True).fit(CORRUPT),
+        "imputer-mixed": rw.Imputer(categorical="fill", add_indicator=True).fit(MIXED),
+        "imputer-periodic": rw.Imputer(period=4).fit(MIXED[["x", "y"]]),
+        "unfitted": [rw.Imputer(max_rank=2), rw.Recommender(max_rank=2)],
+        "lasso": [rw.lasso(A, y, 0.01), rw.lasso(A, y, [0.1, 0.01])],
+        "structured": [
+            rw.recover(A + 1j * A[::-1], y + 0j, max_rounds=2),
+            rw.basis_pursuit(A, y, groups=np.arange(14) // 2),
+            rw.basis_pursuit(A, y, analysis=np.diff(np.eye(14), axis=0)),
+            rw.recover(A, np.column_stack([y, -y]), joint=True),
+        ],
+        "more-functions": [rw.lasso, rw.reconstruct, rw.nuclear_path, rw.soft_threshold, rw.load],
+    }
+
+
 def samples():
     rows, cols = np.nonzero(~np.isnan(NOISY))
     ratings = rw.Recommender().fit(rows, [f"item {j}" for j in cols], NOISY[rows, cols])
@@ -84,6 +126,7 @@ def samples():
         "imputer-frame": rw.Imputer(method="table", bounds={"a": (-1, 1)}).fit(FRAME),
         "pipeline": pipeline,
         **_others(),
+        **_since_version_2(),
     }
 
 
@@ -94,14 +137,39 @@ def _cells(model):
     return np.concatenate(model.predict(rows, cols, return_std=True))
 
 
+def _of_long_recommender(model):
+    model.fold_in("new", ["item 0", "item 1", "item 2", "item 3"], [1, 2, 1, 9])
+    best, scores = model.recommend("new", 3, return_scores=True)
+    found = [[int(item[-1]) for item in best], scores, model.predict([0, "nobody"], "item 3")]
+    if model.completion_.bounds != (1, 1):  # Clicks have no error bars.
+        found += model.predict([[0], ["new"]], ["item 3", "nothing"], return_std=True)
+    return found
+
+
+def _of_long_imputer(imputer):
+    names = getattr(imputer, "feature_names_in_", None)
+    table = CORRUPT if names is None else MIXED[names]
+    parts = *imputer.transform(table, return_std=True), *imputer.sample(table, 1)
+    return [pd.DataFrame(part).replace({"a": 0, "b": 1}).to_numpy(float)[:12] for part in parts]
+
+
 def answers(thing):
     """Numbers that depend on everything that it holds."""
     if isinstance(thing, list):
         return [number for part in thing for number in answers(part)]
+    fitted = getattr(thing, "completion_", None)
     if isinstance(thing, rw.Completion):
         new = thing.to_dense()[:2] + 0.25
         new[:, ::3] = np.nan
         found = [_cells(thing), thing.fold_in(new).to_dense()[0], len(thing.history)]
+        if thing.outliers[0].size:
+            new[0, 1] *= 50
+            found += [*thing.outliers, _cells(thing.fold_in(new))]
+    elif isinstance(thing, rw.Recommender | rw.Imputer) and fitted is None:
+        found = [thing.max_rank]
+    elif fitted is not None and fitted.shape[0] > len(NOISY):
+        is_imputer = isinstance(thing, rw.Imputer)
+        found = _of_long_imputer(thing) if is_imputer else _of_long_recommender(thing)
     elif isinstance(thing, rw.Recommender):
         best = thing.recommend("new", 3, return_scores=True, **BY_RATING)[1]
         later = thing.fold_in("newer", ["item 0"], [2]).predict("newer", thing.items_)
@@ -121,7 +189,7 @@ def answers(thing):
         found = [_cells(thing.completion), len(thing.observed)]
     else:
         found = [value for value in vars(thing).values() if isinstance(value, float | np.ndarray)]
-    return [float(number) for part in found for number in np.ravel(part)]
+    return [float(abs(x) if np.iscomplex(x) else x.real) for part in found for x in np.ravel(part)]
 
 
 def _public_names_by_module():
