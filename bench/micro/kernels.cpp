@@ -3,10 +3,10 @@
 
 #include <vector>
 
-#include "completion/learned/learned.hpp"
-#include "completion/table/mixtures.hpp"
-#include "completion/table/table.hpp"
-#include "completion/thresholding/fixed_point.hpp"
+#include "completion/gaussian_em/expectation.hpp"
+#include "completion/gaussian_em/mixtures.hpp"
+#include "completion/variational/sweep.hpp"
+#include "completion/wsst/proximal_gradient.hpp"
 #include "linalg/batched_sweep.hpp"
 #include "linalg/dense_products.hpp"
 #include "pictures/patches.hpp"
@@ -161,7 +161,7 @@ void masked_transpose_times(benchmark::State& state) {
 
 void thresholding_step(benchmark::State& state) {
   Operands x(state);
-  FixedPoint iteration(x.entries, 0);
+  ProximalGradient iteration(x.entries, 0);
   const Penalty penalty{Vector::Constant(x.width - 8, 0.1), 0};
   iteration.run(penalty, {1e-3, 20, true, false});
   measure(state, "GFLOP", 8 * x.dense_flops() + 3 * x.gathered_bytes() / 4,
@@ -174,18 +174,17 @@ void learned_sweep(benchmark::State& state) {
   Positions rows(entries.size());
   for (Index e = 0; e < rows.size(); ++e) rows[e] = static_cast<Position>(e / kEntriesPerRow);
   const RowBlocks blocks(kSide, kSide, rows, entries.by_row.others, entries.values, Vector(), 0, 1);
-  const RecordLayout layout(state.range(1));
+  const MomentLayout layout(state.range(1));
   const Records<float> columns = Records<float>::Zero(kSide, layout.width);
   const LinePrior prior{
       Matrix::Identity(layout.rank + 1, layout.rank + 1), Vector::Zero(layout.rank + 1), 1, {}};
-  Records<float> row_means;
   measure(state, "GB", 2 * 4 * layout.width * entries.size(),
-          [&] { sweep_rows<float>(blocks, columns, Matrix(), prior, row_means); });
+          [&] { sweep_rows<float>(blocks, columns, Matrix(), prior); });
 }
 
 // In single precision, whose limit is twice limit_fma.
 void batched_solve(benchmark::State& state) {
-  const RecordLayout layout(state.range(1));
+  const MomentLayout layout(state.range(1));
   const Records<float> sums = Records<float>::Zero(kSide, layout.width);
   const LinePrior prior{
       Matrix::Identity(layout.rank + 1, layout.rank + 1), Vector::Zero(layout.rank + 1), 1, {}};
@@ -226,11 +225,11 @@ void patch_stacks(benchmark::State& state) {
       42 * 42, [](Index k) { return static_cast<Position>(6 * (k / 42 * 256 + k % 42)); });
   const Stacks stacks = match_patches(picture, patches);
   constexpr Index pixels = kPatchSide * kPatchSide;
-  constexpr Index flops = Thresholds ? 4 * kStackSize * kStackSize * (pixels + 2 * kStackSize)
+  constexpr Index flops = Thresholds ? 4 * kGroupSize * kGroupSize * (pixels + 2 * kGroupSize)
                                      : 3 * pixels * kSearchSide * kSearchSide;
   measure(state, "GFLOP", patches.size() * flops, [&] {
     if constexpr (Thresholds) {
-      threshold_stacks(picture, 1, stacks, 10);
+      threshold_patch_groups(picture, 1, stacks, 10);
     } else {
       match_patches(picture, patches);
     }

@@ -25,9 +25,9 @@ def _with_sweeps(
     """
     readings, record = [], History.record
 
-    def reading(*arguments: Any, **fields: Any) -> bool:
+    def reading(*arguments: Any, **fields: Any) -> None:
         readings.append(clock())
-        return record(*arguments, **fields)
+        record(*arguments, **fields)
 
     with mock.patch.object(History, "record", reading):
         run = bench.time(fit, 1, threads=2)

@@ -17,21 +17,21 @@ from skimage.data import camera
 import reweighted as rw
 from measuring import Bench, Row, Run
 from problems import cosine_sensing, gaussian_sensing, long_tailed_ratings
-from reweighted.completion.learned._variational import Learner
+from reweighted.completion.variational._variational_bayes import VariationalBayes
 
 RECORD_BYTES = 1152  # For each row and column, at the first rank of 20.
 
 
 def _sweep_time(bench: Bench, seen: rw.Observations, threads: int | None = None) -> float:
     """The median of the first three sweeps, before any component is pruned, over three fits."""
-    times, sweep = [], Learner._sweep
+    times, sweep = [], VariationalBayes.sweep
 
-    def timed(learner: Learner) -> None:
+    def timed(engine: VariationalBayes) -> None:
         start = time.perf_counter()
-        sweep(learner)
+        sweep(engine)
         times.append(time.perf_counter() - start)
 
-    with mock.patch.object(Learner, "_sweep", timed):
+    with mock.patch.object(VariationalBayes, "sweep", timed):
         for _ in range(3):
             bench.time(partial(rw.complete, seen, method="learned", max_iter=3), 1, threads)
     return statistics.median(times)

@@ -10,11 +10,12 @@ void bind_pictures(py::module_& module) {
              [](const FloatMatrixIn& picture, const PositionsIn& patches, int threads) {
                return run_native(threads, [&] { return match_patches(picture, patches); });
              });
-  module.def("threshold_stacks", [](const FloatMatrixIn& planes, Index channels,
-                                    const Eigen::Ref<const Stacks>& stacks, float knee,
-                                    int threads) {
-    return run_native(threads, [&] { return threshold_stacks(planes, channels, stacks, knee); });
-  });
+  module.def("threshold_patch_groups",
+             [](const FloatMatrixIn& planes, Index channels,
+                const Eigen::Ref<const PatchGroups>& groups, float knee, int threads) {
+               return run_native(
+                   threads, [&] { return threshold_patch_groups(planes, channels, groups, knee); });
+             });
 }
 
 }  // namespace rw::bindings

@@ -164,6 +164,11 @@ Index RowBlocks::first_block(Index part, Index parts) const {
   return block;
 }
 
+void RowBlocks::set_weights(const VectorIn& by_row) {
+  require(by_row.size() == 0 || by_row.size() == values.size(), "the lengths differ");
+  weights = by_row;
+}
+
 double RowBlocks::weighted_sum_of_squares() const {
   return weights.size() > 0 ? weights.dot(values.cwiseAbs2()) : values.squaredNorm();
 }

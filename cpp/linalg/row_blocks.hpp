@@ -49,6 +49,9 @@ struct RowBlocks {
   // The first block of one of `parts` ranges of about equal work.
   [[nodiscard]] Index first_block(Index part, Index parts) const;
 
+  // In order of rows, and then of columns. Empty means that all are 1.
+  void set_weights(const VectorIn& by_row);
+
   [[nodiscard]] double weighted_sum_of_squares() const;
 };
 

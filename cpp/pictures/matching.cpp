@@ -48,25 +48,25 @@ void for_each_nearest(const Distances& distances, Index itself, const Visit& vis
   for (std::int32_t k = 0; k <= places; ++k) keys[k] += k - keys[k] % (places + 1);
   keys[itself] = most;
   std::int32_t level = 0;
-  for (std::int32_t bit = most / 2 + 1, under = 0; bit > 0 && under != kStackSize - 1; bit /= 2) {
+  for (std::int32_t bit = most / 2 + 1, under = 0; bit > 0 && under != kGroupSize - 1; bit /= 2) {
     under = 0;
     for (const std::int32_t key : keys) under += static_cast<std::int32_t>(key < level + bit);
-    if (under < kStackSize) level += bit;
+    if (under < kGroupSize) level += bit;
   }
-  std::array<std::int32_t, kStackSize> nearest{};
+  std::array<std::int32_t, kGroupSize> nearest{};
   for (std::int32_t k = 0, count = 0; k <= places; ++k) {
     nearest[count] = k;
     count += static_cast<std::int32_t>(keys[k] < level);
   }
-  for (Index k = 0; k < kStackSize - 1; ++k) visit(k, nearest[k]);
+  for (Index k = 0; k < kGroupSize - 1; ++k) visit(k, nearest[k]);
 }
 
 }  // namespace
 
-Stacks match_patches(const FloatMatrixIn& picture, const PositionsIn& patches) {
+PatchGroups match_patches(const FloatMatrixIn& picture, const PositionsIn& patches) {
   const Index width = picture.cols();
   require(std::min(picture.rows(), width) >= kLeastPictureSide, "the picture is too small");
-  Stacks stacks(patches.size(), kStackSize);
+  PatchGroups groups(patches.size(), kGroupSize);
   const double flops =
       3.0 * kCandidates * kPatchSide * kPatchSide * static_cast<double>(patches.size());
   parallel_ranges(patches.size(), part_count(flops), [&](Index begin, Index end, Index) {
@@ -82,15 +82,15 @@ Stacks match_patches(const FloatMatrixIn& picture, const PositionsIn& patches) {
       const Index stride = picture.outerStride();
       measure_window(picture.data() + row * stride + col, picture.data() + top * stride + left,
                      stride, distances);
-      stacks(p, 0) = patches[p];
+      groups(p, 0) = patches[p];
       for_each_nearest(
           distances, (row - top) * kSearchSide + col - left, [&](Index k, Index place) {
-            stacks(p, k + 1) = static_cast<Position>((top + place / kSearchSide) * width + left +
+            groups(p, k + 1) = static_cast<Position>((top + place / kSearchSide) * width + left +
                                                      place % kSearchSide);
           });
     }
   });
-  return stacks;
+  return groups;
 }
 
 }  // namespace rw

@@ -4,16 +4,17 @@ import importlib as _importlib
 import importlib.util as _importlib_util
 import typing as _typing
 
-from . import _moved, schedules
+from . import schedules
 from ._support import exiting as _exiting  # noqa: F401 (it registers itself)
+from ._support import moved as _moved
 from ._support.config import __version__, show_config
 from ._support.status import ConvergenceWarning, InfeasibleError, Status
 from .completion._complete import complete
 from .completion._observations import Observations
 from .completion._result import Completion
-from .completion.thresholding._nuclear import nuclear, nuclear_path
-from .completion.thresholding._soft_threshold import soft_threshold
-from .completion.thresholding._wsst import wsst
+from .completion.wsst._nuclear import nuclear, nuclear_path
+from .completion.wsst._soft_threshold import soft_threshold
+from .completion.wsst._wsst import wsst
 from .sparse._lasso import lasso
 from .sparse._recover import basis_pursuit, recover
 from .sparse._result import Recovery
@@ -54,8 +55,8 @@ __all__ = [
 _LAYERS = {
     "Imputer": "imputer",
     "Recommender": "recommender",
-    "inpaint": "inpainting",
-    "reconstruct": "inpainting",
+    "inpaint": "pictures",
+    "reconstruct": "pictures",
     "load": "storage",
     "read_ratings": "recommender.files._reading",
     **{name: name for name in ("datasets", "diagnostics", "distributed", "plots")},
@@ -64,7 +65,7 @@ _LAYERS = {
 if _typing.TYPE_CHECKING:
     from . import datasets, diagnostics, distributed, plots
     from .imputer import Imputer as Imputer
-    from .inpainting import inpaint, reconstruct
+    from .pictures import inpaint, reconstruct
     from .recommender import Recommender
     from .recommender.files._reading import read_ratings
     from .storage import load

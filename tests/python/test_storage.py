@@ -125,8 +125,8 @@ BAD_FILES = {
     "not a reweighted": pickle.dumps([1]),
     "truncated": SAVED[:-40],
     "truncated or": b"",
-    "newer format, version 3": rewritten(
-        "reweighted.json", lambda text: text.replace(b'"version": 1', b'"version": 3')
+    "newer format, version 4": rewritten(
+        "reweighted.json", lambda text: text.replace(b'"version": 1', b'"version": 4')
     ),
     "claims to hold more": rewritten("left.npy", lambda _: array_file("<f8", (10**12,))),
     "holds object": rewritten("left.npy", lambda _: array_file("|O", (1,))),

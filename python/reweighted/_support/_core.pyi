@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from .types import Floats, Labels, Positions
 
-_Records: TypeAlias = NDArray[np.floating[Any]]
+_Moments: TypeAlias = NDArray[np.floating[Any]]
 _Prior: TypeAlias = tuple[Floats, Floats, float, Floats]
-_HalfSweep: TypeAlias = tuple[_Records, Floats, Floats, Floats, float, float]
+_HalfSweep: TypeAlias = tuple[_Moments, Floats, Floats, Floats, float, float]
 _Product: TypeAlias = Callable[[Floats], Floats]
 
 compiler: str
@@ -43,7 +43,7 @@ class RoundReport:
     step: float
     gap: float
 
-class FixedPoint:
+class ProximalGradient:
     def __init__(
         self, entries: Entries, seed: int, threads: int, progress: Callable[[int], None], /
     ) -> None: ...
@@ -64,7 +64,7 @@ class FixedPoint:
         self, lam: float, tau: float, max_rank: int, tol: float, max_steps: int, /
     ) -> RoundReport: ...
 
-class SecondOrder:
+class MatrixIrls:
     def __init__(self, entries: Entries, seed: int, threads: int, /) -> None: ...
     def factors(self) -> tuple[Floats, Floats, Floats]: ...
     def singular_values(self) -> Floats: ...
@@ -89,6 +89,7 @@ class RowBlocks:
         threads: int,
         /,
     ) -> None: ...
+    def set_weights(self, by_row: Floats, /) -> None: ...
     def weighted_sum_of_squares(self) -> float: ...
     def pattern_times(self, thin: NDArray[np.float32], threads: int, /) -> NDArray[np.float32]: ...
     def pattern_square(
@@ -166,20 +167,38 @@ class TableOutput(enum.Enum):
     FILLS = 1
     FILLS_AND_VARIANCES = 2
 
-def record_layout(rank: int, /) -> tuple[int, int]: ...
+def moment_layout(rank: int, /) -> tuple[int, int]: ...
 def sweep_rows(
-    blocks: RowBlocks, columns: _Records, features: Floats, prior: _Prior, threads: int, /
-) -> tuple[_HalfSweep, _Records]: ...
+    blocks: RowBlocks, columns: _Moments, features: Floats, prior: _Prior, threads: int, /
+) -> _HalfSweep: ...
+def leave_one_out(
+    blocks: RowBlocks, columns: _Moments, features: Floats, prior: _Prior, threads: int, /
+) -> tuple[Floats, Floats]: ...
+
+HISTOGRAM_BINS: int
+LEAST_OCTAVE: int
+
+def expect_noise(
+    model: tuple[float, float, Floats, Floats, Floats, Floats, Floats],
+    rows: Positions,
+    cols: Positions,
+    bins: Positions,
+    weights: Floats,
+    residuals: Floats,
+    variances: Floats,
+    threads: int,
+    /,
+) -> tuple[Floats, Floats, Floats, Floats, Floats, Floats, float]: ...
 def solve_rows(
-    blocks: RowBlocks, columns: _Records, features: Floats, prior: _Prior, threads: int, /
+    blocks: RowBlocks, columns: _Moments, features: Floats, prior: _Prior, threads: int, /
 ) -> _HalfSweep: ...
 def solve_columns(
-    sums: _Records, features: Floats, prior: _Prior, threads: int, /
+    sums: _Moments, features: Floats, prior: _Prior, threads: int, /
 ) -> _HalfSweep: ...
-def transform_records(beliefs: _Records, basis: Floats, threads: int, /) -> _Records: ...
+def transform_posteriors(posteriors: _Moments, basis: Floats, threads: int, /) -> _Moments: ...
 def cell_variances(
-    row_beliefs: _Records,
-    col_beliefs: _Records,
+    row_posteriors: _Moments,
+    col_posteriors: _Moments,
     rank: int,
     rows: Positions,
     cols: Positions,
@@ -212,13 +231,13 @@ def best_items(
     /,
 ) -> Positions: ...
 def mixture_sums(
-    table: NDArray[np.float32], pieces: NDArray[np.float32], size: int, threads: int
+    table: NDArray[np.float32], components: NDArray[np.float32], size: int, threads: int
 ) -> NDArray[np.float32]: ...
 def mixture_shares(
-    table: NDArray[np.float32], pieces: NDArray[np.float32], size: int, threads: int
+    table: NDArray[np.float32], components: NDArray[np.float32], size: int, threads: int
 ) -> NDArray[np.float32]: ...
 def mixture_fills(
-    table: NDArray[np.float32], pieces: NDArray[np.float32], size: int, threads: int
+    table: NDArray[np.float32], components: NDArray[np.float32], size: int, threads: int
 ) -> tuple[NDArray[np.float32], NDArray[np.float32]]: ...
 
 PATCH_SIDE: int
@@ -227,7 +246,7 @@ LEAST_PICTURE_SIDE: int
 def match_patches(
     picture: NDArray[np.float32], patches: NDArray[np.int32], threads: int
 ) -> NDArray[np.int32]: ...
-def threshold_stacks(
-    planes: NDArray[np.float32], channels: int, stacks: NDArray[np.int32], knee: float, threads: int
+def threshold_patch_groups(
+    planes: NDArray[np.float32], channels: int, groups: NDArray[np.int32], knee: float, threads: int
 ) -> NDArray[np.float32]: ...
 def send_other_threads_away() -> int: ...

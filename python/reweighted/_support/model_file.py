@@ -20,9 +20,12 @@ from numpy.typing import NDArray
 
 from .memory import require_memory
 
-VERSION = 2
-# Without any of these arrays, a file is version 1.
-_SINCE_VERSION_2 = {"trend_covariance", "item_tastes", "outliers", "reach", "blend_weights"}
+VERSION = 3
+# A file has the least version that knows all its arrays, so earlier releases open what they can.
+_FIRST_ARRAYS = {
+    2: {"trend_covariance", "item_tastes", "outliers", "reach", "blend_weights"},
+    3: {"weighting", "base_weighting"},
+}
 _HEADER = "reweighted.json"
 _DTYPES = ("<f8", "<f4", "<i8", "|b1")
 
@@ -61,7 +64,7 @@ def write(path: object, kind: str, fields: dict[str, Any], arrays: dict[str, NDA
     target = checked_path(path).resolve()
     if not target.parent.is_dir():
         raise FileNotFoundError(f"path: the folder {str(target.parent)!r} does not exist.")
-    version = 2 if _SINCE_VERSION_2 & arrays.keys() else 1
+    version = max((key for key, names in _FIRST_ARRAYS.items() if names & arrays.keys()), default=1)
     header = json.dumps({"version": version, "kind": kind, "fields": fields}, allow_nan=False)
     temporary = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.tmp")
     mode = stat.S_IMODE(target.stat().st_mode) if target.exists() else None

@@ -9,3 +9,4 @@ Labels: TypeAlias = NDArray[np.int64]
 Numbers: TypeAlias = NDArray[Any]  # float64 or complex128
 Positions: TypeAlias = NDArray[np.int32]
 RandomState: TypeAlias = "int | np.random.Generator | np.random.RandomState | None"
+Locations: TypeAlias = tuple[Positions, Positions]  # The rows and the columns of some cells.

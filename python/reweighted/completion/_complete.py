@@ -1,6 +1,7 @@
 """`complete`: checks the arguments, runs a method, and says what the entries leave open."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, Literal
 
@@ -13,12 +14,13 @@ from .._support.status import Status, warn, warn_if_unfinished
 from .._support.types import RandomState
 from ._coverage import Coverage
 from ._features import SideData, checked_side_data
-from ._history import History
+from ._history import History, StoppedError
 from ._methods import FITS
 from ._observations import with_weights
 from ._problem import Problem, checked_start
 from ._request import Request
 from ._result import Callback, Completion
+from .variational._variational_bayes import DivergenceError
 
 
 def complete(
@@ -132,9 +134,34 @@ def complete(
             side_data,
             is_robust,
         )
-        result = FITS[method](request)
-    result = replace(result, reason=result.reason or f"method={method!r} was asked for.")
+        result = outcome_of(
+            lambda robust: FITS[method](replace(request, robust=robust)), is_robust, request.history
+        )
+    if method != "auto" or not result.reason:
+        result = replace(result, reason=f"method={method!r} was asked for.")
     return finish(result, request.history, problem, side_data, limits)
+
+
+def outcome_of(
+    fit: Callable[[bool | None], Completion], robust: bool | None, history: History
+) -> Completion:
+    """The result of `fit(robust)`; or that at which the callback stopped it; or a plain one."""
+    try:
+        return fit(robust)
+    except StoppedError as stop:
+        return replace(stop.result, status=Status.STOPPED)
+    except DivergenceError:
+        if robust is False:
+            raise ValueError(
+                "observed has values that span too many decades to be fitted together. Complete "
+                "their logarithms, or remove the largest."
+            ) from None
+    result = outcome_of(fit, False, history)
+    history.doubts = (
+        "The values span too many decades for a noise model, so this is a least-squares fit that "
+        "the largest of them decide."
+    )
+    return result
 
 
 def finish(
@@ -145,13 +172,15 @@ def finish(
     bounds: tuple[float, float] | None,
 ) -> Completion:
     """Adds what no method knows of, and gives at most one warning of each kind."""
-    status = Status.STOPPED if history.stopped else result.status
-    result = replace(result, status=status, bounds=bounds, history=tuple(history.records))
+    message = f"{result.message} {history.doubts}".rstrip()
+    result = replace(result, message=message, bounds=bounds, history=tuple(history.records))
     coverage.informed = side_data.row_features is not None, side_data.col_features is not None
     if faults := result._method.describe_open_cells(result, coverage):
         averages = " An empty line gets averages." if coverage.describe_empty_lines() else ""
-        warn(f"{faults} Those cells are not determined.{averages}")
-    warn_if_unfinished("complete", status, result.message)
+        faults += f" Those cells are not determined.{averages}"
+    if faults or history.doubts:
+        warn(f"{faults} {history.doubts}".strip())
+    warn_if_unfinished("complete", result.status, result.message)
     return result
 
 

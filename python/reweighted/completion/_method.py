@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._support.model_file import Contents
-from .._support.types import Floats, Positions
+from .._support.types import Floats, Locations, Positions
 from ._coverage import Coverage
 from ._observations import Observations
 
@@ -25,6 +25,7 @@ class Parts(NamedTuple):
     col_offsets: Floats | None = None
     posterior: Any = None  # What the method keeps beside the factors. Only it looks inside.
     misfits: NDArray[np.bool_] | None = None  # New rows that the model cannot vouch for.
+    outliers: Locations | None = None  # The entries that new rows discounted.
 
 
 class Method(Protocol[_Model_contra]):

@@ -1,10 +1,9 @@
 """The table of methods. A new one needs a folder, and its name here."""
 
-from . import exact, learned, table, thresholding
-from ._choice import fit_best, fit_table
-from ._exactness import fit_exact
+from . import gaussian_em, irls, variational, wsst
 from ._result import METHODS
+from ._steps import fit_best, fit_exact, fit_learned, fit_table
 
-METHODS.update({"exact": exact, "learned": learned, "table": table, None: thresholding})
+METHODS.update({"exact": irls, "learned": variational, "table": gaussian_em, None: wsst})
 
-FITS = {"auto": fit_best, "exact": fit_exact, "learned": learned.fit, "table": fit_table}
+FITS = {"auto": fit_best, "exact": fit_exact, "learned": fit_learned, "table": fit_table}

@@ -83,5 +83,5 @@ def orthonormal(thin: Singles) -> Singles:
     """Directions that rounding would swamp become zeros."""
     doubles = thin.astype(float)
     squares, turn = np.linalg.eigh(doubles.T @ doubles)
-    is_clear = squares > 1e-11 * squares[-1]
+    is_clear = squares > max(1e-11 * squares[-1], 1e-60)
     return thin @ (turn * is_clear / np.sqrt(np.where(is_clear, squares, 1))).astype(np.float32)

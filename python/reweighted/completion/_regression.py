@@ -6,26 +6,11 @@ from .._support import checks
 from .._support.native import core
 from .._support.types import Floats
 from ._method import Parts
+from ._moments import NO_FEATURES, means_of, point_masses
 from ._observations import Observations
-from ._records import NO_FEATURES, CorePrior, Records, certain_beliefs, means_of
 from ._result import Completion
 
 PINNED, _LEAST_RIDGE = 1e30, 1e-13
-
-
-def solve_new_rows(
-    seen: Observations,
-    columns: Records,
-    prior: CorePrior,
-    centre: float,
-    spread: float,
-    threads: int,
-    features: Floats = NO_FEATURES,
-) -> Records:
-    blocks = core.RowBlocks(
-        *seen.shape, seen.rows, seen.cols, seen.values, np.zeros(0), centre, spread, threads
-    )
-    return core.solve_rows(blocks, columns, features, prior, threads)[0]
 
 
 class Regression:
@@ -46,9 +31,12 @@ class Regression:
     ) -> Parts:
         """The ridge pulls toward the fitted rows' mean if `centred`, and otherwise toward 0."""
         model, scale, ridge = self._model, self.scale, np.maximum(ridge, _LEAST_RIDGE)
-        columns = certain_beliefs(model.right, model.col_offsets / scale)
+        columns = point_masses(model.right, model.col_offsets / scale)
         prior = (np.diag(ridge), centred * ridge * self.known.mean(axis=0), 0.0, NO_FEATURES)
-        solved = solve_new_rows(seen, columns, prior, model.mean, scale, threads)
+        blocks = core.RowBlocks(
+            *seen.shape, seen.rows, seen.cols, seen.values, np.zeros(0), model.mean, scale, threads
+        )
+        solved = core.solve_rows(blocks, columns, NO_FEATURES, prior, threads)[0]
         rows = means_of(solved, model.rank).astype(float)
         offsets = scale * rows[:, -1] if model.row_offsets.any() else None
         return Parts(

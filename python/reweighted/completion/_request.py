@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from .._support.types import Positions
+from .._support.types import Locations
 from ._features import SideData
 from ._history import History
 from ._observations import Observations
@@ -24,19 +24,25 @@ class Request:
     max_iter: int | None
     seed: int
     side_data: SideData = SideData()  # noqa: RUF009 (it is a tuple)
-    robust: bool | None = False  # None leaves it to the tails.
+    robust: bool | None = False  # None is "auto".
 
-    def places_of(self, cells: tuple[Positions, Positions]) -> NDArray[np.bool_]:
-        seen = self.problem.observations
-        width = np.int64(seen.shape[1])
-        return np.isin(seen.rows * width + seen.cols, cells[0] * width + cells[1])
-
-    def without(self, cells: tuple[Positions, Positions]) -> "Request":
-        """These entries, which must be some of its own and not all."""
-        problem, seen = self.problem, self.problem.observations
-        if not cells[0].size:
-            return replace(self, robust=False)
-        kept = ~self.places_of(cells)
+    def without(self, is_out: NDArray[np.bool_]) -> "Request":
+        """Some of its entries, and not all."""
+        problem, seen, kept = self.problem, self.problem.observations, ~is_out
+        if kept.all():
+            return self
         rest = Observations(seen.rows[kept], seen.cols[kept], seen.values[kept], seen.shape)
         weights = None if problem.weights is None else problem.weights[kept]
-        return replace(self, problem=Problem(rest, problem.threads, weights), robust=False)
+        return replace(self, problem=Problem(rest, problem.threads, weights))
+
+    def marks(self, cells: Locations) -> NDArray[np.bool_]:
+        """Which of its entries are among these cells."""
+        seen = self.problem.observations
+        return are_among((seen.rows, seen.cols), cells)
+
+
+def are_among(cells: Locations, others: Locations) -> NDArray[np.bool_]:
+    if not others[0].size:
+        return np.zeros(cells[0].size, bool)
+    first, second = ((rows.astype(np.int64) << 32) + cols for rows, cols in (cells, others))
+    return np.isin(first, second)

@@ -40,6 +40,14 @@ class CompletionRound(NamedTuple):
     noise_std: float = math.nan
 
 
+class CandidateScore(NamedTuple):
+    """One record of `Completion.candidates`: a model's errors on the held-out entries."""
+
+    name: str
+    rms_error: float  # Over those that are not gross errors.
+    absolute_error: float  # The mean, over them all.
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Completion:
     """A model of a matrix: offsets plus a low-rank part, clipped to any bounds.
@@ -59,6 +67,10 @@ class Completion:
         "exact", "learned", "table", "nuclear" or "wsst".
     reason : str
         From `complete`, why it used that method.
+    candidates : tuple
+        The models that `complete` compared on held-out entries, if it had reason to. Each record
+        has a ``name``, the ``rms_error`` over the entries that are not outliers, and the mean
+        ``absolute_error`` over them all. Both are in robust standard deviations of the values.
     status : Status
     message : str
         Why the solver returned, with the figures.
@@ -99,6 +111,7 @@ class Completion:
     spectral_weights: Floats | None = None
     gap: float | None = None
     outliers: tuple[Positions, Positions] = NO_OUTLIERS
+    candidates: tuple[CandidateScore, ...] = ()
     _posterior: Any = None
 
     @property
@@ -198,7 +211,7 @@ class Completion:
         Returns
         -------
         Completion
-            Of the new rows alone, counted from 0.
+            Of the new rows alone, counted from 0. If this model discounted outliers, so do they.
         """
         seen = as_observations(observed)
         features = checked_features("row_features", row_features, seen.shape[0], "new rows")
@@ -247,6 +260,7 @@ class Completion:
             bounds=self.bounds,
             reason=self.reason,
             noise_std=self.noise_std,
+            outliers=parts.outliers or NO_OUTLIERS,
         )
         return folded, np.zeros(seen.shape[0], bool) if parts.misfits is None else parts.misfits
 
@@ -262,6 +276,9 @@ class Completion:
         method = METHODS[saved.fields["posterior"] and saved.fields["method"]]
         arguments = _saving.unflatten(saved, method)
         arguments["history"] = tuple(CompletionRound(*record) for record in arguments["history"])
+        arguments["candidates"] = tuple(
+            CandidateScore(*record) for record in arguments["candidates"]
+        )
         return cls(**arguments)
 
     def _cells(

@@ -34,6 +34,9 @@ def flatten(model: Any, method: Method[Any]) -> tuple[dict[str, Any], Arrays]:
     ):
         if (value := getattr(model, name)) is not None:
             arrays[name] = np.asarray(value, dtype=float)
+    if model.candidates:
+        fields["candidates"] = [record.name for record in model.candidates]
+        arrays["candidate_errors"] = np.array([record[1:] for record in model.candidates])
     if model.outliers[0].size:
         arrays["outliers"] = np.array(model.outliers, np.int64)
     fields["posterior"], more = method.flatten(model._posterior)
@@ -58,6 +61,9 @@ def unflatten(saved: Contents, method: Method[Any]) -> dict[str, Any]:
     if "outliers" in saved.arrays:
         cells = zip(saved.array("outliers", 2, None, kind="i"), shape, strict=True)
         arguments["outliers"] = tuple(checks.positions("outliers", *side) for side in cells)
+    names = list(map(str, saved.fields.get("candidates", ())))
+    errors = saved.array("candidate_errors", len(names), 2, finite=False).tolist() if names else []
+    arguments["candidates"] = [(name, *pair) for name, pair in zip(names, errors, strict=True)]
     posterior = method.unflatten(saved, *shape)
     if method.flatten(posterior)[0] != saved.fields["posterior"]:
         raise ValueError("its kind of posterior is unknown")

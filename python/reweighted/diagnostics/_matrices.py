@@ -8,7 +8,7 @@ from .._support.types import Floats
 from ..completion._observations import as_observations
 from ..completion._problem import Problem, checked_start
 from ..completion._result import Completion
-from ..completion.thresholding._rounds import Rounds
+from ..completion.wsst._rounds import Rounds
 
 
 def entries_per_degree_of_freedom(observed: object, rank: int) -> float:

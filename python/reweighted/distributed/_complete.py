@@ -10,12 +10,13 @@ from .._support.extras import import_extra
 from .._support.progress import Progress
 from .._support.threads import thread_count
 from .._support.types import RandomState
-from ..completion._complete import checked_bounds, checked_robust, finish
+from ..completion._complete import checked_bounds, checked_robust, finish, outcome_of
 from ..completion._features import checked_side_data
 from ..completion._history import History
 from ..completion._problem import checked_start
 from ..completion._result import Callback, Completion
-from ..completion.learned._fit import LearnedFit, Options
+from ..completion._selection import fit_factors
+from ..completion.variational._fit import FactorFit, Options
 
 
 def complete(
@@ -91,11 +92,13 @@ def complete(
             row_features, col_features, use_pattern, source.coverage.shape
         )
         # The client's share is small, and its cores may be a worker's.
-        fit = LearnedFit(
-            source, Options(side_data, rank, noise_std, is_robust, warm_start, seed, 1)
+        options = Options(side_data, rank, noise_std, warm_start, tol, sweeps, seed, 1)
+        result = outcome_of(
+            lambda robust: fit_factors(FactorFit.gaussian(source, options), robust, history),
+            is_robust,
+            history,
         )
-        fit.run(history, tol, sweeps)
-        result = replace(fit.result(), reason="it is the method that runs on a cluster.")
+    result = replace(result, reason="it is the method that runs on a cluster.")
     return finish(result, history, source.coverage, side_data, limits)
 
 

@@ -1,4 +1,4 @@
-"""What the workers do to a frame to make the learned method's shards.
+"""What the workers do to a frame to make the shards of variational Bayes.
 
 Each task uses one thread: the workers' own threads fill the cores.
 """
@@ -13,8 +13,8 @@ from .._support import checks
 from .._support.native import core
 from .._support.types import Floats, Positions
 from ..completion._observations import Repeats, has_repeats, merge_repeats
-from ..completion._outliers import Cells
-from ..completion.learned._shard import Shard
+from ..completion.variational._rows import Cells
+from ..completion.variational._shard import Shard
 
 
 def _columns(part: Any, shape: tuple[int, int]) -> tuple[Positions, Positions, Floats]:
@@ -76,7 +76,7 @@ class Census(NamedTuple):
 
 @dataclass
 class Share:
-    """All the entries of some of the learner's rows, before the columns in use are known."""
+    """All the entries of some lines of the longer side, before the columns in use are known."""
 
     row_ids: Positions
     cells: Cells

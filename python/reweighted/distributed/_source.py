@@ -19,7 +19,7 @@ from .._support.native import core
 from .._support.types import Labels
 from ..completion._coverage import Coverage
 from ..completion._observations import Repeats, checked_shape, report_repeats
-from ..completion.learned._source import Source, added
+from ..completion.variational._source import Source, added
 from ._shard import Census, Share, Survey, clean, survey
 
 _COLUMNS = ["row", "col", "value"]
@@ -76,12 +76,12 @@ class ClusterSource(Source):
         return self._blocks if self.coverage.describe_blocks() else None
 
     def release(self) -> None:
-        self._shards, self._views, self._features = [], [], []
+        self._shards, self.features = [], []
 
-    def _each(self, method: Callable[..., Any], own: list[list[Any]], *shared: Any) -> list[Any]:
+    def each(self, method: Callable[..., Any], own: list[list[Any]], *shared: Any) -> list[Any]:
         return self._results(method, own, shared, list)
 
-    def _total(self, method: Callable[..., Any], own: list[list[Any]], *shared: Any) -> Any:
+    def total(self, method: Callable[..., Any], own: list[list[Any]], *shared: Any) -> Any:
         def add_up(parts: list[Any]) -> list[Any]:
             while len(parts) > _FAN_IN:
                 groups = (parts[k : k + _FAN_IN] for k in range(0, len(parts), _FAN_IN))
@@ -90,7 +90,7 @@ class ClusterSource(Source):
 
         return added(*self._results(method, own, shared, add_up))
 
-    def _placed(self, items: list[Any]) -> list[Any]:
+    def placed(self, items: list[Any]) -> list[Any]:
         """As tasks, which unlike scattered data outlive a worker."""
         return self._submitted(_second, [items])
 
@@ -194,7 +194,7 @@ def _second(_: Any, item: Any) -> Any:
 
 
 def _counts_and_blocks(censuses: list[Census], m: int, n: int) -> tuple[Any, Any]:
-    """Each for the learner's rows and for its columns. An empty line is a block of its own."""
+    """Each for the longer side and for the shorter. An empty line is a block of its own."""
     row_counts, col_counts = np.zeros(m, np.int64), np.zeros(n, np.int64)
     blocks, row_blocks = np.arange(n), 2 * n + np.arange(m)
     for census in censuses:

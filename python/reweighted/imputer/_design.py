@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._support.types import Floats
-from ..completion.table._gaussian import ColumnScales
+from ..completion.gaussian_em._gaussian import ColumnScales
 from ._columns import Category, Values
 
 _MOST_LEVELS, _ROWS_PER_LEVEL = 200, 4

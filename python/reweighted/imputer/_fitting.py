@@ -7,19 +7,16 @@ from numpy.typing import NDArray
 
 from .._support.types import Floats
 from ..completion._complete import complete
+from ..completion._for_uses import least_squares_fit
 from ..completion._result import Completion
-from ..completion.table._gaussian import ColumnScales
-from . import _base
-from ._blend import Blend, fit_blend
+from ..completion.gaussian_em._gaussian import ColumnScales
 from ._columns import Columns, Values
 from ._design import Design
 from ._model import TableModel, targets_of
 from ._ranges import Ranges, exact_relations
+from ._settings import SETTINGS
+from ._stacking import Stacking, fit_stacking
 from ._time import Time
-
-_ENOUGH_VALUES = 20_000  # In a column. Further rows would teach little.
-_BROAD, _MOST_GAUSSIAN_COLUMNS = 100, 1500
-_MOST_CHEAP_RANK, _LEAST_NOISE = 25, 1e-3
 
 
 class Options(NamedTuple):
@@ -38,7 +35,7 @@ def _rows_to_learn_from(values: Values, seed: int) -> NDArray[np.intp]:
     order = np.random.default_rng(seed).permutation(len(values.numbers))
     is_chosen = np.zeros(order.size, bool)
     for seen in (*~np.isnan(values.numbers).T, *(values.codes >= 0).T):
-        is_chosen[order[seen[order]][:_ENOUGH_VALUES]] = True
+        is_chosen[order[seen[order]][: SETTINGS.enough_values]] = True
     return np.flatnonzero(is_chosen)
 
 
@@ -70,18 +67,20 @@ def fit_model(columns: Columns, values: Values, bounds: Floats, options: Options
     table = table[~np.isnan(table).all(axis=1)]
     base = completion
     if base is None or table.shape[1] > design.numbers:
-        base = _base.fit_quietly(
+        base = least_squares_fit(
             table,
             _method_for(table, options.method),
             options.max_rank,
             options.seed,
             options.threads,
         )
-    blend = Blend.of(base)
+    stacking = Stacking.of(base)
     if options.method == "auto" and options.max_rank is None and base.method != "exact":
-        blend = fit_blend(base, table, targets, options.seed, options.threads, options.progress)
+        stacking = fit_stacking(
+            base, table, targets, options.seed, options.threads, options.progress
+        )
     ranges = Ranges.of(values.numbers, bounds)
-    return TableModel(columns, design, completion or base, blend, ranges, relations, time)
+    return TableModel(columns, design, completion or base, stacking, ranges, relations, time)
 
 
 def _fit_numbers(standard: Floats, options: Options) -> Completion:
@@ -107,18 +106,20 @@ def _method_for_numbers(standard: Floats, options: Options) -> str:
     if rows < width:  # The table method would take its rows for the variables.
         return "learned"
     seen = np.mean(~np.isnan(standard))
-    is_broad = _BROAD < width <= _MOST_GAUSSIAN_COLUMNS and rows * seen**2 >= 1.5 * width
+    is_broad = (
+        SETTINGS.broad < width <= SETTINGS.most_gaussian_columns and rows * seen**2 >= 1.5 * width
+    )
     if not is_broad or options.max_rank or options.robust is True:
         return "auto"
     # Factors cost the square of their rank, and gain little on a Gaussian once they are many.
     some = standard[:: max(int(rows * seen**2 / (2 * width)), 1)]
-    values = _base.fit_quietly(some, "table", None, options.seed, options.threads).singular_values
+    values = least_squares_fit(some, "table", None, options.seed, options.threads).singular_values
     bulk = values[values.size // 2]
-    is_noisy = values.size > width // 2 and bulk**2 > _LEAST_NOISE * len(some)
-    return "table" if is_noisy and np.sum(values > 2 * bulk) > _MOST_CHEAP_RANK else "auto"
+    is_noisy = values.size > width // 2 and bulk**2 > SETTINGS.least_noise * len(some)
+    return "table" if is_noisy and np.sum(values > 2 * bulk) > SETTINGS.most_cheap_rank else "auto"
 
 
 def _method_for(table: Floats, asked: str) -> str:
     rows, width = table.shape
-    is_tall = 2 * width <= rows and width <= _MOST_GAUSSIAN_COLUMNS
+    is_tall = 2 * width <= rows and width <= SETTINGS.most_gaussian_columns
     return "table" if asked != "learned" and (is_tall or width <= min(rows, 20)) else "learned"

@@ -6,24 +6,25 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from .._support.moved import HasRenamedFields
 from .._support.types import Floats
 from ..completion._result import Completion
 from . import _base
-from ._blend import Blend, Estimate
 from ._columns import Columns, Values
 from ._design import Design
 from ._ranges import Ranges, obey
+from ._stacking import Estimate, Stacking
 from ._time import Guesses, Time
 
 _CELLS_AT_ONCE = 2**19
 
 
 @dataclass(frozen=True, eq=False)
-class TableModel:
+class TableModel(HasRenamedFields):
     columns: Columns
     design: Design
     completion: Completion  # Of the numbers alone, if there are any.
-    blend: Blend  # Of the design, and of the guesses from time beside it.
+    stacking: Stacking  # Of the design, and of the guesses from time beside it.
     ranges: Ranges
     relations: Floats
     time: Time | None = None
@@ -58,7 +59,7 @@ class TableModel:
                 given, estimate = self._with_choices(part, guesses, first, rng, threads)
                 # Every part of one draw comes from the same model.
                 models = np.random.default_rng([seed, number, 0, 1])
-                scores = self.blend.deviations(
+                scores = self.stacking.deviations(
                     self._table(given, guesses, threads), estimate, models, rng, threads
                 )
                 moved = estimate.means + scores * np.sqrt(estimate.variances)
@@ -116,7 +117,7 @@ class TableModel:
         open_rows = np.flatnonzero(
             np.isnan(values.numbers).any(axis=1) | (values.codes[:, filled] < 0).any(axis=1)
         )
-        step = max(_CELLS_AT_ONCE // self.blend.base.shape[1], 1)
+        step = max(_CELLS_AT_ONCE // self.stacking.base.shape[1], 1)
         for start in range(0, open_rows.size, step):
             rows = open_rows[start : start + step]
             yield (
@@ -127,13 +128,15 @@ class TableModel:
 
     def _table(self, part: Values, guesses: Guesses | None, threads: int) -> Floats:
         standard = self.design.encode(part)
-        if self.design.numbers and (self.blend.families or self.blend.base is not self.completion):
+        if self.design.numbers and (
+            self.stacking.families or self.stacking.base is not self.completion
+        ):
             _base.blank_outliers(self.completion, standard[:, : self.design.numbers], threads)
         return np.hstack([standard, guesses.columns]) if guesses else standard
 
     def _estimate(self, part: Values, guesses: Guesses | None, threads: int) -> Estimate:
         table = self._table(part, guesses, threads)
-        estimate = self.blend.estimate(table, threads)
+        estimate = self.stacking.estimate(table, threads)
         means, variances, numbers = (
             estimate.means,
             estimate.variances,
@@ -144,14 +147,14 @@ class TableModel:
             shrinking = 1 + variances[timed] * guesses.precision
             means[timed] = (means[timed] + variances[timed] * guesses.pull) / shrinking
             variances[timed] /= shrinking
-        if self.completion.method == "exact" and self.blend.base is not self.completion:
+        if self.completion.method == "exact" and self.stacking.base is not self.completion:
             exact, _, doubtful = _base.predict(self.completion, table[numbers], threads)
             means[numbers][~doubtful], variances[numbers][~doubtful] = exact[~doubtful], 0
         if self.relations.size:
-            unfenced = self.design.scales.standardise(
-                part.numbers[:, self.design.used], fence=False
+            unclipped = self.design.scales.standardise(
+                part.numbers[:, self.design.used], winsorise=False
             )
-            obey(self.relations, unfenced, means[numbers], variances[numbers])
+            obey(self.relations, unclipped, means[numbers], variances[numbers])
         return estimate
 
     def _in_units(self, means: Floats, variances: Floats) -> tuple[Floats, Floats]:

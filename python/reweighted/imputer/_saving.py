@@ -10,14 +10,14 @@ from .._support import checks
 from .._support.model_file import Contents
 from ..completion._method import Arrays
 from ..completion._result import Completion
-from ..completion.table._gaussian import ColumnScales
-from ..completion.table._mixtures import LEAST_PIECES, Mixtures
-from ._blend import Blend
+from ..completion.gaussian_em._gaussian import ColumnScales
 from ._cells import Markers, as_level
 from ._columns import Category, Columns
 from ._design import Design
+from ._mixtures import LEAST_COMPONENTS, Mixtures
 from ._model import TableModel, targets_of
 from ._ranges import Ranges
+from ._stacking import Stacking
 from ._time import Time
 
 _BASE = "base_"
@@ -32,7 +32,7 @@ def upgraded(state: dict[str, Any]) -> dict[str, Any]:
         Columns(numeric, np.zeros(numeric.size, bool)),
         Design.of_numbers(used, scales),
         state["completion_"],
-        Blend.of(state["completion_"]),
+        Stacking.of(state["completion_"]),
         Ranges.unknown(np.array(limits)),
         np.zeros((0, scales.centre.size + 1)),
         doubts_far_values=False,
@@ -63,7 +63,12 @@ def _option(plain: Any) -> Any:
 
 def flatten(imputer: Any) -> tuple[dict[str, Any], Arrays]:
     model: TableModel = imputer._model
-    columns, design, blend, scales = model.columns, model.design, model.blend, model.design.scales
+    columns, design, stacking, scales = (
+        model.columns,
+        model.design,
+        model.stacking,
+        model.design.scales,
+    )
     options = imputer.get_params()
     if not isinstance(options["random_state"], int | np.integer | None):
         options["random_state"] = None  # A generator's state is not part of the model.
@@ -77,7 +82,7 @@ def flatten(imputer: Any) -> tuple[dict[str, Any], Arrays]:
         "flagged": imputer._flagged,
         "markers": _plain([list(columns.markers.numbers), list(columns.markers.texts)]),
         "categories": columns.categories,
-        "mixture_sizes": [family.size for family in blend.families],
+        "mixture_sizes": [family.size for family in stacking.families],
     }
     arrays |= {
         "numeric": columns.numeric.astype(np.int64),
@@ -88,14 +93,14 @@ def flatten(imputer: Any) -> tuple[dict[str, Any], Arrays]:
         "one_hot_shares": design.shares,
         "ranges": np.array([model.ranges.seen, model.ranges.natural, model.ranges.given]),
         "relations": model.relations,
-        "blend_weights": blend.weights,
-        "widening": blend.widening,
+        "blend_weights": stacking.weights,
+        "widening": stacking.widening,
     }
-    arrays |= {f"pieces_{k}": family.pieces for k, family in enumerate(blend.families)}
+    arrays |= {f"pieces_{k}": family.components for k, family in enumerate(stacking.families)}
     if model.time:
         arrays |= {"time_settings": model.time.settings, "time_profile": model.time.profile}
-    if blend.base is not model.completion:
-        own["base"], more = blend.base._flatten()
+    if stacking.base is not model.completion:
+        own["base"], more = stacking.base._flatten()
         arrays |= {_BASE + name: array for name, array in more.items()}
     return fields, arrays
 
@@ -112,13 +117,20 @@ def restore(estimator: Any, completion: Completion, saved: Contents) -> Any:
         time = Time(
             saved.array("time_settings", timed, 5), saved.array("time_profile", None, timed)
         )
-    blend = _blend(saved, completion, design.width + (time.width if time else 0))
-    if blend.base is not completion and completion.shape[1] != design.numbers:
+    stacking = _stacking(saved, completion, design.width + (time.width if time else 0))
+    if stacking.base is not completion and completion.shape[1] != design.numbers:
         raise ValueError("its model does not match its columns")
     ranges = Ranges(*saved.array("ranges", 3, 2, count, finite=False))
     relations = saved.array("relations", None, design.numbers + 1)
     imputer._model = TableModel(
-        columns, design, completion, blend, ranges, relations, time, bool(own["doubts_far_values"])
+        columns,
+        design,
+        completion,
+        stacking,
+        ranges,
+        relations,
+        time,
+        bool(own["doubts_far_values"]),
     )
     imputer._flagged = checks.positions("flagged", own["flagged"], width).tolist()
     imputer._names, imputer.completion_ = list(_option(own["names"])), completion
@@ -152,7 +164,7 @@ def _design(saved: Contents, columns: Columns) -> Design:
     return Design(used, scales, owners, levels, saved.array("one_hot_shares", owners.size))
 
 
-def _blend(saved: Contents, base: Completion, width: int) -> Blend:
+def _stacking(saved: Contents, base: Completion, width: int) -> Stacking:
     own = saved.fields["imputer"]
     if "base" in own:
         arrays = {k.removeprefix(_BASE): v for k, v in saved.arrays.items() if k.startswith(_BASE)}
@@ -164,12 +176,12 @@ def _blend(saved: Contents, base: Completion, width: int) -> Blend:
     is_whole = all(
         f.size > 0
         and f.size.bit_count() == 1
-        and f.pieces.size
-        and f.pieces.dtype == np.float32
-        and len(f.pieces) % max(f.size, LEAST_PIECES) == 0
+        and f.components.size
+        and f.components.dtype == np.float32
+        and len(f.components) % max(f.size, LEAST_COMPONENTS) == 0
         for f in families
     )
     if base.shape[1] != width or not is_whole:
         raise ValueError("its model does not match its columns")
     weights = saved.array("blend_weights", 1 + len(families), width)
-    return Blend(base, families, weights, saved.array("widening", width))
+    return Stacking(base, families, weights, saved.array("widening", width))

@@ -12,13 +12,8 @@ import numpy as np
 from scipy.linalg.lapack import dpttrf, dpttrs
 
 from .._support.types import Floats
-from ..completion.table._gaussian import Gaussian
-
-_MEMORIES = (0.3, 0.6, 0.8, 0.9, 0.96, 0.99, 0.998, 0.9998)
-_NOISES = (1e-4, 0.003, 0.03, 0.15, 0.6, 2.0)
-_MOST_ROWS_FOR_SETTINGS = 5000
-_CYCLES_AT_ONCE, _LEAST_CELLS_PER_CYCLE, _CYCLE_STEPS = 32, 10, 8
-_FAR = 3.0  # A guess with this many times the usual variance is of another kind than the rest.
+from ..completion.gaussian_em._gaussian import Gaussian
+from ._settings import SETTINGS
 
 
 def _from_neighbours(series: Floats, memory: float, noise: float) -> tuple[Floats, Floats]:
@@ -43,7 +38,7 @@ def _folded(table: Floats, period: int) -> Floats:
 
 def _from_other_cycles(table: Floats, period: int, threads: int) -> Floats:
     cycles = _folded(table, period)
-    blocks = np.array_split(cycles, -(-len(cycles) // _CYCLES_AT_ONCE))
+    blocks = np.array_split(cycles, -(-len(cycles) // SETTINGS.cycles_at_once))
     guesses = np.vstack([_within_block(block, threads) for block in blocks])
     guesses = guesses.reshape(-1, table.shape[1])[: len(table)]
     for column in guesses.T:
@@ -57,12 +52,14 @@ def _within_block(cycles: Floats, threads: int) -> Floats:
     seen, known = ~np.isnan(cycles), np.nan_to_num(cycles)
     others = seen.sum(axis=0) - seen
     guesses = (known.sum(axis=0) - known) / np.where(others, others, np.nan)
-    ample = np.flatnonzero(seen.sum(axis=1) >= _LEAST_CELLS_PER_CYCLE * max(len(cycles), 10))
+    ample = np.flatnonzero(
+        seen.sum(axis=1) >= SETTINGS.least_cells_per_cycle * max(len(cycles), 10)
+    )
     if ample.size < 3:
         return guesses
     table = np.ascontiguousarray(cycles[ample].T)
     model = Gaussian.first_guess(table)
-    for _ in range(_CYCLE_STEPS):
+    for _ in range(SETTINGS.cycle_steps):
         model = model.improved(table, threads)[0]
     for place, cycle in enumerate(ample):
         table[:, place] = np.nan
@@ -128,7 +125,7 @@ class Time:
         for j, (share, memory, noise, unit, usual) in enumerate(self.settings):
             prior = share * columns[:, count + j] if period else 0.0
             apart, variance = _from_neighbours(table[:, j] - prior, memory, noise)
-            far = variance > _FAR * usual
+            far = variance > SETTINGS.far * usual
             columns[:, j] = np.where(far, np.nan, prior + apart)
             precision[:, j] = far * np.maximum(1 / variance - 1 / (1 + noise), 0) / unit
             pull[:, j] = precision[:, j] * prior + far * apart / (variance * unit)
@@ -139,10 +136,10 @@ def _settings(series: Floats, cyclic: Floats, shares: tuple[float, ...]) -> tupl
     """Those under which the values are likeliest, each given the others."""
     start = int(np.argmax(~np.isnan(series)))
     series, cyclic = (
-        values[start : start + _MOST_ROWS_FOR_SETTINGS] for values in (series, cyclic)
+        values[start : start + SETTINGS.most_rows_for_settings] for values in (series, cyclic)
     )
     seen, tried = ~np.isnan(series), []
-    for share, memory, noise in product(shares, _MEMORIES, _NOISES):
+    for share, memory, noise in product(shares, SETTINGS.memories, SETTINGS.noises):
         rest = series - share * cyclic
         means, variances = (values[seen] for values in _from_neighbours(rest, memory, noise))
         unit = max(float(np.mean((means - rest[seen]) ** 2 / variances)), 1e-12)

@@ -34,6 +34,10 @@ class Feedback:
             return cls()
         return cls("counts", usual, top * max(top / usual, 2))
 
+    @property
+    def varies(self) -> bool:
+        return self.kind in ("ratings", "counts")
+
     def confidences(self, values: Floats) -> Floats:
         """That each pair was a choice. A usual one has 1."""
         if self.kind in ("ratings", "constant"):

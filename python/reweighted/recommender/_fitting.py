@@ -19,7 +19,7 @@ def completed(
     """`options` is the recommender, which is only read."""
     values = feedback.modelled(table.data)
     bounds: Any = checked_bounds(options.bounds)
-    varies = feedback.kind in ("ratings", "counts")
+    varies = feedback.varies
     bounds = (
         feedback.modelled(np.array(bounds)) if bounds and varies else (values.min(), values.max())
     )

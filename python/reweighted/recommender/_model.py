@@ -1,34 +1,34 @@
 """The ratings model: fitting, predicting, ranking and saving."""
 
 import os
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
-import scipy.sparse
 from numpy.typing import ArrayLike, NDArray
 
 from .._support import checks, model_file
+from .._support.moved import HasRenamedFields
 from .._support.native import core
-from .._support.status import warn
+from .._support.status import held_warnings, warn
 from .._support.threads import thread_count
 from .._support.types import Floats, Positions, RandomState
-from ..completion._observations import as_observations
+from ..completion._for_uses import central_value, std_with_unseen, unseen_column_offset
 from ..completion._result import Completion
-from ..completion.learned._posterior import std_with_strangers, unknown_column_offset
 from . import _saving
 from ._descriptions import described_ids, encoded
 from ._feedback import Feedback
 from ._fitting import completed
 from ._ids import IdIndex, as_ids
+from ._implicit_feedback import ImplicitFeedback
 from ._inputs import checked_triplets, overwritten, ratings_table, with_values
 from ._lists import Factors, best_items
-from ._tastes import Tastes
 
 _NOT_FITTED = "This Recommender is not fitted: call fit(users, items, ratings)."
 
 
-class Recommender:
+class Recommender(HasRenamedFields):
     """Predicts ratings and recommends items, from ratings, clicks or counts, with nothing to tune.
 
     Parameters
@@ -54,7 +54,7 @@ class Recommender:
     robust: bool | Literal["auto"] = "auto"
     use_pattern = True
     _feedback = Feedback()
-    _tastes: Tastes | None = None
+    _implicit: ImplicitFeedback | None = None
     _user_features: Any = None
 
     def __init__(
@@ -120,11 +120,11 @@ class Recommender:
         seed, threads = checks.seed(self.random_state), thread_count(self.n_threads)
         fitted = completed(self, table, feedback, features, seed)
         confidences = with_values(table, feedback.confidences(table.data))
-        tastes = Tastes.learn(confidences, threads, seed).with_newcomers(
+        implicit = ImplicitFeedback.learn(confidences, threads, seed).with_newcomers(
             confidences, features, seed
         )
-        self._feedback, self._tastes = feedback, tastes
-        self._user_features = features[0] if fitted._posterior.feature_count else None
+        self._feedback, self._implicit = feedback, implicit
+        self._user_features = features[0] if feedback.varies else None
         self._adopt(fitted, user_index, item_index, fitted.left, fitted.row_offsets, table)
         return self
 
@@ -225,17 +225,17 @@ class Recommender:
         new = ratings_table(rows, cols[known], values, index, self._items, self.duplicates)
         table, changed = overwritten(self._ratings, new, adding=values is None), np.unique(rows)
         theirs = table[changed]
-        folded = self._folded(changed, theirs)
 
         added, old = len(index) - len(self._users), self._model
         left = np.pad(old.left[:-1], ((0, added), (0, 0)))
         offsets = np.pad(old.row_offsets[:-1], (0, added))
-        turn = folded.right.T @ self.completion_.right / old.singular_values
-        left[changed] = folded.left * folded.singular_values @ turn
-        offsets[changed] = folded.row_offsets
-        if self._tastes:
+        for some, folded in self._folded(changed, table):
+            turn = folded.right.T @ self.completion_.right / old.singular_values
+            left[some] = folded.left * folded.singular_values @ turn
+            offsets[some] = folded.row_offsets
+        if self._implicit:
             confidences = with_values(theirs, self._feedback.confidences(theirs.data))
-            self._tastes = self._tastes.with_users(len(index), changed, confidences)
+            self._implicit = self._implicit.with_users(len(index), changed, confidences)
         self._adopt(self.completion_, index, self._items, left, offsets, table)
         return self
 
@@ -244,41 +244,44 @@ class Recommender:
         self._require_fitted()
         model_file.write(path, "Recommender", *_saving.flatten(self))
 
-    def _folded(self, rows: Positions, theirs: Any) -> Completion:
-        """`theirs` holds these users' ratings."""
-        seen = as_observations(with_values(theirs, self._feedback.modelled(theirs.data)))
-        features = self._user_features
-        if features is not None:  # Users who came later have the average ones.
-            average = self.completion_._posterior.trend.by_features.centre[None]
-            features = scipy.sparse.vstack([features, scipy.sparse.csr_array(average)], "csr")
-            features = features[np.minimum(rows, features.shape[0] - 1)]
-        return self.completion_._folded(seen, thread_count(self.n_threads), features)[0]
+    def _folded(self, rows: Positions, ratings: Any) -> Iterator[tuple[Positions, Completion]]:
+        """These users' fits: of those that have features, and of those that came later."""
+        described = 0 if self._user_features is None else self._user_features.shape[0]
+        for some in filter(len, (rows[rows < described], rows[rows >= described])):
+            theirs = with_values(own := ratings[some], self._feedback.modelled(own.data))
+            features = self._user_features[some] if some[0] < described else None
+            with held_warnings():
+                folded = self.completion_.fold_in(
+                    theirs, row_features=features, n_threads=self.n_threads
+                )
+            yield some, folded
 
     def _scores(self, rows: Positions, cols: Positions) -> Floats:
         if self._feedback.kind != "clicks":
             return self._feedback.restored(self._model.predict(rows, cols))
-        assert self._tastes
+        assert self._implicit
         users, user_places = np.unique(rows, return_inverse=True)
         items, item_places = np.unique(cols, return_inverse=True)
         of_items = (
-            self._tastes.items[items % len(self._items)] * (items < len(self._items))[:, None]
+            self._implicit.items[items % len(self._items)] * (items < len(self._items))[:, None]
         )
         i, j = (places.ravel().astype(np.int32) for places in (user_places, item_places))
-        of_users, ones = self._tastes.of_users(users), np.ones(of_items.shape[1])
+        of_users, ones = self._implicit.of_users(users), np.ones(of_items.shape[1])
         chances = core.sample_cells(of_users, ones, of_items.astype(float), i, j, 1)
         return chances.reshape(rows.shape)[()]
 
     def _std(self, rows: Positions, cols: Positions) -> Floats:
-        fitted, (users, places) = self.completion_, np.unique(rows, return_inverse=True)
+        fitted, users, threads = self.completion_, np.unique(rows), thread_count(self.n_threads)
+        std = std_with_unseen(fitted, np.minimum(rows, fitted.shape[0]), cols, threads)
+        users = users[users < len(self._users)]
         was_fitted = users < fitted.shape[0]
-        beliefs = fitted._posterior.rows[users * was_fitted]
-        beliefs[users == len(self._users)] = fitted._posterior.row_prior.as_record()
         has_moved = self._model.row_offsets[users] != fitted.row_offsets[users * was_fitted]
-        if (is_folded := (has_moved | ~was_fitted) & (users < len(self._users))).any():
-            folded = self._folded(users[is_folded], self._ratings[users[is_folded]])
-            beliefs[is_folded] = folded._posterior.rows
-        threads = thread_count(self.n_threads)
-        return std_with_strangers(fitted, beliefs, places.astype(np.int32), cols, threads)
+        for some, folded in self._folded(users[has_moved | ~was_fitted], self._ratings):
+            theirs = np.isin(rows, some)
+            std[theirs] = std_with_unseen(
+                folded, np.searchsorted(some, rows[theirs]).astype(np.int32), cols[theirs], threads
+            )
+        return std
 
     def _ids(self, name: str) -> NDArray[Any]:
         if not hasattr(self, name):
@@ -301,8 +304,7 @@ class Recommender:
             left=np.pad(left, ((0, 1), (0, 0))),
             right=np.pad(fitted.right, ((0, 1), (0, 0))),
             row_offsets=np.pad(offsets, (0, 1)),
-            col_offsets=np.append(fitted.col_offsets, unknown_column_offset(fitted)),
-            _posterior=None,
+            col_offsets=np.append(fitted.col_offsets, unseen_column_offset(fitted)),
         )
 
     def _candidates(self, among: Any) -> Positions | None:
@@ -329,14 +331,14 @@ class Recommender:
         items = [model.right[:-1], model.col_offsets[:-1]]
         chance, liking = Factors(np.column_stack(users), np.column_stack(items)), None
         if by == "auto":
-            tastes = self._learned_tastes()
+            implicit = self._implicit_feedback()
             if self._feedback.kind == "ratings" and model.noise_std:
-                kept = self.completion_._posterior
-                mean = self._ratings.data.mean() if kept.col_units else kept.centre
+                mean = central_value(self.completion_)
+                mean = self._ratings.data.mean() if mean is None else mean
                 users.append(model.row_offsets[rows] + model.mean - mean)
                 items.append(ones[: len(self._items)])
                 liking = Factors(np.column_stack(users) / model.noise_std, np.column_stack(items))
-            chance = Factors(tastes.of_users(rows), tastes.items)
+            chance = Factors(implicit.of_users(rows), implicit.items)
         if among is None:
             return best_items(chance, liking, rated, n, threads)
         best = best_items(
@@ -344,12 +346,12 @@ class Recommender:
         )
         return np.where(best >= 0, among[best], -1)
 
-    def _learned_tastes(self) -> Tastes:
+    def _implicit_feedback(self) -> ImplicitFeedback:
         """A model from a release that had none learns them from its ratings."""
-        if self._tastes is None:
+        if self._implicit is None:
             choices = with_values(self._ratings, np.ones(self._ratings.nnz))
-            self._tastes = Tastes.learn(choices, thread_count(self.n_threads), 0)
-        return self._tastes
+            self._implicit = ImplicitFeedback.learn(choices, thread_count(self.n_threads), 0)
+        return self._implicit
 
     def _require_fitted(self) -> None:
         if not hasattr(self, "completion_"):

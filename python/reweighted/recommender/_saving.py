@@ -11,7 +11,7 @@ from ..completion._method import Arrays
 from ..completion._result import Completion
 from ._feedback import KINDS, Feedback
 from ._ids import IdIndex, as_ids
-from ._tastes import Tastes
+from ._implicit_feedback import ImplicitFeedback
 
 RATINGS = "ratings", "rated_items", "rated_starts"
 USER_FEATURES = "feature_values", "feature_columns", "feature_starts"
@@ -32,29 +32,31 @@ def unflatten_table(saved: Contents, names: tuple[str, ...], shape: tuple[int, i
     return table
 
 
-def flatten_tastes(tastes: Tastes, feedback: Feedback) -> Arrays:
+def flatten_implicit(implicit: ImplicitFeedback, feedback: Feedback) -> Arrays:
     return {
-        "user_tastes": tastes.users,
-        "item_tastes": tastes.items,
-        "taste_projection": tastes.projection,
-        "imagined_choices": np.array(tastes.imagined),
+        "user_tastes": implicit.users,
+        "item_tastes": implicit.items,
+        "taste_projection": implicit.projection,
+        "imagined_choices": np.array(implicit.imagined),
         "feedback": np.array(KINDS.index(feedback.kind), np.int64),
         "count_scale": np.array([feedback.usual, feedback.most]),
     }
 
 
-def unflatten_tastes(saved: Contents, shape: tuple[int, int]) -> tuple[Tastes | None, Feedback]:
+def unflatten_implicit(
+    saved: Contents, shape: tuple[int, int]
+) -> tuple[ImplicitFeedback | None, Feedback]:
     if "item_tastes" not in saved.arrays:
         return None, Feedback()
     projection = saved.array("taste_projection", shape[1], None)
-    tastes = Tastes(
+    implicit = ImplicitFeedback(
         saved.array("user_tastes", shape[0], projection.shape[1] + 1),
         saved.array("item_tastes", shape[1], projection.shape[1] + 1),
         projection,
         float(saved.array("imagined_choices")),
     )
     kind = KINDS[int(saved.array("feedback", kind="i"))]
-    return tastes, Feedback(kind, *saved.array("count_scale", 2, finite=False).tolist())
+    return implicit, Feedback(kind, *saved.array("count_scale", 2, finite=False).tolist())
 
 
 def plain_ids(kind: str, ids: NDArray[Any]) -> list[int | str]:
@@ -80,8 +82,8 @@ def flatten(model: Any) -> tuple[dict[str, Any], Arrays]:
     arrays["user_factors"] = model._model.left[:-1]
     arrays["user_offsets"] = model._model.row_offsets[:-1]
     arrays |= flatten_table(model._ratings, RATINGS)
-    if model._tastes:
-        arrays |= flatten_tastes(model._tastes, model._feedback)
+    if model._implicit:
+        arrays |= flatten_implicit(model._implicit, model._feedback)
     if model._user_features is not None:
         arrays |= flatten_table(model._user_features, USER_FEATURES)
     return fields, arrays
@@ -93,7 +95,7 @@ def restore(cls: Any, fitted: Completion, saved: Contents) -> Any:
     if len(items) != fitted.shape[1] or len(users) < fitted.shape[0]:
         raise ValueError("the ids do not match the model")
     shape = len(users), len(items)
-    tastes, feedback = unflatten_tastes(saved, shape)
+    implicit, feedback = unflatten_implicit(saved, shape)
     bounds: Any = fitted.bounds and tuple(feedback.restored(np.array(fitted.bounds)).tolist())
     model = cls(
         max_rank=fields["max_rank"],
@@ -102,9 +104,9 @@ def restore(cls: Any, fitted: Completion, saved: Contents) -> Any:
         robust=fields.get("robust", "auto"),
         use_pattern=bool(fields.get("use_pattern", True)),
     )
-    model._tastes, model._feedback = tastes, feedback
-    if count := fitted._posterior.feature_count:
-        described = fitted.shape[0], count
+    model._implicit, model._feedback = implicit, feedback
+    if "by_features_centre" in saved.arrays:
+        described = fitted.shape[0], saved.array("by_features_centre", None).size
         model._user_features = unflatten_table(saved, USER_FEATURES, described)
     left = saved.array("user_factors", len(users), fitted.rank)
     offsets = saved.array("user_offsets", len(users))

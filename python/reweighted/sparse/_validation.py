@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse
 
+from .._support.holdout import fold_labels
 from .._support.types import Floats, Numbers
 from ._operator import Operator, times_each
 from ._problem import Batch
@@ -54,7 +55,7 @@ def squared_misfits(batch: Batch, ys: Numbers, xs: Numbers) -> Floats:
 def _held_rows(batch: Batch, rng: np.random.Generator) -> Flags:
     """A row of flags for each fold. The last fold would add work, and little else."""
     m = batch.A.shape[0]
-    labels = rng.permutation(m) % FOLDS
+    labels = fold_labels(m, FOLDS, rng)
     sizes = np.abs(batch.ys).reshape(len(batch), m, -1).sum(axis=(0, 2))
     ordered = np.sort(sizes)
     labels[sizes > max(_INDISPENSABLE * ordered[m // 2], ordered[4 * m // 5])] = -1

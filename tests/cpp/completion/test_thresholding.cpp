@@ -1,4 +1,4 @@
-#include "completion/thresholding/nuclear.hpp"
+#include "completion/wsst/nuclear.hpp"
 #include "fixtures.hpp"
 
 namespace rw::testing {
@@ -23,7 +23,7 @@ TEST_CASE("accelerated steps never raise the weighted objective") {
   const Matrix truth = naive_product(random_matrix(50, 5, 1), random_matrix(5, 40, 2));
   const Entries entries = sample_of(truth, 0.5, 3);
   const Penalty penalty{Vector::LinSpaced(30, 0.05, 3), GENERATE(0.0, 0.1)};
-  FixedPoint iteration(entries, 0);
+  ProximalGradient iteration(entries, 0);
   for (int step = 0; step < 150; ++step) {
     const double before = iteration.objective(penalty);
     iteration.accelerated_step(penalty, 1e-12);
@@ -34,7 +34,7 @@ TEST_CASE("accelerated steps never raise the weighted objective") {
 TEST_CASE("a solved nuclear-norm problem has a residual of norm lambda") {
   const Entries entries = sample_of(random_matrix(40, 30, 1), 0.4, 2);
   const double lam = GENERATE(1.5, 0.01);
-  FixedPoint iteration(entries, 0);
+  ProximalGradient iteration(entries, 0);
   const RoundReport report = minimise_nuclear(iteration, {lam, 0, 30, 1e-9, 20000});
   REQUIRE(report.status == Status::converged);
   TallSvd svd;

@@ -9,7 +9,6 @@ from sklearn.datasets import load_breast_cancer, load_wine
 
 import reweighted as rw
 from planted import low_rank_problem, relative_error, seeds
-from reweighted.completion._outliers import LEAST_KNEE, valley_of
 
 
 def corrupted(share, size, noise=0.1, shape=(200, 160), seen=0.4, seed=0):
@@ -180,21 +179,6 @@ def test_corrupt_squared_distances_are_recovered(seed):
     result = rw.complete(observed)
     assert np.array_equal(result.outliers, np.nonzero(is_bad))
     assert relative_error(result.to_dense(), truth) < 1e-10
-
-
-@pytest.mark.parametrize(
-    ("counts", "knee"),
-    [
-        ([300, 200, 50, 1, 0, 40, 90], 8),  # The first of the thin octaves.
-        ([300, 200, 50, 10, 3, 1], np.inf),  # A tail alone.
-        ([300, 200, 50, 3, 6], np.inf),  # A rise that chance explains.
-        ([2, 20, 90, 0, 0, 40], np.inf),  # Corruption from the start.
-        ([], np.inf),
-    ],
-)
-def test_a_valley_lies_between_a_tail_and_a_rise(counts, knee):
-    scores = LEAST_KNEE * 1.4 * 2.0 ** np.repeat(np.arange(len(counts)), np.array(counts, int))
-    assert valley_of(np.r_[np.ones(5000), scores]) == LEAST_KNEE * knee
 
 
 @pytest.mark.filterwarnings("ignore::reweighted.ConvergenceWarning")

@@ -7,7 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import reweighted as rw
-from reweighted.imputer import _fitting, _model
+from reweighted.imputer import _model
+from reweighted.imputer._settings import SETTINGS
 from reweighted.imputer._time import _from_neighbours
 
 NAN = np.nan
@@ -83,7 +84,7 @@ def test_a_broad_table_of_high_rank_takes_the_quick_way_unless_it_is_exact(noise
 
 
 def test_a_long_table_is_sampled_but_keeps_its_rare_column(monkeypatch):
-    monkeypatch.setattr(_fitting, "_ENOUGH_VALUES", 200)
+    monkeypatch.setitem(vars(SETTINGS), "enough_values", 200)
     truth = curve(5000)[:, [0, 0, 1]] + [0, 1, 0] * curve(5000, 1)[:, :1] / 100
     table = truth.copy()
     table[60:, 1] = NAN

@@ -13,7 +13,7 @@ M, N, RANK = 6, 5, 2
 ROWS, COLS = (index.astype(np.int32) for index in np.nonzero(np.ones((M, N))))
 VALUES = np.sin(np.arange(M * N) ** 2)
 LEFT, RIGHT = VALUES[: M * RANK].reshape(M, RANK), VALUES[: N * RANK].reshape(N, RANK)
-WIDTH = core.record_layout(RANK)[1]
+WIDTH = core.moment_layout(RANK)[1]
 
 
 def entries():
@@ -21,14 +21,14 @@ def entries():
 
 
 def iterate(left, right, thresholds, tau, tol, lam, max_rank):
-    iteration = core.FixedPoint(entries(), 0, 1, lambda steps: None)
+    iteration = core.ProximalGradient(entries(), 0, 1, lambda steps: None)
     iteration.restart_from(left, right)
     iteration.run(thresholds, tau, tol, 3, True, True)
     iteration.minimise_nuclear(lam, tau, max_rank, tol, 12)
 
 
 def second_order(left, right, wanted, rank, smoothing, other_rank):
-    engine = core.SecondOrder(entries(), 0, 1)
+    engine = core.MatrixIrls(entries(), 0, 1)
     engine.restart_from(left, right, wanted)
     engine.step(rank, smoothing, 0.1, 5, wanted)
     engine.misfit(other_rank)
@@ -39,8 +39,8 @@ def sweep(m, n, rows, cols, values, weights, beliefs, ridge, pull, basis, featur
     blocks = core.RowBlocks(m, n, rows, cols, values, weights, 0.0, 1.0, 1)
     rest = features, (ridge, pull, 1.0, loadings), 1
     core.solve_rows(blocks, beliefs, *rest)
-    (sums, *_), _ = core.sweep_rows(blocks, beliefs, *rest)
-    core.transform_records(core.solve_columns(sums, *rest)[0], basis, 1)
+    sums, *_ = core.sweep_rows(blocks, beliefs, *rest)
+    core.transform_posteriors(core.solve_columns(sums, *rest)[0], basis, 1)
     thin = np.resize(beliefs, (len(beliefs), 16)).astype("f4")
     blocks.pattern_square(thin, blocks.pattern_times(thin, 1)[:, 0].astype(float), 1)
     factors, offsets = np.ones(len(features)), np.ones(len(beliefs))

@@ -50,15 +50,15 @@ def require_room(size: int) -> None:
 
 
 def _unpacked(raw: bytes) -> bytes:
-    pieces = []
+    components = []
     try:
         with gzip.GzipFile(fileobj=io.BytesIO(raw)) as stream:
-            while piece := stream.read(_UNPACKED_AT_ONCE):
-                pieces.append(piece)
-                require_room((len(pieces) - 1) * _UNPACKED_AT_ONCE)
+            while component := stream.read(_UNPACKED_AT_ONCE):
+                components.append(component)
+                require_room((len(components) - 1) * _UNPACKED_AT_ONCE)
     except (OSError, EOFError, zlib.error) as error:
         raise BadLineError(1, f"this gzip archive is damaged or cut short: {error}") from None
-    return b"".join(pieces)
+    return b"".join(components)
 
 
 def _line_at(raw: bytes, position: int) -> int:

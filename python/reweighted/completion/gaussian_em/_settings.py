@@ -1,0 +1,27 @@
+"""The constants of Gaussian EM.
+
+Those marked as ablated have a row in `make ablations`.
+Those that cite nothing were set by trial on drawn problems.
+"""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class GaussianEmSettings:
+    tol: float = 2e-4  # The gain in a step, in nats an entry, at which it has converged.
+    max_steps: int = 500
+    ridge_rows_per_column: float = 0.08  # The prior counts as this many uncorrelated rows. Ablated.
+
+    # Winsorising, which keeps one far value from setting a column's scale.
+    winsorising_limit: float = 3.0  # Times the 5% to 95% range, beyond that range. Ablated.
+    lone_value_limit: float = (
+        3.0  # A value so many times as far out, alone in its row, counts as a gap. Ablated.
+    )
+    step_in_a_tail: float = (
+        3.0  # A skewed tail is followed while each value is within this ratio. Ablated.
+    )
+    most_rows_for_quantiles: int = 20_000
+
+
+SETTINGS = GaussianEmSettings()
