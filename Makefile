@@ -15,7 +15,7 @@ CATCH2 := $(CURDIR)/build/catch2/catch2/install/include
 SITE = $(shell $(TOOLS)/bin/python -c "import sysconfig; print(sysconfig.get_path('platlib'))")
 HEADERS = $(shell $(TOOLS)/bin/python -c "import sysconfig; print(sysconfig.get_path('include'))")
 
-.PHONY: demo test cpp-tests python-tests lint tidy format sanitize fuzz wheel bench paper microbench clean
+.PHONY: demo test cpp-tests python-tests lint tidy format sanitize fuzz wheel bench ablations paper microbench clean
 .SECONDARY:
 
 build/env-%/ready: pyproject.toml
@@ -94,7 +94,7 @@ sanitize: build/env-test/ready build/catch2/ready
 	LD_PRELOAD="$$($(CXX) -print-file-name=libasan.so) $$($(CXX) -print-file-name=libstdc++.so)" \
 	  ASAN_OPTIONS=detect_leaks=0 PYTHONPATH=$(SANITIZED) $(TEST)/bin/python -m pytest -q -s \
 	  -k "not step_for_step and not cone_optimum" \
-	  $(addprefix tests/python/,completion sparse imputer inpainting recommender \
+	  $(addprefix tests/python/,completion sparse imputer pictures recommender \
 	    test_inputs.py support/test_native_module.py)
 
 fuzz: build/env-test/installed
@@ -121,6 +121,9 @@ build/env-bench/libmf: build/env-bench/ready
 
 bench: build/env-bench/installed build/env-bench/libmf
 	build/env-bench/bin/python bench/run_targets.py $(RUN_OPTIONS)
+
+ablations: build/env-ablations/installed
+	build/env-ablations/bin/python bench/run_ablations.py $(RUN_OPTIONS)
 
 paper: build/env-paper/installed
 	build/env-paper/bin/python bench/run_paper.py $(RUN_OPTIONS)

@@ -1,0 +1,1 @@
+"""What each automatic choice buys: the families of problems, and the mechanisms."""

@@ -1,0 +1,130 @@
+"""Each mechanism, the family that it is for, and the settings that switch it off."""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from numpy.random import Generator
+
+from ablations import families as on
+from reweighted.completion._settings import SETTINGS as SELECTION
+from reweighted.completion.gaussian_em._settings import SETTINGS as GAUSSIAN_EM
+from reweighted.completion.irls._settings import SETTINGS as IRLS
+from reweighted.completion.variational._settings import NOISE
+from reweighted.completion.variational._settings import SETTINGS as VARIATIONAL
+from reweighted.imputer._settings import SETTINGS as IMPUTER
+from reweighted.pictures._settings import SETTINGS as PICTURES
+from reweighted.recommender._settings import SETTINGS as IMPLICIT
+
+
+class Mechanism(NamedTuple):
+    name: str
+    family: Callable[[Generator], on.Case]
+    record: Any
+    without: dict[str, Any]
+
+
+NEVER = math.inf
+
+MECHANISMS = {
+    "noise": [
+        Mechanism("Gross errors", on.corrupted, NOISE, {"first_share": 0, "most_share": 1e-30}),
+        Mechanism("Student's t", on.honest, NOISE, {"least_dof": 200, "first_dof": 200}),
+        Mechanism("Row and column scales", on.honest, NOISE, {"most_dispersion": 0}),
+        Mechanism("The test for Gaussian noise", on.gaussian, NOISE, {"most_negentropy": -NEVER}),
+        Mechanism("Holding the first noise down", on.corrupted, NOISE, {"first_noises": ()}),
+        Mechanism(
+            "Thinning only after the start", on.corrupted, NOISE, {"sweeps_before_thinning": 0}
+        ),
+        Mechanism("Restarts of rows", on.corrupted, NOISE, {"restarts": 0}),
+        Mechanism("Trimming again", on.misfitted, SELECTION, {"trimmings": 0}),
+        Mechanism(
+            "The test that outliers are not foretold",
+            on.misfitted,
+            SELECTION,
+            {"foretold_share": 9},
+        ),
+        Mechanism(
+            "Giving up a robust fit early", on.misfitted, SELECTION, {"sweeps_to_show_promise": 50}
+        ),
+    ],
+    "factors": [
+        Mechanism("The spectral start", on.gaussian, VARIATIONAL, {"subspace_steps": 1}),
+        Mechanism("New components as the noise falls", on.gaussian, VARIATIONAL, {"quieter": 0}),
+        Mechanism(
+            "Trials of twice the rank", on.high_rank, VARIATIONAL, {"least_hidden_share": NEVER}
+        ),
+        Mechanism("Standardising uneven columns", on.uneven, VARIATIONAL, {"uneven": NEVER}),
+        Mechanism(
+            "Leaving constant columns out of the noise",
+            on.uneven,
+            VARIATIONAL,
+            {"least_to_be_constant": NEVER},
+        ),
+    ],
+    "exact": [
+        Mechanism(
+            "The hand-over when the noise vanishes", on.exact, SELECTION, {"nearly_noiseless": 0}
+        ),
+        Mechanism(
+            "The hand-over of a flat spectrum", on.high_rank, SELECTION, {"affordable_work": 0}
+        ),
+        Mechanism(
+            "The hand-over of a tiny problem",
+            on.small,
+            SELECTION,
+            {"trivial_work": 0, "affordable_work": 0},
+        ),
+        Mechanism("Holding the rank at a gap", on.high_rank, IRLS, {"gap": NEVER}),
+    ],
+    "tables": [
+        Mechanism("Gaussian EM as a candidate", on.tables, SELECTION, {"most_table_columns": 0}),
+        Mechanism("No robust rival to a clear lead", on.tables, SELECTION, {"clear_lead": 1}),
+        Mechanism(
+            "The ridge on the covariance", on.tables, GAUSSIAN_EM, {"ridge_rows_per_column": 1e-6}
+        ),
+        Mechanism("Winsorising", on.imputed, GAUSSIAN_EM, {"winsorising_limit": 1e9}),
+        Mechanism("A lone far value as a gap", on.imputed, GAUSSIAN_EM, {"lone_value_limit": 1e9}),
+        Mechanism("Following a skewed tail", on.imputed, GAUSSIAN_EM, {"step_in_a_tail": 1}),
+    ],
+    "imputer": [
+        Mechanism("Stacking Gaussian mixtures", on.imputed, IMPUTER, {"most_columns": 0}),
+        Mechanism(
+            "The pull to the pooled covariance", on.imputed, IMPUTER, {"most_pull_rows": 1e-2}
+        ),
+        Mechanism("A variance floor for ties", on.imputed, IMPUTER, {"variance_for_ties": 0}),
+        Mechanism(
+            "Refitting mixtures on all cells", on.imputed, IMPUTER, {"steps_on_all_cells": 0}
+        ),
+        Mechanism(
+            "Stacking weights for each column", on.imputed, IMPUTER, {"cells_for_shared": NEVER}
+        ),
+    ],
+    "recommender": [
+        Mechanism(
+            "Features from the pattern", on.ratings, VARIATIONAL, {"most_pattern_directions": 0}
+        ),
+        Mechanism("Normalising the pattern", on.clicks, IMPLICIT, {"power": 0}),
+        Mechanism("Choosing the ridge", on.clicks, IMPLICIT, {"ridge_places": (6,)}),
+        Mechanism(
+            "Choosing the pull to popularity", on.clicks, IMPLICIT, {"pseudo_counts": (0.01, 0.01)}
+        ),
+    ],
+    "pictures": [
+        Mechanism("Momentum", on.inpainted, PICTURES, {"full": PICTURES.full._replace(momentum=0)}),
+        Mechanism(
+            "Matching patches again",
+            on.inpainted,
+            PICTURES,
+            {"full": PICTURES.full._replace(rounds_per_match=99)},
+        ),
+        Mechanism("Closer groups for few gaps", on.inpainted, PICTURES, {"few_gaps": 0}),
+        Mechanism("Several steps of data consistency", on.deblurred, PICTURES, {"steps_back": 1}),
+        Mechanism(
+            "A last level that follows the noise",
+            on.deblurred,
+            PICTURES,
+            {"last_level_over_noise": 0},
+        ),
+    ],
+}
