@@ -59,6 +59,12 @@ def high_rank(rng: Generator) -> Case:
     return _completing(uncorrupted(rng, truth, rng.normal(truth, rng.choice([0, 0.03])), seen))
 
 
+def many_components(rng: Generator) -> Case:
+    """Exact, with more equal components than variational Bayes starts with."""
+    truth = low_rank(rng, _shape(rng, 280, 400), rng.integers(22, 36))
+    return _completing(uncorrupted(rng, truth, truth, rng.uniform(0.3, 0.45)))
+
+
 def exact(rng: Generator) -> Case:
     truth = low_rank(rng, _shape(rng, 100, 300), rng.integers(2, 10), _log_uniform(rng, 1, 1e3))
     return _completing(uncorrupted(rng, truth, truth, rng.uniform(0.3, 0.5)))
@@ -85,9 +91,10 @@ def honest(rng: Generator) -> Case:
 
 
 def misfitted(rng: Generator) -> Case:
-    """Not of low rank: part of a picture, or distances with a few gross errors."""
+    """Not of low rank: a picture, or distances with a few gross errors."""
     if rng.random() < 0.5:
-        truth = _picture(rng, 120, ("text", "page", "coins", "camera"))
+        whole = getattr(data, rng.choice(["text", "page", "coins", "camera"]))().astype(float)
+        truth = whole[:: len(whole) // 150, rng.integers(3) :: whole.shape[1] // 128]
         return _completing(uncorrupted(rng, truth, truth, 0.7))
     points = rng.normal(size=(rng.integers(120, 220), 2)) * [2, 0.6]
     truth = cdist(points, points)
@@ -116,8 +123,13 @@ def _table(rng: Generator) -> np.ndarray:
         return load().data
     rows, width = rng.integers(300, 1500), rng.integers(6, 20)
     causes = rng.normal(size=(rows, 4)) + 2 * rng.normal(size=(5, 4))[rng.integers(5, size=rows)]
-    table = np.tanh(causes @ rng.normal(size=(4, width)) / 3) + 0.1 * rng.normal(size=(rows, width))
-    table[:, ::3], table[:, 1::4] = np.exp(1.5 * table[:, ::3]), np.round(2 * table[:, 1::4])
+    table = np.arcsinh(causes @ rng.normal(size=(4, width)) / 3) + 0.1 * rng.normal(
+        size=(rows, width)
+    )
+    table[:, ::3], table[:, 1::4] = (
+        np.exp(rng.uniform(1, 3) * table[:, ::3]),
+        np.round(2 * table[:, 1::4]),
+    )
     return table
 
 

@@ -49,7 +49,7 @@ MECHANISMS = {
         ),
     ],
     "factors": [
-        Mechanism("The spectral start", on.gaussian, VARIATIONAL, {"subspace_steps": 1}),
+        Mechanism("The spectral start", on.ratings, VARIATIONAL, {"subspace_steps": 1}),
         Mechanism("New components as the noise falls", on.gaussian, VARIATIONAL, {"quieter": 0}),
         Mechanism(
             "Trials of twice the rank", on.high_rank, VARIATIONAL, {"least_hidden_share": NEVER}
@@ -67,7 +67,10 @@ MECHANISMS = {
             "The hand-over when the noise vanishes", on.exact, SELECTION, {"nearly_noiseless": 0}
         ),
         Mechanism(
-            "The hand-over of a flat spectrum", on.high_rank, SELECTION, {"affordable_work": 0}
+            "The hand-over of a flat spectrum",
+            on.many_components,
+            SELECTION,
+            {"affordable_work": 0},
         ),
         Mechanism(
             "The hand-over of a tiny problem",
@@ -92,12 +95,8 @@ MECHANISMS = {
         Mechanism(
             "The pull to the pooled covariance", on.imputed, IMPUTER, {"most_pull_rows": 1e-2}
         ),
-        Mechanism("A variance floor for ties", on.imputed, IMPUTER, {"variance_for_ties": 0}),
         Mechanism(
             "Refitting mixtures on all cells", on.imputed, IMPUTER, {"steps_on_all_cells": 0}
-        ),
-        Mechanism(
-            "Stacking weights for each column", on.imputed, IMPUTER, {"cells_for_shared": NEVER}
         ),
     ],
     "recommender": [
@@ -118,7 +117,6 @@ MECHANISMS = {
             PICTURES,
             {"full": PICTURES.full._replace(rounds_per_match=99)},
         ),
-        Mechanism("Closer groups for few gaps", on.inpainted, PICTURES, {"few_gaps": 0}),
         Mechanism("Several steps of data consistency", on.deblurred, PICTURES, {"steps_back": 1}),
         Mechanism(
             "A last level that follows the noise",

@@ -60,9 +60,10 @@ def complete(
         a matrix of the same shape as `observed`, or one value for each entry in the order given
         (row by row, for an array).
     robust : "auto" or bool
-        Discount entries whose residuals are far larger than the rest, and list them in the
-        result's ``outliers``. "auto" does so only where they stand apart from the rest, and never
-        if `entry_weights` are given and all equal. True also trims a tail that thins out steadily.
+        Whether to model noise that is not Gaussian: heavy tails, rows and columns of different
+        scales, and gross errors, which are listed in the result's ``outliers``. "auto" uses the
+        parts that help on held-out entries, and none if `entry_weights` are given and all equal.
+        True uses every part, and False is least squares.
     row_features, col_features : array_like, DataFrame or sparse array, optional
         Numbers that describe each row, or each column, in any units. They inform its factors and
         its offset, most where it has few entries or none. Over 160 are cut to that many principal
@@ -71,16 +72,16 @@ def complete(
         Also derive features from which cells are observed. That helps where people chose what to
         rate, and not where cells are missing at random.
     method : {"auto", "exact", "learned", "table"}
-        "exact" is second-order reweighting, for noiseless entries. "learned" fits offsets and
-        factors, with weights learned from the data. "table" fits a full covariance over the
-        shorter side. "auto" chooses, and the result's ``method`` and ``reason`` say how.
+        "exact" is MatrixIRLS, for noiseless entries. "learned" fits offsets and factors by
+        variational Bayes. "table" fits a full covariance over the shorter side by Gaussian EM.
+        "auto" chooses, and the result's ``method``, ``reason`` and ``candidates`` say how.
     warm_start : Completion, optional
         An earlier result of the same shape to start from.
     tol : float, optional
         For "exact", the relative misfit on the entries to reach (1e-12). Otherwise stop when a
         round gains less than this many nats an entry (5e-4 for "learned", 2e-4 for "table").
     max_iter : int, optional
-        The most rounds of each method that runs.
+        The most rounds of each fit that runs. One with a noise model takes at least 8.
     n_threads : int, optional
         By default, as many as this process may use.
     random_state : int, Generator or None
@@ -97,7 +98,8 @@ def complete(
     Warns
     -----
     UserWarning
-        If empty rows or columns, separate blocks or too few entries leave cells undetermined.
+        If empty rows or columns, separate blocks or too few entries leave cells undetermined,
+        or if the noise is such that no candidate model can be trusted.
     ConvergenceWarning
         If the solve did not finish, or found an exact fit that the entries do not pin down.
 

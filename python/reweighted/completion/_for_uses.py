@@ -10,10 +10,16 @@ from ._problem import Problem
 from ._request import Request
 from ._result import Completion
 from .gaussian_em._posterior import row_gaussian
-from .variational._posterior import central_value, std_with_unseen, unseen_column_offset
+from .variational._posterior import (
+    central_value,
+    finds_outliers,
+    std_with_unseen,
+    unseen_column_offset,
+)
 
 __all__ = [
     "central_value",
+    "finds_outliers",
     "least_squares_fit",
     "row_gaussian",
     "std_with_unseen",

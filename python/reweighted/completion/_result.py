@@ -75,7 +75,8 @@ class Completion:
     message : str
         Why the solver returned, with the figures.
     noise_std : float or None
-        From the exact and learned methods, the noise on an entry of weight 1.
+        From the exact and learned methods, the noise on an entry of weight 1. If it is uneven or
+        has heavy tails, this is its typical scale, and `predict` has each cell's own.
     outliers : (rows, cols)
         The entries that were discounted, in order. They index an array directly.
     history : tuple
@@ -166,6 +167,7 @@ class Completion:
         return_std : bool
             Also return each estimate's standard error. Only results of `complete` have them. An
             exact answer's are 0, or the entries' typical size where a cell is not determined.
+            Under heavy tails it is that of the Gaussian with the same 90% interval.
         include_noise : bool
             True gives the error against a new measurement of the cell, and False against its
             noiseless value. The table method does not separate the two.

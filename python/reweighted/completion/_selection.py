@@ -23,7 +23,7 @@ from .variational._variational_bayes import VariationalBayes
 TableFitter = Callable[[Locations, Locations], Completion]
 
 _NO_SKILL = (
-    "No model predicts held-out entries better than their mean does, and their noise is far from "
+    "No model predicts held-out entries better than a constant does, and their noise is far from "
     "Gaussian. If a value stands for a gap, replace it with NaN."
 )
 
@@ -77,7 +77,8 @@ def select(
     elif winner.factors:
         factors, history.doubts = winner.factors.restarted()
         winner = winner._replace(factors=factors)
-    if winner.factors and not is_gaussian and validation.is_no_better_than_the_mean(winner):
+    # A table whose columns are skewed and unrelated is nothing unusual.
+    if not (is_gaussian or table) and validation.is_no_better_than_a_constant(winner):
         history.doubts = _NO_SKILL
     scores = tuple(validation.score(each, winner.outliers) for each in candidates.fitted.values())
     compared = f"of {len(scores)} candidates on {validation.size:,} held-out entries"

@@ -15,7 +15,7 @@ class SelectionSettings:
 
     # The hold-out.
     most_held_out: int = 50_000  # A paired comparison then resolves well under 1% of the error.
-    least_to_judge: int = 100  # Held-out entries, to warn that no model beats their mean.
+    least_to_judge: int = 100  # Held-out entries, to warn that no model beats a constant.
     margin: float = 0.5  # Standard errors, between fits whose squared errors have heavy tails.
     foretold_share: float = (
         0.1  # Of outliers' residuals, beyond chance, if they are honest. Ablated.

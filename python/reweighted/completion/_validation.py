@@ -108,10 +108,15 @@ class Validation:
         )
         return np.maximum(of_rows, of_cols)
 
-    def is_no_better_than_the_mean(self, candidate: Candidate) -> bool:
-        mean = Candidate("the mean", np.full(self.size, self._entries.units.centre))
+    def is_no_better_than_a_constant(self, candidate: Candidate) -> bool:
+        """Than the median in absolute error, and than the mean in squared error."""
         if self.size < SETTINGS.least_to_judge or candidate.has_outliers:
             return False
-        if self.has_lower_absolutes(candidate, mean, 2):
-            return False
-        return not self.has_lower_squares(candidate, mean, 2)
+        median, mean = (
+            Candidate("", np.full(self.size, value))
+            for value in (self._entries.median, self._entries.units.centre)
+        )
+        return not (
+            self.has_lower_absolutes(candidate, median, 2)
+            or self.has_lower_squares(candidate, mean, 2)
+        )

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from .._support.status import held_warnings
 from .._support.types import Floats
-from ..completion._for_uses import row_gaussian
+from ..completion._for_uses import finds_outliers, row_gaussian
 from ..completion._result import Completion
 
 
@@ -18,7 +18,7 @@ def _folded(model: Completion, standard: Floats, threads: int) -> Completion:
 
 def blank_outliers(model: Completion, standard: Floats, threads: int) -> None:
     """If it was fitted past corrupt cells, it can find them in new rows for models that cannot."""
-    if model.method == "learned" and model.outliers[0].size:
+    if finds_outliers(model):
         rows, cols = _folded(model, standard, threads).outliers
         standard[rows[rows < len(standard)], cols[rows < len(standard)]] = np.nan
 

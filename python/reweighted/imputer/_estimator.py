@@ -43,7 +43,7 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: i
         None, a number, or one number for each column. A dict maps the names or positions of some
         columns to their own (low, high).
     method : {"auto", "exact", "learned", "table"}
-        As for `complete`. "auto" also blends in Gaussian mixtures, as far as they help on
+        As for `complete`. "auto" also averages in Gaussian mixtures, as far as they help on
         held-out cells. "table" is the quick single Gaussian.
     categorical : "keep", "fill" or list
         Text and category columns always inform the fills. "keep" leaves their own gaps, and "fill"

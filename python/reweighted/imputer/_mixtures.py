@@ -20,17 +20,6 @@ def as_singles(standard: Floats) -> Singles:
     return np.clip(standard, -200, 200).astype(np.float32, order="C")
 
 
-def variance_floors(table: Singles) -> Singles:
-    """Higher where values repeat, or every component would go to sorting rows by them."""
-    ties = []
-    for column in table.T:
-        counts = np.unique(column[~np.isnan(column)], return_counts=True)[1]
-        ties.append(counts @ counts / max(counts.sum(), 1) ** 2)
-    return (SETTINGS.least_variance + SETTINGS.variance_for_ties * np.square(ties)).astype(
-        np.float32
-    )
-
-
 @cache
 def _triangle(width: int) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
     return np.tril_indices(width)
@@ -57,7 +46,7 @@ class Mixtures(HasRenamedFields):
         ]
         return cls(components.reshape(count * size, -1), size)
 
-    def improved(self, table: Singles, floors: Singles, threads: int) -> "Mixtures":
+    def improved(self, table: Singles, threads: int) -> "Mixtures":
         """One step of expectation maximisation."""
         m, n = table.shape
         i, j = _triangle(n)
@@ -71,7 +60,7 @@ class Mixtures(HasRenamedFields):
         )
         scatter += scatter.sum(axis=1, keepdims=True) * towards
         covariances = scatter.reshape(-1, i.size) / (counts + pull)
-        covariances[:, i == j] += floors
+        covariances[:, i == j] += SETTINGS.least_variance
         means = self.components[:, i.size : -1] + shift
         return Mixtures(np.hstack([covariances, means, np.log(counts / m)]), self.size)
 

@@ -21,7 +21,6 @@ class ImputerSettings:
     most_pull_rows: float = 6.0
     pooled_correlation: float = 0.85  # The pooled correlations are weakened by this factor.
     least_variance: float = 1e-3
-    variance_for_ties: float = 0.15  # Times the squared chance of a tie. Ablated.
     steps: int = 5  # Of EM, before the hold-out judges,
     steps_on_all_cells: int = 2  # and after. Ablated.
 
@@ -35,13 +34,12 @@ class ImputerSettings:
     most_work: float = 3e9
     fewest_rows_kept: int = 4000
 
-    # Stacking. The last three are how many held-out cells each prior counts as.
+    # Stacking. The last two are how many held-out cells each prior counts as.
     least_held_out: int = 20
     least_gain: float = 0.01  # In squared error, for dear mixtures to go on doubling.
     least_weight: float = 0.03  # For a size of mixture to be kept.
     cells_for_equal: int = 300  # Equal weights.
-    cells_for_shared: int = 150  # The table's weights, for a column's. Ablated.
-    cells_for_shared_width: int = 30  # The table's error bars, for a column's. Ablated.
+    cells_for_shared_width: int = 30  # The table's error bars, for a column's.
 
     # Time: an AR(1) process with noise, chosen from this grid, and a Gaussian over each cycle.
     memories: tuple[float, ...] = (0.3, 0.6, 0.8, 0.9, 0.96, 0.99, 0.998, 0.9998)

@@ -15,7 +15,7 @@ from .._support.types import Floats
 from ..completion._for_uses import least_squares_fit
 from ..completion._result import Completion
 from . import _base
-from ._mixtures import LEAST_COMPONENTS, Mixtures, as_singles, variance_floors
+from ._mixtures import LEAST_COMPONENTS, Mixtures, as_singles
 from ._settings import SETTINGS
 
 _COVERED, _ITS_QUANTILE = 0.9, 1.645
@@ -35,7 +35,7 @@ class Estimate:
 class Stacking:
     base: Completion
     families: tuple[Mixtures, ...]
-    weights: Floats  # Of the base and then each family, for each column.
+    weights: Floats  # Of the base and then each family. Saved models may vary them by column.
     widening: Floats  # Of each column's variances.
 
     @classmethod
@@ -106,22 +106,13 @@ class _Validation:
         ]
         return errors * np.sqrt(self._votes / typical)
 
-    def shared_weights(self) -> tuple[Floats, float]:
+    def weights(self) -> tuple[Floats, float]:
         """Also the share of the squared error that the last member removes."""
         errors = self._errors()
         products, count = errors @ errors.T, self._votes.sum()
         weights, before = _best_weights(products, count), _best_weights(products[:-1, :-1], count)
         left, was_left = weights @ products @ weights, before @ products[:-1, :-1] @ before
         return weights, 1 - float(left) / max(float(was_left), 1e-300)
-
-    def column_weights(self) -> Floats:
-        errors, count = self._errors(), self._votes.sum()
-        shared = errors @ errors.T * (min(SETTINGS.cells_for_shared, count) / count)
-        weights = np.empty((len(errors), self._width))
-        for j in range(self._width):
-            own = errors[:, self._columns == j]
-            weights[:, j] = _best_weights(shared + own @ own.T, count)
-        return weights
 
     def widening(self, weights: Floats) -> Floats:
         means, variances = _pooled(weights[:, self._columns], self.members)
@@ -196,15 +187,15 @@ def fit_stacking(
     means, variances, _ = _base.predict(rival, rest, threads)
     trial.add(means, variances)
     filled, table = as_singles(np.where(np.isnan(rest), means, rest)), as_singles(rest)
-    floors, families = variance_floors(table), []
+    families = []
     with Progress(progress, "Imputer", "sizes of mixture") as bar:
         for size, count in _plan(*table.shape):
-            family = Mixtures.seeded(filled, size, count, rng).improved(filled, floors, threads)
+            family = Mixtures.seeded(filled, size, count, rng).improved(filled, threads)
             for _ in range(SETTINGS.steps):
-                family = family.improved(table, floors, threads)
+                family = family.improved(table, threads)
             families.append(family)
             trial.add(*family.fills_and_variances(table, threads))
-            shared, gain = trial.shared_weights()
+            shared, gain = trial.weights()
             bar.update(len(families))
             is_dear = 2 * len(family.components) * table.size * width > SETTINGS.work_for_repeats
             if is_dear and gain < SETTINGS.least_gain:
@@ -213,6 +204,6 @@ def fit_stacking(
     trial.members = [trial.members[0], *(trial.members[1 + k] for k in kept)]
     families, table = [families[k] for k in kept], as_singles(standard)
     for _ in range(SETTINGS.steps_on_all_cells):
-        families = [family.improved(table, floors, threads) for family in families]
-    weights = trial.column_weights()
+        families = [family.improved(table, threads) for family in families]
+    weights = np.tile(trial.weights()[0][:, None], width) if families else np.ones((1, width))
     return Stacking(base, tuple(families), weights, trial.widening(weights))

@@ -32,9 +32,6 @@ class PictureSettings:
     )  # Of a group's squared singular values, over the squared level.
     full: Schedule = Schedule(36, 6, 3)  # For `inpaint`.
     quick: Schedule = Schedule(16, 8, 2)
-    few_gaps: float = (
-        0.1  # With a smaller share of gaps, groups are few and can lie closer. Ablated.
-    )
     coarse: Schedule = Schedule(22, 8, 3, 0.35, 0.04, 0.6)  # For `reconstruct`, which runs both.
     fine: Schedule = Schedule(26, 6, 3, 0.08, 0.012, 0.55)
 

@@ -51,7 +51,7 @@ class Entries:
 
     def robustly(self) -> "Entries":
         """In units that gross errors cannot set, and with weights from the values alone."""
-        rough = Units(median := self._median_and_spread[0], self.spread)
+        rough = Units(median := self.median, self.spread)
         values = (clipped(self.sample.values, rough) - median) / rough.spread
         centre = median + rough.spread * float(np.average(values, weights=first_weights(values)))
         ids, units = self.source.ids, Units(centre, rough.spread, self.units.mean_weight)
@@ -67,6 +67,10 @@ class Entries:
     @functools.cached_property
     def _median_and_spread(self) -> tuple[float, float]:
         return median_and_spread(self.sample.values)
+
+    @property
+    def median(self) -> float:
+        return self._median_and_spread[0]
 
     @property
     def spread(self) -> float:

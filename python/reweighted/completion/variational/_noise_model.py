@@ -149,7 +149,11 @@ class NoiseModel:
         model = replace(self, dof=dof, variance=max(self.variance * factor, least))
         if self.has_gross_errors:
             model = model.with_gross_errors(sums.gross_counts, sums.size)
-        if not scales or self.variance * factor < least_variance:  # The noise is not resolved.
+        is_resolved = self.variance * factor > max(least_variance, SETTINGS.least_noise)
+        if not is_resolved and model.variance < NOISE.vanishing:  # So the scales were misfit.
+            rows, cols = np.sqrt(self.row_scales), np.sqrt(self.col_scales)
+            return replace(model, row_scales=rows, col_scales=cols, dispersions=(0, 0))
+        if not (scales and is_resolved):
             return model
         common = (sums.by_col[:, 2].sum() + 1e-9) / (sums.by_col[:, 0].sum() + 1e-9)
         rows, of_rows = _empirical_bayes(self.row_scales, sums.by_row, common, self.dof)

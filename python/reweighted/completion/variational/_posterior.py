@@ -53,6 +53,10 @@ class FactorPosterior(HasRenamedFields):
         return self.row_prior.rank
 
     @property
+    def is_robust(self) -> bool:
+        return bool(self.cut_off) or self.weighting is not Weighting.EQUAL
+
+    @property
     def feature_count(self) -> int:
         """Of the caller's row features."""
         return (
@@ -129,11 +133,8 @@ def fold_in(model: Completion, seen: Observations, threads: int, features: Any =
     overflows = np.abs(seen.values - kept.centre).max() > 1e6 * kept.spread
     cols = kept.cols.astype(float, copy=False) if overflows else kept.cols
     given = Given(cols, shifts, prior.in_noise_units(kept.noise_variance * kept.mean_weight))
-    units, is_robust = (
-        Units(kept.centre, kept.spread),
-        kept.cut_off or kept.weighting is not Weighting.EQUAL,
-    )
-    values = clipped(seen.values, units) if is_robust else seen.values
+    units = Units(kept.centre, kept.spread)
+    values = clipped(seen.values, units) if kept.is_robust else seen.values
     entries = RowEntries(
         Cells(seen.rows, seen.cols, values, np.zeros(0)), seen.shape, units, threads
     )
@@ -218,6 +219,11 @@ def _taken(by_line: NDArray[Any], lines: Any, unseen: Any) -> NDArray[Any]:
     taken = by_line[np.minimum(lines, len(by_line) - 1)]
     taken[lines == len(by_line)] = unseen
     return taken
+
+
+def finds_outliers(model: Completion) -> bool:
+    """In the rows that it folds in."""
+    return model.method == "learned" and model._posterior.is_robust
 
 
 def unseen_column_offset(model: Completion) -> float:

@@ -101,6 +101,7 @@ class NoiseSettings:
     sweeps_before_thinning: int = 8
     most_lead: float = 0.25  # The least share of the factors' own noise that the variance may be.
     tol: float = 1e-3  # The leave-one-out loss wavers by about this much.
+    vanishing: float = 1e-5  # A variance that falls as fast as it may, past this, is none at all.
     patience: int = 10  # Sweeps with no new least loss, after which it has settled too.
     steps_on_fixed_residuals: int = 8  # Scales go halfway in each.
 
