@@ -203,9 +203,11 @@ def _picture(rng: Generator, side: int, names: tuple[str, ...]) -> np.ndarray:
 
 def inpainted(rng: Generator) -> Case:
     truth = _picture(rng, 160, ("camera", "brick", "coins", "moon"))
-    missing = rng.random(truth.shape) < rng.uniform(0.4, 0.8)
-    if rng.random() < 0.5:  # Scratches.
-        missing = np.add.outer(np.arange(160), rng.integers(1, 3) * np.arange(160)) % 60 < 4
+    rows, cols = np.indices(truth.shape)
+    scattered = rng.random(truth.shape) < rng.uniform(0.4, 0.8)
+    scratches = (rows + rng.integers(1, 3) * cols) % 60 < 4
+    holes = np.hypot(rows % 80 - 40, cols % 80 - 40) < rng.uniform(4, 9)
+    missing = (scattered, scratches, holes)[rng.integers(3)]
     return lambda: Score(rms((rw.inpaint(truth, missing) - truth)[missing]))
 
 

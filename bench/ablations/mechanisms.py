@@ -117,6 +117,7 @@ MECHANISMS = {
             PICTURES,
             {"full": PICTURES.full._replace(rounds_per_match=99)},
         ),
+        Mechanism("Closer groups for few gaps", on.inpainted, PICTURES, {"few_gaps": 0}),
         Mechanism("Several steps of data consistency", on.deblurred, PICTURES, {"steps_back": 1}),
         Mechanism(
             "A last level that follows the noise",

@@ -1,4 +1,5 @@
-// Similar patches, side by side, make a matrix of low rank. This finds them, and thresholds it.
+// Similar patches, side by side, make a matrix of low rank. This finds them, and thresholds it,
+// as in weighted nuclear norm minimisation (WNNM).
 #pragma once
 
 #include "support/types.hpp"

@@ -1,4 +1,4 @@
-// The expectation step for a table whose rows are draws from one Gaussian.
+// The expectation step of Gaussian EM, for a table whose rows are draws from one Gaussian.
 //
 // A row's gaps M follow from its observed cells O by a solve with either covariance[O, O] or
 // precision[M, M]. The pass uses whichever is smaller on average.

@@ -21,7 +21,7 @@ NoiseExpectations zero_sums(const NoiseModel& model) {
   NoiseExpectations sums;
   sums.by_row.setZero(model.row_variances.size(), kLineSums);
   sums.by_col.setZero(model.col_scales.size(), kLineSums);
-  sums.histograms.setZero(2, kHistogramBins);
+  sums.histograms.setZero(3, kHistogramBins);
   sums.gross_counts.setZero(model.bin_shares.size());
   return sums;
 }
@@ -84,7 +84,7 @@ void expect_chunk(const NoiseModel& model, const NoisyEntries& entries, Index fi
     const auto bin =
         places[k] > 0 ? std::min(static_cast<Index>(places[k]), kHistogramBins - 1) : 0;
     sums.histograms(0, bin) += p;
-    sums.histograms(1, bin) += 1;
+    sums.histograms(entries.residuals[e] < 0 ? 1 : 2, bin) += 1;
     sums.gross_counts[entries.bins[e]] += q * q;
   }
 }

@@ -37,7 +37,7 @@ struct NoiseExpectations {
   Vector precisions, inliers;  // Of each entry. `inliers` is p.
   // With k = n / V, a line's sums of p k, p k^2, p k u z^2, 1 - p and log(f + g).
   Matrix by_row, by_col;
-  Matrix histograms;       // Of z^2: weighted by p, and unweighted.
+  Matrix histograms;       // Of z^2: weighted by p; unweighted for e < 0; and for the rest.
   Vector gross_counts;     // The sum of (1 - p)^2 in each bin of values.
   double gross_score = 0;  // The sum of (1 - p) log(g sqrt(V)).
 };

@@ -7,7 +7,7 @@
 // Steps are accelerated proximal gradient steps while the entries determine a matrix of the
 // current rank. Past that rank F is nearly flat along the matrices that fit them, and a gradient
 // step moves only lam in such directions. The steps are then those of the alternating direction
-// method of multipliers, with a long ADMM step t and the same thresholding:
+// method of multipliers (ADMM), with a long step t and the same thresholding:
 //   X <- threshold at t lam (X + (t - 1) M + P(Y - X)),    M <- (t M + P(Y - X)) / (1 + t).
 #pragma once
 

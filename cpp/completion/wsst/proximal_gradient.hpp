@@ -1,4 +1,5 @@
-// The iteration X <- threshold(X + P(Y - X)), where P keeps the observed cells.
+// Proximal gradient: X <- threshold(X + P(Y - X)), where P keeps the observed cells. With equal
+// thresholds this is Soft-Impute (Mazumder, Hastie and Tibshirani, 2010).
 //
 // A plain step never raises F(X) = 1/2 ||P(X - Y)||^2 + penalty(X), even where F is not convex.
 // An accelerated step starts from an extrapolated point, and gives way to a plain one if F rises.

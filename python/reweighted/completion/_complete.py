@@ -105,7 +105,7 @@ def complete(
 
     References
     ----------
-    Kümmerle and Mayrink Verdun (2021), MatrixIRLS, for the exact method.
+    Kümmerle and Mayrink Verdun (2021) for MatrixIRLS; Ilin and Raiko (2010) for variational Bayes.
     """
     checks.choice("method", method, list(FITS))
     noise_std = None if noise_std is None else checks.number("noise_std", noise_std)

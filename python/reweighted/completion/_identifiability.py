@@ -1,4 +1,4 @@
-"""Error bars for a model that can only say which of its lines are in doubt."""
+"""Error bars for a model that can only say which rows and columns are not determined."""
 
 from dataclasses import dataclass
 

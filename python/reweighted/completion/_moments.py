@@ -1,6 +1,6 @@
 """Gaussian posteriors about each line's factor u and offset a, as the core lays them out.
 
-A record is the packed covariance of x = (u, 1, a), and then its mean. See moments.hpp.
+A line's moments are the packed covariance of x = (u, 1, a), and then its mean. See moments.hpp.
 """
 
 from typing import Any, TypeAlias

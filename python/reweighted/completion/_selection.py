@@ -23,8 +23,16 @@ from .variational._variational_bayes import VariationalBayes
 TableFitter = Callable[[Locations, Locations], Completion]
 
 _NO_SKILL = (
-    "No model predicts held-out entries better than a constant does, and their noise is far from "
-    "Gaussian. If a value stands for a gap, replace it with NaN."
+    "The noise is far from Gaussian, and the best model predicts held-out entries worse than their "
+    "mean does. If the values are very skewed, complete their logarithms."
+)
+_SENTINEL = (
+    "Most entries have one value, far from all the others, and it decides the fit. If it stands "
+    "for a gap, replace it with NaN."
+)
+_KEPT = (
+    "{:,} entries lie far from a model that fits the rest much better. They were kept, since the "
+    "other entries predict them. If they are errors, pass robust=True."
 )
 
 
@@ -51,7 +59,8 @@ def is_ready_to_test(engine: VariationalBayes) -> bool:
     """Whether a Gaussian fit's residuals are mostly noise by now, or never will be."""
     if engine.sweeps >= SETTINGS.sweeps_with_far_values and engine.entries.has_far_values:
         return True
-    return abs(engine.gain) <= SETTINGS.nearly_settled and not engine.is_growing
+    is_settled = abs(engine.gain) <= SETTINGS.nearly_settled and not engine.is_growing
+    return is_settled or engine.contradicts_noise
 
 
 def select(
@@ -75,10 +84,12 @@ def select(
     if winner.factors is gaussian and not is_gaussian:
         candidates.calibrate_error_bars()
     elif winner.factors:
-        factors, history.doubts = winner.factors.restarted()
+        factors, doubts = winner.factors.restarted()
+        history.doubts = history.doubts or doubts
         winner = winner._replace(factors=factors)
-    # A table whose columns are skewed and unrelated is nothing unusual.
-    if not (is_gaussian or table) and validation.is_no_better_than_a_constant(winner):
+    if not is_gaussian and gaussian.entries.is_mostly_one_far_value:
+        history.doubts = _SENTINEL
+    elif not is_gaussian and validation.loses_to_the_mean(winner):
         history.doubts = _NO_SKILL
     scores = tuple(validation.score(each, winner.outliers) for each in candidates.fitted.values())
     compared = f"of {len(scores)} candidates on {validation.size:,} held-out entries"
@@ -99,7 +110,7 @@ class _Candidates:
 
         # Start the whole noise model, and give it up early if it shows no promise.
         full = self._run(self._gaussian.robust(validation.split), SETTINGS.sweeps_to_show_promise)
-        if not full.favours_gross_errors():
+        if not (full.favours_gross_errors() or full.engine.gain > SETTINGS.brisk_gain):
             plain = self.least_squares(SETTINGS.trial_sweeps)
             early = self._entered("Student-t factors", full)
             if not validation.has_lower_absolutes(early, plain, standard_errors=0):
@@ -121,7 +132,11 @@ class _Candidates:
 
         if best.has_outliers:
             best = self._or_table(best, "Gaussian EM without gross errors")
-            return best if validation.confirms_gross_errors(best, plain) else plain
+            if validation.confirms_gross_errors(best, plain):
+                return best
+            if validation.are_few_and_costly(best, plain):
+                self._history.doubts = _KEPT.format(best.outliers[0].size)
+            return plain
         return best if validation.has_lower_squares(best, plain, SETTINGS.margin) else plain
 
     def most_robust(self) -> Candidate:

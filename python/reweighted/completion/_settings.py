@@ -15,12 +15,11 @@ class SelectionSettings:
 
     # The hold-out.
     most_held_out: int = 50_000  # A paired comparison then resolves well under 1% of the error.
-    least_to_judge: int = 100  # Held-out entries, to warn that no model beats a constant.
     margin: float = 0.5  # Standard errors, between fits whose squared errors have heavy tails.
-    foretold_share: float = (
-        0.1  # Of outliers' residuals, beyond chance, if they are honest. Ablated.
-    )
-    decisive_lead: float = 0.75  # In squared error, for outliers that fill whole rows to be kept.
+    # Of outliers' residuals, beyond chance, if they are honest. Ablated.
+    foretold_share: float = 0.1
+    decisive_lead: float = 0.75  # In squared error on the other entries: half the error.
+    few_outliers: float = 0.2  # A larger share that is predictable is part of the signal.
 
     # How far a candidate is fitted before it is compared.
     trial_tol: float = 2e-3
@@ -28,6 +27,7 @@ class SelectionSettings:
     trial_sweeps: int = 10
     long_trial_sweeps: int = 25  # Against a robust fit that has been finished.
     sweeps_to_show_promise: int = 9  # For a robust fit: one more than its parts take to join.
+    brisk_gain: float = 0.15  # In nats an entry. A fit that gains this in a sweep goes on.
     robust_trial_sweeps: int = 50
     trimmings: int = 2  # Of a least-squares fit, by its own residuals. Ablated.
     sweeps_between_trimmings: int = 3

@@ -81,19 +81,30 @@ class Validation:
     def confirms_gross_errors(self, robust: Candidate, plain: Candidate) -> bool:
         """Whether its outliers behave as the noise model says: nothing foretells them.
 
-        Then leaving them out lowers the absolute error, for any share of them under a half. And
-        they draw least squares towards them only by their share of a row or a column.
+        Then leaving them out lowers the absolute error, for any share of them under a half. Unless
+        it also transforms the fit of the rest, more is asked: that they are scattered, and draw
+        least squares towards them only by their share of a row or a column.
         """
         if self.has_lower_absolutes(plain, robust):
             return False
+        if self._is_decisive(robust, plain):
+            return True
         if self.fill_whole_lines(robust.outliers):
-            return self.has_lower_squares(robust, plain, lead=SETTINGS.decisive_lead)
+            return False
         is_outlier = are_among(self.locations, robust.outliers)
         moved = (plain.predictions - robust.predictions)[is_outlier]
         missed = (self.cells.values - robust.predictions)[is_outlier]
         drawn = moved.clip(-np.abs(missed), np.abs(missed)) / np.where(missed == 0, 1, missed)
         by_chance = np.minimum(self._shares(robust.outliers, self.locations)[is_outlier], 0.5)
         return not holdout.is_better(by_chance + SETTINGS.foretold_share, drawn)
+
+    def _is_decisive(self, robust: Candidate, plain: Candidate) -> bool:
+        return self.has_lower_squares(robust, plain, lead=SETTINGS.decisive_lead)
+
+    def are_few_and_costly(self, robust: Candidate, plain: Candidate) -> bool:
+        """Of outliers that were not confirmed."""
+        share = robust.outliers[0].size / self._entries.coverage.count
+        return share < SETTINGS.few_outliers and self._is_decisive(robust, plain)
 
     def fill_whole_lines(self, outliers: Locations) -> bool:
         """Whether most are in rows or columns of little else, which may have their own scales."""
@@ -108,15 +119,7 @@ class Validation:
         )
         return np.maximum(of_rows, of_cols)
 
-    def is_no_better_than_a_constant(self, candidate: Candidate) -> bool:
-        """Than the median in absolute error, and than the mean in squared error."""
-        if self.size < SETTINGS.least_to_judge or candidate.has_outliers:
-            return False
-        median, mean = (
-            Candidate("", np.full(self.size, value))
-            for value in (self._entries.median, self._entries.units.centre)
-        )
-        return not (
-            self.has_lower_absolutes(candidate, median, 2)
-            or self.has_lower_squares(candidate, mean, 2)
-        )
+    def loses_to_the_mean(self, candidate: Candidate) -> bool:
+        """By more than chance would allow once in a thousand times."""
+        mean = Candidate("the mean", np.full(self.size, self._entries.units.centre))
+        return not candidate.has_outliers and self.has_lower_squares(mean, candidate, 3)

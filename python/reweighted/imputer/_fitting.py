@@ -1,10 +1,12 @@
 """Fits the models of a table's numbers and codes."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .._support.status import held_warnings
 from .._support.types import Floats
 from ..completion._complete import complete
 from ..completion._for_uses import least_squares_fit
@@ -87,15 +89,22 @@ def _fit_numbers(standard: Floats, options: Options) -> Completion:
     """Blanks the outliers that it finds, so that no later model sees them."""
     rows = np.flatnonzero(~np.isnan(standard).all(axis=1))
     seen = standard[rows]
-    completion = complete(
+    fit = partial(
+        complete,
         seen,
         max_rank=options.max_rank,
-        method=_method_for_numbers(seen, options) if options.method == "auto" else options.method,
         robust=options.robust,
         n_threads=options.threads,
         random_state=options.seed,
         progress=options.progress,
     )
+    is_auto = options.method == "auto"
+    completion = fit(method=_method_for_numbers(seen, options) if is_auto else options.method)
+    if is_auto and completion.method == "table" and completion.outliers[0].size:
+        with held_warnings():  # Any have been given.
+            factors = fit(method="learned")
+        # Only factors can find the outliers of the rows that are to be filled.
+        completion = factors if factors.outliers[0].size else completion
     standard[rows[completion.outliers[0]], completion.outliers[1]] = np.nan
     return completion
 

@@ -48,9 +48,8 @@ class ImputerSettings:
     cycles_at_once: int = 32
     least_cells_per_cycle: int = 10
     cycle_steps: int = 8
-    far: float = (
-        3.0  # A guess with this many times the usual variance is of another kind than the rest.
-    )
+    # A guess with this many times the usual variance is of another kind than the rest.
+    far: float = 3.0
 
 
 SETTINGS = ImputerSettings()

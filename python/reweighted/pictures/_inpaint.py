@@ -162,6 +162,10 @@ def _restored(
     threads: int,
     tick: Callable[[], None],
 ) -> Singles:
+    if wanted.mean() < SETTINGS.few_gaps:
+        schedule = schedule._replace(
+            stride=schedule.stride - 1, first_level=1.5 * schedule.first_level
+        )
     is_open = holes.astype(np.float32, order="C")
     known = start * (1 - is_open)
 

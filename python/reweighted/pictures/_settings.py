@@ -27,11 +27,11 @@ class Schedule(NamedTuple):
 @dataclass(frozen=True)
 class PictureSettings:
     # WNNM. Gu et al. (2014) have 2.8 sqrt(patches) for their constant. The momentum is ablated.
-    threshold: float = (
-        4 * 2.8 * 32**0.5
-    )  # Of a group's squared singular values, over the squared level.
+    # Of a group's squared singular values, over the squared level.
+    threshold: float = 4 * 2.8 * 32**0.5
     full: Schedule = Schedule(36, 6, 3)  # For `inpaint`.
     quick: Schedule = Schedule(16, 8, 2)
+    few_gaps: float = 0.1  # Under this share, groups lie closer and start higher. Ablated.
     coarse: Schedule = Schedule(22, 8, 3, 0.35, 0.04, 0.6)  # For `reconstruct`, which runs both.
     fine: Schedule = Schedule(26, 6, 3, 0.08, 0.012, 0.55)
 
@@ -43,11 +43,8 @@ class PictureSettings:
     # The trials of total variation, whose first steps are a setback even on flat regions.
     trial_steps: int = 30
     trial_eps: float = 2.0  # Of the weights, in mean sizes of the gradient.
-    allowed_after_each_trial: tuple[float, ...] = (
-        1.4,
-        1.05,
-        0.9,
-    )  # Its held-out error, over the patches'.
+    # Its held-out error, over the patches'.
+    allowed_after_each_trial: tuple[float, ...] = (1.4, 1.05, 0.9)
 
 
 SETTINGS = PictureSettings()

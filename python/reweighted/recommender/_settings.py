@@ -16,19 +16,10 @@ class ImplicitFeedbackSettings:
     steps_after: int = 2  # and then on all the choices. Ablated.
 
     # What the hold-out chooses from.
-    ridge_places: tuple[int, ...] = (
-        2,
-        6,
-        20,
-        80,
-    )  # The ridge is the squared singular value at one of these. Ablated.
-    pseudo_counts: tuple[float, ...] = (
-        0.01,
-        10.0,
-        100.0,
-        1e3,
-        1e5,
-    )  # Choices of the average item that are added to each user's. Ablated.
+    # The ridge is the squared singular value at one of these. Ablated.
+    ridge_places: tuple[int, ...] = (2, 6, 20, 80)
+    # Choices of the average item that are added to each user's. Ablated.
+    pseudo_counts: tuple[float, ...] = (0.01, 10.0, 100.0, 1e3, 1e5)
 
     # The hold-out.
     held_share: float = 0.25  # Of each validation user's choices.

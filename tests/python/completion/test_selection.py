@@ -130,7 +130,7 @@ def test_a_small_rounded_matrix_is_recovered_in_any_form(seed, form):
 
 
 def test_a_sentinel_in_most_entries_warns():
-    with pytest.warns(UserWarning, match="No model predicts.*replace it with NaN"):
+    with pytest.warns(UserWarning, match="Most entries have one value.*replace it with NaN"):
         rw.complete(spoiled("sentinel", 0.7)[0])
 
 
@@ -146,3 +146,39 @@ def test_the_callback_can_stop_any_candidate(last_round):
     result = rw.complete(spoiled("zero", 0.2)[0], callback=lambda state: state.round == last_round)
     assert (result.status, len(result.history)) == (rw.Status.STOPPED, last_round + 1)
     assert np.isfinite(result.predict(0, 0, return_std=True)).all()
+
+
+@pytest.mark.parametrize("options", [{"noise_std": 0.05}, {"noise_std": 0.1}, {"max_iter": 2}])
+@pytest.mark.parametrize("kind", ["sentinel", "one-sided"])
+@pytest.mark.filterwarnings("ignore:.*after 2 sweeps")
+def test_no_option_hides_the_outliers(kind, options):
+    observed, truth, clean = spoiled(kind, 0.05)
+    result = rw.complete(observed, **options)
+    assert np.array_equal(result.outliers, np.nonzero(np.isnan(clean) & ~np.isnan(observed)))
+    assert relative_error(result.to_dense(), truth) < 0.01
+
+
+@pytest.mark.parametrize("count", [1, 5])
+@pytest.mark.parametrize("shape", [(200, 80), (900, 500)], ids=["all tested", "sampled"])
+def test_a_few_outliers_are_found_though_components_could_fit_them(shape, count):
+    observed, _ = low_rank_problem(shape, 3, 0.4, 0.1)
+    places = np.sort(np.random.default_rng(0).choice(np.flatnonzero(~np.isnan(observed)), count))
+    observed.flat[places] += 25
+    result = rw.complete(observed)
+    assert np.array_equal(result.outliers, np.unravel_index(places, shape))
+    assert result.rank == 3
+
+
+def test_errors_that_come_in_runs_are_found():
+    observed, truth = low_rank_problem((200, 80), 3, 0.5, 0.1)
+    for column, first in enumerate(np.random.default_rng(0).integers(185, size=20)):
+        observed[first : first + 15, 4 * column] += 8
+    assert relative_error(rw.complete(observed).to_dense(), truth) < 0.03
+
+
+@pytest.mark.parametrize("kind", ["rare", "overdispersed"])
+def test_skewed_noise_has_no_outliers_and_gives_no_warning(kind):
+    rng, low = np.random.default_rng(0), low_rank_problem((200, 80), 3)[1]
+    rates = np.exp(0.1 * low) * (0.4 if kind == "rare" else rng.gamma(0.5, 20, low.shape))
+    counts = np.where(rng.random(low.shape) < 0.5, rng.poisson(rates), np.nan)
+    assert rw.complete(counts).outliers[0].size == 0

@@ -15,12 +15,10 @@ class GaussianEmSettings:
 
     # Winsorising, which keeps one far value from setting a column's scale.
     winsorising_limit: float = 3.0  # Times the 5% to 95% range, beyond that range. Ablated.
-    lone_value_limit: float = (
-        3.0  # A value so many times as far out, alone in its row, counts as a gap. Ablated.
-    )
-    step_in_a_tail: float = (
-        3.0  # A skewed tail is followed while each value is within this ratio. Ablated.
-    )
+    # A value so many times as far out, alone in its row, counts as a gap. Ablated.
+    lone_value_limit: float = 3.0
+    # A skewed tail is followed while each value is within this ratio. Ablated.
+    step_in_a_tail: float = 3.0
     most_rows_for_quantiles: int = 20_000
 
 

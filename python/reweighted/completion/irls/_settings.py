@@ -15,10 +15,8 @@ class MatrixIrlsSettings:
     look_ahead: int = 8  # The fewest singular values to find beyond the rank in use.
 
     # Conjugate gradients on the tangent space.
-    cg_tol_range: tuple[float, float] = (
-        1e-4,
-        0.1,
-    )  # Between these, it is eps over the last singular value.
+    # Between these, it is eps over the last singular value.
+    cg_tol_range: tuple[float, float] = (1e-4, 0.1)
     most_cg_steps: int = 300
     most_probe_steps: int = 5000  # For the test of identifiability, which is solved once.
 

@@ -1,7 +1,6 @@
 """A source's entries in one view: in some units, with some held out, and with some weights."""
 
 import functools
-import math
 from typing import Any
 
 import numpy as np
@@ -82,6 +81,15 @@ class Entries:
         (median, spread), (low, high) = self._median_and_spread, self._extremes
         return 0 < NOISE.far * spread < max(high - median, median - low)
 
+    @property
+    def is_mostly_one_far_value(self) -> bool:
+        """Such a value is past the breakdown point of any robust fit."""
+        values = self.sample.values
+        if not 0 < 2 * (others := values[values != self.median]).size < values.size:
+            return False
+        median, spread = median_and_spread(others)
+        return 0 < NOISE.far * spread < abs(median - self.median)
+
     @functools.cached_property
     def _views(self) -> list[Any]:
         return self.source.placed([self.view.of_rows(rows) for rows in self.source.shard_rows])
@@ -97,11 +105,8 @@ class Entries:
         """Every row's posterior."""
         return self.source.by_row(self._each(Shard.solve, [], columns, prior))
 
-    def studentised(self, columns: PackedMoments, prior: CorePrior) -> Floats:
-        """The leave-one-out residuals of a sample of the rows, in their standard deviations."""
-        share = max(
-            NOISE.entries_to_test / self.coverage.count, min(math.sqrt(8 / self.shape[0]), 0.01)
-        )
+    def studentised(self, columns: PackedMoments, prior: CorePrior, share: float) -> Floats:
+        """The leave-one-out residuals of a share of the rows, in their standard deviations."""
         is_chosen = Split.whole_rows((self.shape[0], 1), 0, share).mask().ravel()
         return np.concatenate(
             self._each(Shard.studentised, [self.source.split(is_chosen)], columns, prior)

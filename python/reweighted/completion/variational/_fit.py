@@ -131,12 +131,14 @@ class FactorFit:
         return self
 
     def looks_gaussian(self) -> bool:
-        """Whether its residuals do. A fit that was cut short has none worth testing."""
+        """Whether its residuals do."""
         if self.entries.has_far_values:
             return False
-        if self.status is Status.ITERATION_LIMIT:
-            return True
-        return look_gaussian(self.entries.studentised(*self.engine.given))
+        share = NOISE.entries_to_test / self.entries.coverage.count
+        if share < 1 and self.engine.most_leverage > NOISE.suspect_leverage:
+            share = 1
+        scores = self.entries.studentised(*self.engine.given, share)
+        return look_gaussian(scores, is_cut_short=self.status is Status.ITERATION_LIMIT)
 
     def holding_out(self, split: Split | None) -> "FactorFit":
         return replace(self, engine=self.engine.on(self.entries.holding_out(split)))

@@ -54,7 +54,7 @@ class NoiseStatistics(NamedTuple):
 
     @property
     def size(self) -> float:
-        return float(self.histograms[1].sum())
+        return float(self.histograms[1:].sum())
 
     @property
     def loss(self) -> float:
@@ -69,10 +69,11 @@ class NoiseStatistics(NamedTuple):
 
     @property
     def favours_gross_errors(self) -> bool:
-        """By the integrated completed likelihood, against a t alone (Biernacki et al., 2000).
+        """By the integrated completed likelihood (Biernacki et al., 2000), against a two-piece t.
 
         That criterion charges for every entry that could belong to either part, so it accepts
-        gross errors that stand apart, and not the end of a tail.
+        gross errors that stand apart, and not the end of a tail. Its rival has a scale and
+        degrees of freedom for each side, since the histogram would otherwise win on mere skew.
         """
         inliers = float(self.histograms[0].sum())
         if 2 * inliers <= self.size:
@@ -80,7 +81,11 @@ class NoiseStatistics(NamedTuple):
         mixture = _fit_student(self.histograms[0], NOISE.least_dof)[2] + self.gross_score
         mixture += inliers * math.log(inliers / self.size)
         bins = max(int(np.count_nonzero(self.gross_counts > 0.5)), 1)
-        return mixture - bins * math.log(self.size) / 2 > _fit_student(self.histograms[1], 1)[2]
+        two_piece = sum(
+            _fit_student(side, 1)[2] + side.sum() * math.log(2 * max(side.sum(), 1) / self.size)
+            for side in self.histograms[1:]
+        )
+        return bool(mixture - bins * math.log(self.size) / 2 > two_piece)
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,7 +113,8 @@ class NoiseModel:
     @property
     def has_gaussian_core(self) -> bool:
         """Whether its tails and scales are too mild to be worth weighing entries by."""
-        return 1 / self.dof + sum(self.dispersions) / 2 < NOISE.most_bartlett / 2
+        is_mild = 1 / self.dof + sum(self.dispersions) / 2 < NOISE.most_bartlett / 2
+        return is_mild or self.variance < NOISE.vanishing
 
     def with_first_gross_errors(self, values: Floats, least_size: float) -> "NoiseModel":
         """A share of each bin of these values. Those under `least_size` can never be gross."""
@@ -239,24 +245,29 @@ def first_weights(values: Floats) -> Floats:
     return np.where(weights > 1e-15, weights, 0)
 
 
-def look_gaussian(scores: Floats, variance: float = 1.0) -> bool:
-    """Of studentised residuals: a sample of some whose mean square is `variance`.
+def look_gaussian(scores: Floats, is_cut_short: bool = False) -> bool:
+    """Of studentised residuals: a sample of some whose mean square is 1.
 
     Bartlett's statistic sees tails and uneven scales, and the negentropy sees any other shape.
-    Each may pass its limit by two of its standard errors.
+    Each may pass its limit by two standard errors. The largest sees a lone outlier.
     """
     squares = np.square(scores)
     if scores.size < NOISE.least_to_test or not (mean := float(squares.mean())):
         return True
-    bartlett = math.log(max(mean, variance)) - float(np.log(squares + 1e-6 * mean).mean()) - 1.27
-    if bartlett > NOISE.most_bartlett + 2 * 1.7 / math.sqrt(scores.size):
+    # The noise of a fit that was cut short lags behind its residuals.
+    slack, of_all = (NOISE.slack_if_cut_short, mean) if is_cut_short else (1, max(mean, 1))
+    if squares.max() > slack * NOISE.largest_score**2 * mean:
+        return False
+    # Under a Gaussian, the mean of log z^2 is -1.27. Outliers outside the sample lower its mean.
+    bartlett = math.log(of_all) - float(np.log(squares + 1e-6 * mean).mean()) - 1.27
+    if bartlett > slack * NOISE.most_bartlett + 2 * 1.7 / math.sqrt(scores.size):
         return False
     edges = np.arange(-2.5, 3, 0.5)
     places = (2 * scores / math.sqrt(mean) + 6).clip(0, edges.size).astype(np.intp)
     found = np.bincount(places, minlength=edges.size + 1) / scores.size
     expected = np.diff(ndtr(np.r_[-np.inf, edges, np.inf]))
     negentropy = float(found @ np.log(np.maximum(found, 1e-300) / expected))
-    return negentropy <= NOISE.most_negentropy + edges.size / scores.size
+    return negentropy <= slack * NOISE.most_negentropy + edges.size / scores.size
 
 
 @functools.cache

@@ -63,7 +63,10 @@ class RobustBayes(VariationalBayes):
         elif self.sweeps == NOISE.sweeps_before_gross_errors:
             # In a short row the other entries cannot outvote one, so only its value can tell.
             is_short = self.entries.coverage.count < NOISE.least_per_row * self.entries.shape[0]
-            noise = noise.with_first_gross_errors(_standardised_sample(self), NOISE.far * is_short)
+            least = max(
+                NOISE.far * is_short, NOISE.honest_steps * float(np.median(noise.resolutions))
+            )
+            noise = noise.with_first_gross_errors(_standardised_sample(self), least)
         fit_id = next(self.entries.source.ids)
         self.entries, sums = self.entries.expect(*self.given, fit_id, noise, Weighting.POSTERIOR)
         self.statistics = sums

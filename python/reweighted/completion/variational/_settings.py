@@ -40,6 +40,12 @@ class VariationalSettings:
     least_single_precision_noise: float = 3e-3  # The same, with 1e-7 for the rounding.
     most_single_precision_terms: int = 10**6  # In one sum.
 
+    # A given noise is reached from above, as an estimate would be.
+    annealing: float = 0.7  # Its fall in a sweep.
+    most_misfit: float = (
+        4  # The residuals contradict it once their variance is so many times as much.
+    )
+
     # The spectral start.
     subspace_steps: int = 4  # Ablated.
     spare_directions: int = 4  # Oversampling, as in Halko, Martinsson and Tropp (2011).
@@ -57,12 +63,10 @@ class VariationalSettings:
     sample: int = 100_000
     sample_per_column: int = 30
     least_for_spread: int = 4
-    least_to_be_constant: int = (
-        10  # Equal values, for a column to be left out of the noise. Ablated.
-    )
-    uneven: float = (
-        100  # The ratio of two columns' spreads at which they are standardised. Ablated.
-    )
+    # Equal values, for a column to be left out of the noise. Ablated.
+    least_to_be_constant: int = 10
+    # The ratio of two columns' spreads at which they are standardised. Ablated.
+    uneven: float = 100
     sweeps_to_compare_units: int = 15
 
     # Features from the pattern of observed cells. Ablated, as `use_pattern`.
@@ -77,7 +81,10 @@ class NoiseSettings:
     far: float = 30.0  # Robust standard deviations from the median. Such a value fails at once.
     most_bartlett: float = 0.15  # Weights would gain about this share of the estimation error.
     most_negentropy: float = 0.04  # Nats. Star ratings have about 0.01.
-    entries_to_test: int = 10_000  # Bartlett's statistic then has a standard error of 0.02.
+    largest_score: float = 7.0  # One Gaussian in 4e11 is further out.
+    slack_if_cut_short: float = 4  # Residuals then still hold signal, which has heavy tails.
+    entries_to_test: int = 60_000  # More are sampled, unless a column has this leverage,
+    suspect_leverage: float = 0.25  # as when a component has been spent on one entry.
     least_to_test: int = 20
 
     # The core. Under 3 degrees of freedom it would take gross errors for its own tail. Ablated.
@@ -91,6 +98,7 @@ class NoiseSettings:
     first_share: float = 0.2  # Midway to the most that can be told from the inliers.
     most_share: float = 0.5  # The breakdown point of any equivariant estimator.
     least_per_row: float = 5  # Entries: 2.5 for each of a factor and an offset.
+    honest_steps: float = 8  # Of tied values, from their centre. Rare counts reach about so far.
     prior_gross_count: float = 0.1  # In each bin, so that an empty one can fill.
 
     # The order in which the parts join a robust fit, so that none learns the first misfit.

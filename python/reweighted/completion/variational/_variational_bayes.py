@@ -15,12 +15,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._support.lapack import blas_limited_to
 from ..._support.memory import require_memory
 from ..._support.native import core
 from ..._support.status import Status
 from ..._support.types import Floats
 from .._features import Design
 from .._moments import CorePrior, PackedMoments, means_of
+from .._pattern import orthonormal
 from ._entries import Entries
 from ._priors import Prior, SufficientStatistics, change_of_basis
 from ._settings import SETTINGS
@@ -119,6 +121,7 @@ class VariationalBayes:
         self.objective = self.gain = math.inf  # The negative evidence bound, in nats an entry.
         self.columns, (self.row_prior, self.column_prior) = start.columns, start.priors
         self._seeded_rank = self.rank + start.is_warm  # An earlier rank does not count as full.
+        self.contradicts_noise = False
         self._before_trial: VariationalBayes | None = None
         self._trial_noises: tuple[float, ...] = ()
 
@@ -166,6 +169,14 @@ class VariationalBayes:
         twin.entries, twin._rng = entries, copy.deepcopy(self._rng)
         twin._before_trial, twin.objective = None, math.inf
         return twin
+
+    @property
+    def most_leverage(self) -> float:
+        """The largest share of a direction of the factors that one column has to itself."""
+        factors = means_of(self.columns, self.rank)[:, : self.rank].astype(np.float32)
+        with blas_limited_to(1):
+            basis = orthonormal(factors) if self.rank else factors
+        return float(np.einsum("ij,ij->i", basis, basis).max())
 
     @property
     def is_growing(self) -> bool:
@@ -288,8 +299,9 @@ class VariationalBayes:
         from_prior += 2 * np.vdot(loadings, columns.with_features()) / columns.lines
         error = max(squares + columns.misfit + columns.lines * from_prior, 0.0)
         estimate = float(error) / self._count_for_noise(count)
-        if self._noise_is_given:  # It is reached from above, as an estimate would be.
-            estimate = min(estimate, 0.7 * self.noise_variance)
+        if self._noise_is_given:
+            self.contradicts_noise = estimate > SETTINGS.most_misfit * self.noise_variance
+            estimate = min(estimate, SETTINGS.annealing * self.noise_variance)
         self.noise_variance = max(estimate, self.least_noise)
         self.row_prior = Prior.fitted_to(rows, of_rows)
         self.column_prior = Prior.fitted_to(columns, of_columns)

@@ -76,10 +76,12 @@ def test_the_expectation_step_matches_its_formulas(size, dof, is_weighted, seed)
     histograms = found.pop(4)
     for part, right in zip(found, expected, strict=True):
         np.testing.assert_allclose(part, right, rtol=1e-3, atol=1e-3)
-    assert histograms.sum(axis=1) == pytest.approx([p.sum(), size], rel=1e-3, abs=1e-3)
+    assert histograms.sum(axis=1) == pytest.approx(
+        [p.sum(), np.sum(residuals < 0), np.sum(residuals >= 0)], rel=1e-3, abs=1e-3
+    )
     octaves = core.LEAST_OCTAVE + (np.arange(core.HISTOGRAM_BINS) + 0.5) / 2
     mean_octave = np.log2(squares).clip(core.LEAST_OCTAVE).mean()
-    assert histograms[1] @ octaves / size == pytest.approx(mean_octave, abs=0.26)
+    assert histograms[1:].sum(axis=0) @ octaves / size == pytest.approx(mean_octave, abs=0.26)
 
 
 def test_the_expectation_step_refuses_an_index_out_of_range():
