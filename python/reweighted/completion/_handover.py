@@ -65,19 +65,13 @@ class Handover:
         )
         ample = max(trivial, 2 * engine.rank + 8)
         if fit.weighs_entries:
-            return (
-                "all but outliers",
-                ample if engine.noise_variance < SETTINGS.nearly_noiseless else 0,
-            )
+            is_noiseless = engine.noise_variance < SETTINGS.nearly_noiseless
+            return "hardly any noise but for outliers", ample if is_noiseless else 0
         if sign := self._early_sign(engine):
             return sign, ample if sign == _NOISELESS else affordable
-        may_hide_more = engine.rank < request.problem.supported_rank() < 6 * engine.rank
-        if (
-            fit.status is not Status.STOPPED
-            and may_hide_more
-            and engine.spectrum.runs_flat_into_noise
-            and not trivial
-        ):
+        has_room = engine.rank < request.problem.supported_rank() < 6 * engine.rank
+        may_hide_more = has_room and engine.spectrum.runs_flat_into_noise
+        if may_hide_more and fit.status is not Status.STOPPED and not trivial:
             return "a spectrum that fades into the noise", affordable
         return "a tiny problem", trivial
 
@@ -94,17 +88,14 @@ class Handover:
             if fit.weighs_entries or request.robust is False or not has_a_spike(found):
                 return without_misfits(request, rest, found)
             self.unless_outliers = found
-        elif (
-            sign != _NOISELESS
-            and attempt
-            and attempt.found_a_gap
-            and not (fit.weighs_entries or fit.entries.col_units)
-        ):
+        elif attempt and attempt.found_a_gap and sign != _NOISELESS:
             return self._likelier(fit, attempt)
         return fit
 
     def _likelier(self, fit: FactorFit, attempt: MatrixIrlsFit) -> FactorFit:
         """The fit, or one that starts where MatrixIRLS stalled, by their evidence."""
+        if fit.weighs_entries or fit.entries.col_units:  # The attempt had neither.
+            return fit
         if attempt.rank < fit.engine.spectrum.rank and fit.engine.is_full_of_equals:
             return fit
         rival = fit.started_from(attempt.result(), (attempt.misfit / fit.entries.units.spread) ** 2)

@@ -16,7 +16,8 @@ from ..completion._history import History
 from ..completion._problem import checked_start
 from ..completion._result import Callback, Completion
 from ..completion._selection import fit_factors
-from ..completion.variational._fit import FactorFit, Options
+from ..completion.variational._fit import FactorFit
+from ..completion.variational._setup import Options
 
 
 def complete(

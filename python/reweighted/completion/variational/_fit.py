@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +10,6 @@ from ..._support.holdout import Split
 from ..._support.native import core
 from ..._support.status import Status
 from ..._support.types import Floats, Locations, Positions
-from .._features import SideData
 from .._history import History
 from .._moments import PackedMoments, means_of
 from .._request import Request
@@ -23,23 +21,12 @@ from ._priors import unknowns
 from ._robust_bayes import RobustBayes, first_noise_model, noise_model_of, trimmed
 from ._rows import Cells
 from ._settings import NOISE, SETTINGS
+from ._setup import Options, in_likeliest_units, new_engine
 from ._shard import Shard
 from ._side_information import SideInformation, sides_of
 from ._source import LocalSource, Source
-from ._start import Start, from_result, from_spectrum
-from ._units import ColumnUnits
-from ._variational_bayes import DivergenceError, VariationalBayes, require_room
-
-
-class Options(NamedTuple):
-    side_data: SideData
-    max_rank: int
-    noise_std: float | None
-    start: Completion | None
-    tol: float | None
-    max_sweeps: int | None
-    seed: int
-    threads: int
+from ._start import Start
+from ._variational_bayes import DivergenceError, VariationalBayes
 
 
 @dataclass
@@ -63,9 +50,9 @@ class FactorFit:
             options.side_data, source.coverage, pattern, source.transposed, options.seed
         )
         source.features = source.placed(source.split(sides[:: source.order][0].design.values))
-        entries = _in_likeliest_units(entries, options, sides)
+        entries = in_likeliest_units(entries, options, sides)
         return cls(
-            _engine(VariationalBayes, entries, options, sides, options.start), options, sides
+            new_engine(VariationalBayes, entries, options, sides, options.start), options, sides
         )
 
     @classmethod
@@ -144,14 +131,14 @@ class FactorFit:
         return replace(self, engine=self.engine.on(self.entries.holding_out(split)))
 
     def started_from(self, start: Completion, noise_variance: float) -> "FactorFit":
-        engine = _engine(VariationalBayes, self.entries, self.options, self.sides, start)
+        engine = new_engine(VariationalBayes, self.entries, self.options, self.sides, start)
         engine.noise_variance = max(noise_variance, engine.least_noise)
         return replace(self, engine=engine, noise=None)
 
     def robust(self, split: Split | None) -> "FactorFit":
         """A new fit, with every part of the noise model."""
         entries = self.entries.robustly().holding_out(split)
-        engine = _engine(RobustBayes, entries, self.options, self.sides)
+        engine = new_engine(RobustBayes, entries, self.options, self.sides)
         engine.hold_noise_at(NOISE.first_noises)
         return replace(self, engine=engine)
 
@@ -177,7 +164,7 @@ class FactorFit:
         old, noise = self.engine, self.noise_model
         assert noise
         start = Start(old.columns, (old.row_prior, old.column_prior), old.noise_variance, False)
-        engine = _engine(VariationalBayes, trimmed(old, noise), self.options, self.sides, start)
+        engine = new_engine(VariationalBayes, trimmed(old, noise), self.options, self.sides, start)
         engine.grow_to(max(SETTINGS.first_rank, engine.rank + SETTINGS.spare_components))
         return replace(self, engine=engine, noise=noise)
 
@@ -217,12 +204,9 @@ class FactorFit:
         variances = core.cell_variances(
             solved, engine.columns, engine.rank, rows, cols, self.options.threads
         )
-        variances += noise.variances(rows, cols) * (
-            units.mean_weight / weights if weights.size else 1
-        )
-        return noise.calibrated(
-            (self.predict(rows, cols) - values) / units.spread / np.sqrt(variances)
-        )
+        relative = weights / units.mean_weight if weights.size else 1
+        deviations = units.spread * np.sqrt(variances + noise.variances(rows, cols) / relative)
+        return noise.calibrated((self.predict(rows, cols) - values) / deviations)
 
     @property
     def _has_gross_errors(self) -> bool:
@@ -275,12 +259,8 @@ class FactorFit:
 
     def _posterior(self, rows: PackedMoments) -> FactorPosterior:
         """For all of the caller's rows and columns."""
-        engine, source, units, rank = (
-            self.engine,
-            self.entries.source,
-            self.entries.units,
-            self.engine.rank,
-        )
+        engine, rank = self.engine, self.engine.rank
+        source, units = self.entries.source, self.entries.units
         axes = source.coverage.rows, source.coverage.cols
         fitted = (engine.row_prior, engine.column_prior)[:: source.order]
         solved = (rows, engine.columns)[:: source.order]
@@ -290,9 +270,8 @@ class FactorFit:
             posteriors.append(axis.expand(moments, priors[-1].as_moments()))
             if prior.slopes is not None:
                 means = np.delete(means_of(moments, rank), rank, axis=1).astype(float)
-                means_of(posteriors[-1], rank)[:, unknowns(rank)] += side.shifts_of_empty_lines(
-                    means
-                )
+                shifts = side.shifts_of_empty_lines(means)
+                means_of(posteriors[-1], rank)[:, unknowns(rank)] += shifts
                 if side is self.sides[0]:
                     regression = side.regression(means, prior.covariance, prior.slopes)
         noise = self.noise_model
@@ -316,59 +295,3 @@ class FactorFit:
 def fit(request: Request) -> Completion:
     """With Gaussian noise."""
     return FactorFit.of_request(request).run(request.history).result()
-
-
-def _engine(
-    kind: type[VariationalBayes],
-    entries: Entries,
-    options: Options,
-    sides: tuple[SideInformation, SideInformation],
-    start: Completion | Start | None = None,
-) -> VariationalBayes:
-    # In the columns' own units, the rows' offsets will count as a component.
-    max_rank = max(options.max_rank - 1, 1) if entries.col_units else options.max_rank
-    max_rank = min(max_rank, *entries.shape)
-    noise = options.noise_std and min(options.noise_std / entries.units.of_noise, 1e6) ** 2
-    require_room(rank := min(SETTINGS.first_rank, max_rank), entries.shape)
-    if start is None:
-        start = from_spectrum(entries, rank, not options.side_data.is_empty, options.seed)
-    elif isinstance(start, Completion):
-        start = from_result(entries, start, max_rank, options.threads)
-    of_rows, of_columns = sides[:: entries.source.order]
-    return kind(
-        entries,
-        (of_rows.design, of_columns.design),
-        start,
-        max_rank,
-        noise,
-        options.seed,
-        options.threads,
-    )
-
-
-def _in_likeliest_units(
-    entries: Entries, options: Options, sides: tuple[SideInformation, SideInformation]
-) -> Entries:
-    """Columns of very different spreads are standardised, if that raises the evidence."""
-    source, sample = entries.source, entries.source.sample
-    if options.noise_std is not None or sample.weights.size:
-        return entries
-    if options.start is not None:
-        old = getattr(options.start._posterior, "col_units", None)
-        return Entries.of(source, old) if old else entries
-    cols, axis = source.in_callers_terms(sample)[1], source.coverage.cols
-    units = ColumnUnits.if_uneven(cols, sample.values, axis.length, entries.has_far_values)
-    if units is None:
-        return entries
-
-    def early_loss(form: Entries) -> float:
-        """The negative evidence bound after a few sweeps, in nats an entry."""
-        trial = _engine(VariationalBayes, form, options, sides)
-        trial.run(SETTINGS.tol, SETTINGS.sweeps_to_compare_units, lambda: False)
-        return trial.objective + math.log(form.units.spread)
-
-    standardised = Entries.of(source, units)
-    if standardised.has_far_values:  # They would decide a Gaussian's evidence.
-        return standardised
-    jacobian = np.average(np.log(units.spreads[axis.used]), weights=axis.counts)
-    return standardised if early_loss(standardised) + jacobian < early_loss(entries) else entries

@@ -119,7 +119,10 @@ class NoiseModel:
     def with_first_gross_errors(self, values: Floats, least_size: float) -> "NoiseModel":
         """A share of each bin of these values. Those under `least_size` can never be gross."""
         counts = np.bincount(value_bins(values), minlength=_WIDTHS.size).astype(float)
-        allowed = replace(self, gross_shares=(_EDGES[1:].repeat(2) > 1 + least_size).astype(float))
+        allowed = replace(
+            self,
+            gross_shares=(_EDGES[1:].repeat(2) > 1 + min(least_size, LARGEST_VALUE)).astype(float),
+        )
         return allowed.with_gross_errors(NOISE.first_share * counts, values.size)
 
     def with_gross_errors(self, counts: Floats, size: float) -> "NoiseModel":

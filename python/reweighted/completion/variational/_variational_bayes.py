@@ -54,7 +54,8 @@ class Spectrum:
             / np.maximum(strengths, 1e-7)
             for basis, side in zip(bases, (rows, columns), strict=True)
         )
-        known = np.where(strengths > 1e-7, row_share * column_share, 0.0)
+        # A dead component's shares are rounding errors, whose product could overflow.
+        known = np.where(strengths > 1e-7, row_share, 0.0) * column_share
         return cls(*bases, strengths, known)
 
     @property
