@@ -49,7 +49,7 @@ MECHANISMS = {
         ),
     ],
     "factors": [
-        Mechanism("The spectral start", on.ratings, VARIATIONAL, {"subspace_steps": 1}),
+        Mechanism("More than one starting step", on.ratings, VARIATIONAL, {"subspace_steps": 1}),
         Mechanism("New components as the noise falls", on.gaussian, VARIATIONAL, {"quieter": 0}),
         Mechanism(
             "Trials of twice the rank", on.high_rank, VARIATIONAL, {"least_hidden_share": NEVER}
