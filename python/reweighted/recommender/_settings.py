@@ -13,7 +13,7 @@ class ImplicitFeedbackSettings:
     power: float = 0.4  # Each row and column is divided by this power of its sum. Ablated.
     most_directions: int = 64
     steps_before_choosing: int = 3  # Of subspace iteration,
-    steps_after: int = 2  # and then on all the choices. Ablated.
+    steps_after: int = 2  # and then on all the choices.
 
     # What the hold-out chooses from.
     # The ridge is the squared singular value at one of these. Ablated.

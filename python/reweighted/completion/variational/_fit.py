@@ -184,7 +184,7 @@ class FactorFit:
         entries, is_ambiguous = self.entries.restarted(*self.engine.given)
         assert isinstance(self.engine, RobustBayes) and self.engine.statistics
         rows, cols = entries.source.axes
-        is_swamped = self.engine.statistics.by_col[:, 3] > NOISE.swamped_share * cols.counts
+        is_swamped = self.engine.statistics.gross_by_col > NOISE.swamped_share * cols.counts
         faults = [
             f"{chosen.sum():,} {axis.name}(s), first {axis.name} {axis.used[chosen.argmax()]}"
             for axis, chosen in ((rows, is_ambiguous), (cols, is_swamped))
@@ -206,7 +206,7 @@ class FactorFit:
         )
         relative = weights / units.mean_weight if weights.size else 1
         deviations = units.spread * np.sqrt(variances + noise.variances(rows, cols) / relative)
-        return noise.calibrated((self.predict(rows, cols) - values) / deviations)
+        return noise.calibrated((self._predicted(solved, rows, cols) - values) / deviations)
 
     @property
     def _has_gross_errors(self) -> bool:
@@ -223,8 +223,11 @@ class FactorFit:
 
     def predict(self, rows: Positions, cols: Positions) -> Floats:
         """Of cells in the source's own numbering, in the columns' units."""
+        return self._predicted(self.entries.solve(*self.engine.given), rows, cols)
+
+    def _predicted(self, solved: PackedMoments, rows: Positions, cols: Positions) -> Floats:
         engine, units = self.engine, self.entries.units
-        left = means_of(self.entries.solve(*engine.given), engine.rank)[rows].astype(float)
+        left = means_of(solved, engine.rank)[rows].astype(float)
         right = means_of(engine.columns, engine.rank)[cols][:, [*range(engine.rank), -1, -2]]
         return units.centre + units.spread * np.einsum("ij,ij->i", left, right)
 

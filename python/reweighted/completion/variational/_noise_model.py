@@ -57,6 +57,11 @@ class NoiseStatistics(NamedTuple):
         return float(self.histograms[1:].sum())
 
     @property
+    def gross_by_col(self) -> Floats:
+        """The expected number of gross errors in each column."""
+        return self.by_col[:, 3]
+
+    @property
     def loss(self) -> float:
         """The negative leave-one-out log likelihood, in nats an entry."""
         return -float(self.by_col[:, 4].sum()) / self.size
@@ -64,7 +69,7 @@ class NoiseStatistics(NamedTuple):
     def without_thinning(self) -> "NoiseStatistics":
         """The core counts an entry by the square of its chance of being a gross error, so that
         those which overlap the inliers fade away. Early in a fit they all overlap."""
-        factor = self.by_col[:, 3].sum() / max(self.gross_counts.sum(), 1e-9)
+        factor = self.gross_by_col.sum() / max(self.gross_counts.sum(), 1e-9)
         return self._replace(gross_counts=factor * self.gross_counts)
 
     @property

@@ -42,9 +42,8 @@ class VariationalSettings:
 
     # A given noise is reached from above, as an estimate would be.
     annealing: float = 0.7  # Its fall in a sweep.
-    most_misfit: float = (
-        4  # The residuals contradict it once their variance is so many times as much.
-    )
+    # The residuals contradict it once their variance is so many times as much.
+    most_misfit: float = 4
 
     # The spectral start.
     subspace_steps: int = 4  # Ablated.
