@@ -188,3 +188,13 @@ def test_sparing_a_tail_keeps_to_max_iter(max_iter):
     result = rw.complete(observed, method="learned", max_iter=max_iter)
     assert result.converged or f"after {max_iter} sweeps" in result.message
     assert is_bad[result.outliers].sum() > 0.9 * is_bad.sum()
+
+
+def test_outliers_are_not_taken_for_many_equal_components():
+    rng = np.random.default_rng(0)
+    truth = rng.normal(size=(300, 5)) @ rng.normal(size=(5, 300))
+    values = np.where(rng.random(truth.shape) < 0.1, rng.uniform(-50, 50, truth.shape), truth)
+    observed = np.where(rng.random(truth.shape) < 0.4, rng.normal(values, 0.1), np.nan)
+    result = rw.complete(observed)
+    assert result.rank == 5
+    assert max(record.rank for record in result.history) <= 30

@@ -76,10 +76,14 @@ class Entries:
         """A robust standard deviation of the values."""
         return self._median_and_spread[1] or self.units.spread
 
+    def has_values_past(self, spreads: float) -> bool:
+        """This many robust standard deviations from the median."""
+        (median, spread), (low, high) = self._median_and_spread, self._extremes
+        return 0 < spreads * spread < max(high - median, median - low)
+
     @property
     def has_far_values(self) -> bool:
-        (median, spread), (low, high) = self._median_and_spread, self._extremes
-        return 0 < NOISE.far * spread < max(high - median, median - low)
+        return self.has_values_past(NOISE.far)
 
     @property
     def is_mostly_one_far_value(self) -> bool:

@@ -32,6 +32,7 @@ class VariationalSettings:
     worth_a_trial: float = 0.85  # The weakest strong component is less known than this.
     flat_spectrum: float = 1.35  # The upper quartile of the strengths, over their median.
     flat_to_the_top: float = 1.8  # The largest strength, over the median.
+    farthest_sum: float = 9  # Deviations. Of 20 equal components, one sum in 5e10 is further.
     many_components: int = 6  # Fewer cannot show that a spectrum is flat.
     least_hidden_share: float = 0.4  # Of the noise, that missed components must be able to explain.
 

@@ -211,10 +211,14 @@ class VariationalBayes:
 
     @property
     def is_full_of_equals(self) -> bool:
-        """The first components are all in use, and about equal: the true rank is likely higher."""
+        """The first components are all in use, and about equal: the true rank is likely higher.
+
+        Outliers look the same, but a sum of many equal components has Gaussian tails.
+        """
         strengths = self.spectrum.strengths
         is_full = self.sweeps == 2 and self.spectrum.rank >= SETTINGS.first_rank
-        return bool(is_full and strengths.max() < SETTINGS.flat_to_the_top * np.median(strengths))
+        is_flat = is_full and strengths.max() < SETTINGS.flat_to_the_top * np.median(strengths)
+        return bool(is_flat and not self.entries.has_values_past(SETTINGS.farthest_sum))
 
     def _components_wanted(self, settled: bool) -> int:
         alive = self.spectrum.rank
