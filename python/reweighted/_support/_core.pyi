@@ -1,7 +1,7 @@
 """The interface of every build of the core: _core_baseline, _core_avx2 and _core_avx512."""
 
 import enum
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -108,16 +108,16 @@ class RowBlocks:
         self, row_factors: Floats, col_offsets: Floats, damping: float, threads: int, /
     ) -> Floats: ...
 
-class PursuitOptions:
+class SolveOptions:
     def __init__(
-        self,
-        tol: float,
-        rough: float,
-        max_steps: int,
-        first_order_only: bool,
-        has_referee: bool,
-        is_known_feasible: bool,
+        self, tol: float, rough: float, max_steps: int, is_known_feasible: bool, /
     ) -> None: ...
+
+class Route:
+    def __init__(self, steps: Sequence[tuple[str, str]], aids: Sequence[str], /) -> None: ...
+
+class Constraints:
+    def __init__(self, low: Floats, high: Floats, total_row: Floats, /) -> None: ...
 
 class Dictionary:
     @staticmethod
@@ -139,28 +139,34 @@ class Dictionary:
         forward: _Product, adjoint: _Product, row_scale: Floats, col_scale: Floats, width: int, /
     ) -> Dictionary: ...
     def set_groups(self, starts: NDArray[np.int64], /) -> None: ...
+    def augmented(self, diagonal: Floats, last_row: Floats, /) -> Dictionary: ...
     def joint(self, copies: int, /) -> Dictionary: ...
-    def stacked_on(self, analysing: Dictionary, starts: NDArray[np.int64], /) -> Dictionary: ...
+    def stacked_on(
+        self, analysing: Dictionary, starts: NDArray[np.int64], total_rows: int, /
+    ) -> Dictionary: ...
     @property
     def col_scale(self) -> Floats: ...
     @property
     def is_finite(self) -> bool: ...
-    def expect(self, count: int, is_exact: bool, threads: int, /) -> None: ...
-    def pursue(
+    def share_gram(self, count: int, threads: int, /) -> bool: ...
+    def solve(
         self,
         ys: Floats,
         weights: Floats,
+        centres: Floats,
         noise_norms: Floats,
         roundings: Floats,
         lams: Floats,
         starts: Floats,
         start_duals: Floats,
-        nonnegative: bool,
-        options: PursuitOptions,
+        constraints: Constraints,
+        if_exact: Route,
+        if_noisy: Route,
+        options: SolveOptions,
         threads: int,
         tick: Callable[[], None],
         /,
-    ) -> tuple[Floats, Floats, Floats, Floats, NDArray[np.intp]]: ...
+    ) -> tuple[Floats, Floats, Floats, Floats, NDArray[np.intp], list[tuple[str, str]]]: ...
 
 class TableOutput(enum.Enum):
     SUMS = 0

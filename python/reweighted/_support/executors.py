@@ -1,10 +1,14 @@
 """Spreads independent tasks over the caller's executor, a Dask client included."""
 
+import collections
 import os
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import CancelledError
 from typing import Any, TypeVar
 
 _Result = TypeVar("_Result")
+
+_MOST_LOSSES = 3  # Of the shared data, with no result in between.
 
 
 def checked_executor(executor: Any) -> Any:
@@ -49,11 +53,26 @@ def run_each(
     if executor is None:
         yield from (task(shared, *job) for job in jobs)
         return
-    options = {}
-    if client := _dask_client(executor):
-        (shared,) = with_workers(client).scatter([shared], broadcast=True, hash=False)
-        executor, options = client, {"pure": False}
-    futures = [executor.submit(_on_one_thread, task, shared, *job, **options) for job in jobs]
+    if not (client := _dask_client(executor)):
+        yield from _results([executor.submit(_on_one_thread, task, shared, *job) for job in jobs])
+        return
+    # Dask cannot remake data that were sent to it, and its memory manager drops spare copies. So
+    # when a worker dies with the last copy, they are sent again.
+    waiting, losses = collections.deque(jobs), 0
+    while waiting:
+        (sent,) = with_workers(client).scatter([shared], hash=False)
+        futures = [client.submit(_on_one_thread, task, sent, *job, pure=False) for job in waiting]
+        try:
+            for result in _results(futures):
+                waiting.popleft()
+                losses = 0
+                yield result
+        except CancelledError:
+            if (losses := losses + 1) > _MOST_LOSSES or sent.status not in ("lost", "cancelled"):
+                raise
+
+
+def _results(futures: list[Any]) -> Iterator[Any]:
     try:
         yield from (future.result() for future in futures)
     finally:

@@ -55,12 +55,13 @@ _MODULES = {
     "sparse._certificate": "sparse.solvers._certificate",
     "sparse._feasibility": "sparse.solvers._feasibility",
     "sparse._first_order": "sparse.solvers._native",
+    "sparse._gathering": "sparse._assembly",
     "sparse._greedy": "sparse.solvers._native",
     "sparse._highs": "sparse.solvers._highs",
-    "sparse._least_squares": "sparse.solvers._least_squares",
+    "sparse._least_squares": "sparse.solvers._conjugate_gradients",
     "sparse._primal_dual": "sparse.solvers._native",
-    "sparse._scaling": "sparse.solvers._scaling",
     "sparse._solvers": "sparse.solvers._routing",
+    "sparse.solvers._scaling": "sparse._scaling",
 }
 _CLASSES = {
     "Blend": "Stacking",

@@ -23,12 +23,15 @@ class Status(enum.Enum):
         More steps would not help, and the answer does not pass the test.
     STOPPED
         The callback returned True.
+    INFEASIBLE
+        The constraints cannot be met, and the caller asked for the closest fit.
     """
 
     CONVERGED = "converged"
     ITERATION_LIMIT = "iteration limit"
     STALLED = "stalled"
     STOPPED = "stopped by the callback"
+    INFEASIBLE = "infeasible"
 
     def __str__(self) -> str:
         return self.value
@@ -85,6 +88,6 @@ def one_warning(caller: str) -> Iterator[None]:
 
 
 def warn_if_unfinished(solver: str, status: Status, message: str) -> None:
-    """A callback's stop is the caller's own wish, so it gives no warning."""
+    """A callback's stop and a closest fit are the caller's own wishes, so they give no warning."""
     if status in (Status.ITERATION_LIMIT, Status.STALLED):
         warn(f"{solver} did not converge: {message}", ConvergenceWarning)

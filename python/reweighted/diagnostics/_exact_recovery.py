@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._support.types import Floats
-from ..sparse._operator import Operator, is_operator
-from ..sparse._problem import checked_matrix, dense_columns
+from ..sparse._linear_map import LinearMap, as_map, checked_matrix, is_operator
+from ..sparse._operator import Operator
 from ..sparse._result import Recovery
+from ..sparse._scaling import equilibrate
 from ..sparse.solvers._certificate import norm
-from ..sparse.solvers._least_squares import Columns
-from ..sparse.solvers._scaling import equilibrate
+from ..sparse.solvers._conjugate_gradients import Columns
 from ._vectors import Verdict, has_full_rank, lengths_of, require_single_recovery
 
 _MOST_CELLS, _MOST_STEPS = 4_000_000, 500
@@ -46,7 +46,8 @@ def exact_recovery(A: Any, result: Recovery) -> Verdict:
     """
     require_single_recovery(result)
     rng = np.random.default_rng(0)
-    matrix = Operator(A, np.iscomplexobj(result.dual), rng) if is_operator(A) else checked_matrix(A)
+    is_complex = np.iscomplexobj(result.dual)
+    matrix = Operator(A, is_complex, rng) if is_operator(A) else as_map(checked_matrix(A))
     if matrix.shape != (result.dual.size, result.x.size):
         raise ValueError(f"A has shape {matrix.shape}, which is not that of this result's problem.")
     inside = result.x != 0
@@ -55,9 +56,11 @@ def exact_recovery(A: Any, result: Recovery) -> Verdict:
         return Verdict(None, k, None, "No verdict: with analysis, x itself is not sparse.")
     if np.any(result.noise_norm):
         return Verdict(None, k, None, "No verdict: the count proves nothing under noise.")
+    if result.gross_errors is not None:
+        return Verdict(None, k, None, "No verdict: the count proves nothing under gross errors.")
     if not result.certified:
         return Verdict(None, k, None, "No verdict: the answer is not certified.")
-    if isinstance(matrix, Operator) and math.prod(matrix.shape) > _MOST_CELLS:
+    if not matrix.is_stored and math.prod(matrix.shape) > _MOST_CELLS:
         image = np.abs(matrix.scales(True)[0] * (matrix @ rng.normal(size=inside.size)))
         m = min(int(np.count_nonzero(image > 1e-12 * image.max())), inside.size)
         is_general = functools.partial(_probes_general_position, matrix, inside, rng)
@@ -88,22 +91,23 @@ def _is_in_general_position(matrix: Floats, inside: NDArray[np.bool_]) -> bool:
     return has_full_rank(matrix[:, inside]) and bool((distances > 1e-9 * lengths_of(others)).all())
 
 
-def _evened(A: Any) -> Floats:
-    if isinstance(A, Operator):
-        dense = np.column_stack([A @ np.eye(1, A.shape[1], j)[0] for j in range(A.shape[1])])
+def _evened(A: LinearMap) -> Floats:
+    dense: Any = A.columns(np.arange(A.shape[1]))
+    if not A.is_stored:
         dense[np.abs(dense) < 1e-14 * np.abs(dense).max(axis=0)] = 0  # A transform's rounding.
-        A = np.vstack([dense.real, dense.imag]) if A.dtype != A.image_dtype else dense
-    row_scale, col_scale = equilibrate(A)
-    return row_scale[:, None] * dense_columns(A, np.arange(A.shape[1])) * col_scale
+    if A.dtype != A.image_dtype:
+        dense = np.vstack([dense.real, dense.imag])
+    row_scale, col_scale = equilibrate(dense if not A.is_sparse else A.matrix)
+    return row_scale[:, None] * dense * col_scale
 
 
 def _probes_general_position(
-    A: Operator, inside: NDArray[np.bool_], rng: np.random.Generator
+    A: LinearMap, inside: NDArray[np.bool_], rng: np.random.Generator
 ) -> bool:
     """A random mix of the chosen columns can be unmixed, and what a random vector has outside
     their span meets every other column."""
     rows, cols = A.scales(True)
-    chosen = Columns(A, np.flatnonzero(inside), A.dtype, rows, cols[inside])
+    chosen = Columns(A, np.flatnonzero(inside), rows, cols[inside])
 
     def fit(target: Floats) -> Floats:
         pull = chosen.adjoint_times(target)

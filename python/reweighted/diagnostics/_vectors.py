@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 from .._support import checks
 from .._support.memory import require_memory
 from .._support.types import Floats
-from ..sparse._operator import adjoint_times
-from ..sparse._problem import checked_matrix, checked_weights, dense_columns
+from ..sparse._linear_map import as_map, checked_matrix, dense_columns
+from ..sparse._problem import checked_weights
 from ..sparse._result import Recovery
 
 
@@ -154,7 +154,7 @@ def dual_certificate(A: Any, x: ArrayLike, weights: ArrayLike | None = None) -> 
     lengths = lengths_of(columns)
     target = costs[inside] * signal[inside] / np.abs(signal[inside])
     dual = np.linalg.lstsq((columns / lengths).conj().T, target / lengths, rcond=None)[0]
-    correlations = adjoint_times(matrix, dual)
+    correlations = as_map(matrix).adjoint_times(dual)
     with np.errstate(divide="ignore", invalid="ignore"):
         ratios = np.where(costs > 0, np.abs(correlations) / costs, np.inf)
     margin = 1 - float(ratios[~inside].max(initial=0.0))

@@ -2,14 +2,13 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse.linalg import LinearOperator
 
 from .._support.types import Floats, Numbers
-from ..sparse._operator import adjoint_times
+from ..sparse._linear_map import LinearMap
 
 _SOLVED = 1e-3  # Of the gradient that it started with.
 
@@ -21,7 +20,7 @@ def dot(a: Numbers, b: Numbers) -> float:
 
 @dataclass(frozen=True, eq=False)
 class Measurements:
-    A: Any
+    A: LinearMap
     y: Numbers
     noise_norm: float
     gain: float = 1.0  # A is taken to be this many times itself.
@@ -36,7 +35,7 @@ class Measurements:
         return image if self.kept is None else image * self.kept
 
     def back(self, u: Numbers) -> Floats:
-        return self.gain * adjoint_times(self.A, u if self.kept is None else u * self.kept).real
+        return self.gain * self.A.adjoint_times(u if self.kept is None else u * self.kept).real
 
     @cached_property
     def noise_variance(self) -> float:

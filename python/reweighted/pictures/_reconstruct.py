@@ -118,9 +118,8 @@ def _checked_shape(shape: Any) -> tuple[int, ...]:
 def _checked_measurements(
     A: Any, y: Any, noise_norm: float, sides: tuple[int, ...], seed: int
 ) -> Measurements:
-    batch = checked_batch(A, checks.numeric("y", y).ravel(), noise_norm, False, seed)
-    if isinstance(batch.A, np.ndarray):
-        checks.require_finite("A", batch.A)
+    batch = checked_batch(A, checks.numeric("y", y).ravel(), noise_norm, seed)
+    batch.A.finite_unit()
     if batch.A.shape[1] != math.prod(sides):
         raise ValueError(
             f"A has {batch.A.shape[1]:,} columns, but {sides} is {math.prod(sides):,} values."

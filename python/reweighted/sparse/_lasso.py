@@ -11,14 +11,15 @@ from .._support import checks
 from .._support.progress import Progress
 from .._support.status import one_warning
 from .._support.types import Floats, RandomState
-from ._arguments import checked_settings, checked_start, normalized_if_asked
-from ._gathering import gather, watching
-from ._operator import Operator, times_each
-from ._problem import Batch, checked_batch
+from ._arguments import checked_settings, require_room_for_answers, set_up
+from ._assembly import Assembly
+from ._constraints import Bounds
+from ._problem import Batch, Penalty, checked_batch
 from ._result import Recovery, RecoveryState
-from ._reweighting import Trail, lengths
+from ._reweighting import History
+from .solvers._certificate import lengths
 from .solvers._interface import STOPPED, Solutions
-from .solvers._native import NativeSolver
+from .solvers._routing import Router
 
 
 @overload
@@ -34,6 +35,9 @@ def lasso(  # type: ignore[misc]
     *,
     weights: ArrayLike | None = None,
     nonnegative: bool = False,
+    bounds: Bounds | None = None,
+    total: ArrayLike | None = None,
+    robust: bool = False,
     normalize: bool | None = None,
     groups: ArrayLike | None = None,
     joint: bool = False,
@@ -55,8 +59,12 @@ def lasso(  # type: ignore[misc]
     Parameters
     ----------
     lam : float or sequence of float
-        Positive. With unit weights, x is zero from ``max(abs(A' y))`` up. A sequence is solved
-        from its largest value down, each from the answer before.
+        With unit weights, x is zero from ``max(abs(A' y))`` up. With 0 it is least squares, under
+        the constraints and any infinite weights. A sequence is solved from its largest value down,
+        each from the answer before.
+    robust : bool
+        This is Huber regression: a residual counts as a gross error past lam over the norm of a
+        typical column.
     solver : {"auto", "native", "first-order"}
     max_iter : int, optional
         The most steps for each lam.
@@ -68,50 +76,58 @@ def lasso(  # type: ignore[misc]
     -------
     Recovery, or for a sequence of lam a list of them in the same order
     """
-    settings = checked_settings(solver, tol, max_iter, n_threads)
+    settings = checked_settings(solver, tol, max_iter, n_threads, "raise")
     checks.choice("solver", solver, ["auto", "native", "first-order"])
     callback = checks.optional_function("callback", callback)
     is_path = isinstance(lam, list | tuple) or np.ndim(lam) > 0
-    lams = checks.real_array(
-        "lam", lam if is_path else [checks.number("lam", lam, positive=True)], 1
-    )
-    checks.reject("lam", lams, lams <= 0, "it must be greater than 0")
+    lams = checks.real_array("lam", lam if is_path else [checks.number("lam", lam)], 1)
+    checks.reject("lam", lams, lams < 0, "it must be at least 0")
+    if checks.flag("robust", robust) and not lams.all():
+        raise ValueError(
+            "lam=0 cannot be used with robust=True: gross errors would cost nothing. For least "
+            "absolute deviations, call basis_pursuit with robust=True and zero weights."
+        )
     seed = checks.seed(random_state)
-    given = checked_batch(A, y, 0, nonnegative, seed, groups=groups, joint=joint, analysis=analysis)
+    given = checked_batch(
+        A,
+        y,
+        0,
+        seed,
+        nonnegative=nonnegative,
+        bounds=bounds,
+        total=total,
+        groups=groups,
+        joint=joint,
+        analysis=analysis,
+    )
     given = replace(given, roundings=np.zeros(len(given)))
-    base_weights = given.checked_weights(weights)
-    batch = normalized_if_asked(given, normalize, False, seed)
-    start = checked_start(batch, warm_start)
-    watcher = callback and watching(replace(batch, A=given.A), callback)
+    require_room_for_answers(given, lams.size)
+    normalizes = False if normalize is None else normalize
+    batch, paid, start = set_up(given, weights, warm_start, normalizes, robust, seed)
+    watcher = callback and Assembly(given, batch).watcher(callback)
 
-    order, columns = np.argsort(-lams, kind="stable"), np.arange(len(batch))
+    order, columns, penalty = np.argsort(-lams, kind="stable"), np.arange(len(batch)), Penalty(paid)
     results: dict[int, Recovery] = {}
     with Progress(progress, "lasso", "penalties", lams.size) as bar, one_warning("lasso"):
-        native = NativeSolver(batch, settings, bar.refresh, False, lams.size)
+        router = Router(batch, settings, bar.refresh, lams.size)
         # The core shares more work within one call, but only separate calls can be watched.
-        is_watched = watcher or progress or isinstance(batch.A, Operator)
+        is_watched = watcher or progress or not batch.A.is_stored
         counted, is_stopped = 0, False
         for places in order.reshape((-1, 1) if is_watched else (1, -1)):
             if not is_stopped:
-                found = native.solve(columns, base_weights, start, lams=lams[places])
+                found = router.solve(columns, penalty, start, lams=lams[places])
                 start = found.start(slice(None))
             for step, place in enumerate(places.tolist()):
                 answer = found[step * len(batch) : (step + 1) * len(batch)]
-                trail = _trail(_unsolved(answer) if is_stopped else answer, base_weights)
+                history = History(_unsolved(answer) if is_stopped else answer, route=router.route)
+                history.add(columns, history.last, penalty, np.ones(len(batch)))
                 solved = replace(batch, noise_norms=_residual_norms(batch, answer, lams[place]))
-                if isinstance(batch.A, Operator):
-                    trail.products, counted = batch.A.calls - counted, batch.A.calls
-                results[place] = gather(solved, trail, lam=float(lams[place]))
+                if not batch.A.is_stored:
+                    history.products, counted = batch.A.calls - counted, batch.A.calls
+                results[place] = Assembly(given, solved).result(history, lam=float(lams[place]))
                 bar.update(len(results))
-                is_stopped = is_stopped or bool(watcher and watcher(trail, place))
+                is_stopped = is_stopped or bool(watcher and watcher(history, place))
     return [results[place] for place in range(lams.size)] if is_path else results[0]
-
-
-def _trail(found: Solutions, weights: Floats) -> Trail:
-    trail, count = Trail(found), len(found.x)
-    each = weights if len(weights) == count else np.broadcast_to(weights, found.sizes.shape)
-    trail.add(np.arange(count), found, each, np.ones(count))
-    return trail
 
 
 def _unsolved(found: Solutions) -> Solutions:
@@ -126,8 +142,7 @@ def _residual_norms(batch: Batch, found: Solutions, lam: float) -> Floats:
         (found.solver == "native").all()
         and found.certified.all()
         and found.nonzeros.all()
-        and not found.analysis_dual.size
+        and batch.structure.is_plain
     ):
-        return lam * lengths(found.dual)
-    images = [times_each(batch.A, batch.structure.shaped(x)).ravel() for x in found.x]
-    return lengths(batch.ys - images)
+        return (lam or 1) * lengths(found.dual)
+    return lengths(batch.ys - batch.images(found.x))

@@ -9,17 +9,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._support import checks
 from .._support.status import warn
 from .._support.types import Floats, Numbers
-from ._operator import Operator, adjoint_times, times_each
 from ._problem import Batch
 from ._refitting import fit_on_support
 from ._result import NoiseCurve
-from ._reweighting import ROWS_TO_BE_SURE_OF_NOISE, Plan, lengths, reweight
+from ._reweighting import ROWS_TO_BE_SURE_OF_NOISE, Plan, reweight
 from ._schedules import FEW_FOR_THE_ROWS, mild_weights
-from ._validation import BEGUN, FALL, FOLDS, RoughLasso, Validation, squared_misfits
-from .solvers._certificate import TOLERANCE
+from ._validation import BEGUN, FALL, FOLDS, RoughLasso, Validation
+from .solvers._certificate import TOLERANCE, lengths
 from .solvers._interface import CONVERGED, Columns, Flags, Solutions, Start, Tick
 from .solvers._native import NativeSolver
 
@@ -40,13 +38,13 @@ def with_chosen_noise(
 ) -> tuple[Batch, NoiseCurve]:
     if (m := batch.A.shape[0]) < FOLDS:
         raise ValueError(f'noise_norm="auto" needs at least {FOLDS} rows, and A has {m}.')
-    if isinstance(batch.A, np.ndarray) and batch.column_norms is None:
-        checks.require_finite("A", batch.A)
+    if batch.column_norms is None:
+        batch.A.finite_unit()
     weights = np.broadcast_to(weights, (len(batch), weights.shape[1]))
     units = _first_lams(batch, weights, rng)
-    choice = _Choice(replace(batch, ys=batch.ys / units[:, None]), plan, weights, rng, tick)
-    norms, found = units * choice.noise_norms(), choice.validation
-    if isinstance(batch.A, Operator):
+    choice = _Choice(batch, plan, weights, units, rng, tick)
+    norms, found = choice.noise_norms(), choice.validation
+    if not batch.A.is_stored:
         batch.A.calls += sum(fold.A.calls for fold in found.folds)
     if (blind := (norms > 0) & (found.least >= BEGUN)).any():
         where = f" in {blind.sum():,} column(s), first column {blind.argmax()}" * (len(batch) > 1)
@@ -56,7 +54,9 @@ def with_chosen_noise(
         )
     levels = slice(found.last.max() + 1), 0 if batch.is_single else slice(None)
     at_best = found.residuals[found.best, np.arange(len(batch))]
-    tried = found.residuals * np.divide(norms, at_best, out=units.copy(), where=norms * at_best > 0)
+    tried = found.residuals * np.divide(
+        norms, at_best, out=np.ones(len(batch)), where=norms * at_best > 0
+    )
     roundings = batch.roundings * (norms == 0)
     batch = replace(batch, noise_norms=norms, roundings=roundings, has_noise=bool(norms.any()))
     return batch, NoiseCurve(tried[levels], found.errors[levels])
@@ -65,14 +65,14 @@ def with_chosen_noise(
 def _first_lams(batch: Batch, weights: Floats, rng: np.random.Generator) -> Floats:
     """For each problem, about the lam at which the penalty first gives way."""
     ys = batch[0].y if batch.structure.joint_columns else batch.ys.T
-    pressures = np.abs(adjoint_times(batch.A, ys)).max(axis=0)
+    correlations = np.abs(batch.A.adjoint_times(ys)).max(axis=0)
     if batch.structure.joint_columns:
-        pressures = lengths(pressures[None])
+        correlations = lengths(correlations[None])
     paid = (weights > 0) & (weights < np.inf)
     gain = np.exp(np.log(np.where(paid, weights, 1)).sum(axis=1) / np.maximum(paid.sum(axis=1), 1))
-    if (D := batch.structure.analysis) is not None:
-        gain *= np.abs(times_each(D, rng.normal(size=D.shape[1]))).mean() or 1.0
-    return np.where(pressures > 0, pressures / gain, 1.0)
+    if (D := batch.D) is not None:
+        gain *= np.abs(D @ rng.normal(size=D.shape[1])).mean() or 1.0
+    return np.where(correlations > 0, correlations / gain, 1.0)
 
 
 def _implied_noise(residuals: Floats, loads: Floats, batch: Batch) -> Floats:
@@ -88,10 +88,16 @@ def _implied_noise(residuals: Floats, loads: Floats, batch: Batch) -> Floats:
 
 class _Choice:
     def __init__(
-        self, batch: Batch, plan: Plan, weights: Floats, rng: np.random.Generator, tick: Tick
+        self,
+        batch: Batch,
+        plan: Plan,
+        weights: Floats,
+        first_lams: Floats,
+        rng: np.random.Generator,
+        tick: Tick,
     ) -> None:
         self._batch, self._plan, self._weights, self._tick = batch, plan, weights, tick
-        self.validation = Validation(batch, plan, weights, rng, tick)
+        self.validation = Validation(batch, plan, weights, first_lams, rng, tick)
 
     def noise_norms(self) -> Floats:
         batch, found = self._batch, self.validation
@@ -105,8 +111,9 @@ class _Choice:
             return norms
         # From a solve on all the rows, so some x does reach it.
         answers = self._on_all_rows(which)
-        implied = _implied_noise(self._residuals(which, answers.x), answers.load, batch)
-        norms[which] = np.minimum(implied, lengths(batch.ys[which]))
+        residuals = self._residuals(which, answers.x)
+        implied = _implied_noise(residuals, answers.load, batch)
+        norms[which] = np.minimum(implied, np.maximum(lengths(batch.ys[which]), residuals))
 
         last = found.last[which]
         has_risen = found.errors[last, which] >= _RISEN * found.least[which]
@@ -121,43 +128,37 @@ class _Choice:
             is_exact[failed] = self._recover_exactly(failed, rounds, _STEPS_FOR_EXACT)
         # Rough solves cannot find the support for an ill-conditioned operator.
         is_near = ~has_risen & ~is_exact[which] & (found.least[which] < 10 * _FINE)
-        if isinstance(batch.A, Operator) and is_near.any():
+        if not batch.A.is_stored and is_near.any():
             is_exact[which[is_near]] = self._recover_exactly(
                 which[is_near], 1, 3 * _STEPS_FOR_EXACT
             )
         return norms * ~is_exact
 
-    def _part(self, which: Columns, **changes: Numbers) -> Batch:
-        return replace(self._batch.part(which), A=self._batch.A, whole_count=which.size, **changes)  # type: ignore[arg-type]
-
     def _residuals(self, which: Columns, xs: Numbers) -> Floats:
-        return squared_misfits(self._batch, self._batch.ys[which], xs[None])[0].sum(axis=1) ** 0.5
+        return lengths(self._batch.ys[which] - self._batch.images(xs))
 
     def _on_all_rows(self, which: Columns) -> Solutions:
         """The lasso at each problem's best level."""
         found, weights = self.validation, self._weights[which]
-        lams = (FALL ** (found.best[which] + 1))[:, None]
+        lams = found.first_lams[which] * FALL ** (found.best[which] + 1)
         if self._plan.max_rounds > 1:
             weights = weights * mild_weights(found.sizes[which])
-        solver = RoughLasso(
-            self._part(which, ys=self._batch.ys[which] / lams), self._plan, self._tick
-        )
-        answers = solver.solve(np.arange(which.size), weights, Start(found.x[which] / lams), 1.0)
-        return replace(answers, x=answers.x * lams)
+        solver = RoughLasso(self._batch, self._plan, self._tick, which.size)
+        return solver.solve(which, weights, Start(found.x[which]), lams)
 
     def _fit_exactly(self, which: Columns, answers: Solutions) -> Flags:
-        batch, xs, settings = self._batch, answers.x.copy(), self._plan.settings
-        for i in np.flatnonzero(is_few := answers.load <= _MOST_FITTED_LOAD).tolist():
-            xs[i] = fit_on_support(
-                batch, which[i], xs[i], answers.sizes[i], settings, _STEPS_TO_FIT
-            )
+        batch, xs = self._batch, answers.x.copy()
+        if (is_few := answers.load <= _MOST_FITTED_LOAD).any():
+            settings = replace(self._plan.settings, max_iter=_STEPS_TO_FIT)
+            few = which[is_few], xs[is_few], answers.sizes[is_few]
+            xs[is_few] = fit_on_support(batch, *few, settings)
         allowed = np.maximum(batch.roundings[which], TOLERANCE) * lengths(batch.ys[which])
         return is_few & (self._residuals(which, xs) <= allowed)
 
     def _recover_exactly(self, which: Columns, rounds: int, steps: int) -> Flags:
-        part = self._part(which)
+        part = replace(self._batch.part(which), whole_count=which.size)
         settings = replace(self._plan.settings, solver="native", tol=None, max_iter=steps)
-        solver = NativeSolver(part, settings, self._tick, has_referee=False)
+        solver = NativeSolver(part, settings, self._tick)
         plan = Plan(part.A, settings, None, rounds)
         answers = reweight(part, solver, plan, self._weights[which], lambda _: False).last
         return (answers.status == CONVERGED) & (answers.load <= _MOST_EXACT_LOAD)

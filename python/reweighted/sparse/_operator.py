@@ -9,7 +9,9 @@ import numpy as np
 from scipy.linalg import norm
 
 from .._support import checks
+from .._support.native import core
 from .._support.types import Floats, Numbers
+from ._linear_map import IN_ORDER, LinearMap, Presentation
 
 _REMEDY = "Give it an rmatvec that applies the conjugate transpose."
 
@@ -18,18 +20,22 @@ _REMEDY = "Give it an rmatvec that applies the conjugate transpose."
 _SURELY_UNEVEN, _UNEVEN = 1e4, 30.0
 _MORE_PROBES = 12
 
+# An operator with a side no longer than this has its column norms measured exactly, by one product
+# for each line.
+_MOST_EXACT_PRODUCTS = 1024
+_NORM_PROBES = 64
+_ALIKE = 1.5  # Estimates that vary by less than this many times their own error are one number.
+_UNSEEN = 1e-13  # Of the largest column: one that is zero but for rounding.
 
-def is_operator(A: object) -> bool:
-    return hasattr(A, "matvec") and hasattr(A, "shape")
 
-
-class Operator:
-    """Wraps a SciPy or PyLops operator, so that ``A @ x`` works as it does for a matrix.
+class Operator(LinearMap):
+    """Wraps a SciPy or PyLops operator.
 
     An operator from real x to complex y, whose adjoint returns real vectors, keeps x real.
     """
 
-    calls = 0
+    is_stored = False
+    _takes_singles = False
     _name = "A"
     _kept_rows: Any = None
     _column_factors: Any = None
@@ -38,7 +44,7 @@ class Operator:
         self, source: Any, complex_y: bool, rng: np.random.Generator, name: str = "A"
     ) -> None:
         self._source, self._name = source, name
-        self.shape: tuple[int, int] = tuple(map(int, source.shape))  # type: ignore[assignment]
+        self.shape = tuple(map(int, source.shape))  # type: ignore[assignment]
         checks.require_shape(name, self.shape, 2)
         if not hasattr(source, "rmatvec"):
             raise TypeError(f"{name} has no adjoint. {_REMEDY}")
@@ -46,7 +52,13 @@ class Operator:
         self._in_parts = False
         declared = np.dtype(getattr(source, "dtype", None) or float)
         x = rng.normal(size=n)
-        image = self @ x
+        try:
+            image = self @ x
+        except (TypeError, ValueError):
+            if declared not in (np.float32, np.complex64):
+                raise
+            self._takes_singles = True  # Double precision goes first, since it can be certified.
+            image = self @ x
         is_real = declared.kind != "c" and not np.iscomplexobj(image)
         self._in_parts = is_real and complex_y
         u = (
@@ -64,7 +76,7 @@ class Operator:
         # Both sides are of about this size for random vectors.
         size = max(norm(image) * norm(u) / m**0.5, norm(back) * norm(x) / n**0.5)
         mismatch = abs(np.vdot(u, image).real - np.vdot(back, x).real)
-        self.precision = 1e-6 if mismatch > 1e-10 * size else 0.0  # It may work in float32.
+        self.precision = 1e-6 if mismatch > 1e-10 * size or self._takes_singles else 0.0
         if mismatch > 1e-4 * size:
             raise ValueError(
                 f"{name}'s adjoint is wrong: <A x, u> and <x, A' u> differ by a relative "
@@ -72,25 +84,71 @@ class Operator:
             )
 
     def counting_apart(self) -> "Operator":
-        """A copy whose calls are counted from 0."""
         twin = copy.copy(self)
         twin.calls = 0
         return twin
 
-    def without_rows(self, held: Any) -> "Operator":
-        """With zeros in those rows."""
-        masked = self.counting_apart()
-        masked._kept_rows = ~held
-        return masked
+    def scaled(self, rows: Floats | None = None, cols: Floats | None = None) -> "Operator":
+        twin = copy.copy(self)
+        if rows is not None:
+            twin._kept_rows = rows if self._kept_rows is None else rows * self._kept_rows
+        if cols is not None:
+            earlier = self._column_factors
+            twin._column_factors = cols if earlier is None else cols * earlier
+            twin._first_sizes = self._first_sizes[0], self._first_sizes[1] * cols
+        if rows is not None and rows.all():
+            twin._first_sizes = twin._first_sizes[0] * rows, twin._first_sizes[1] * np.median(rows)
+        return twin
 
-    def with_columns_times(self, factors: Floats) -> "Operator":
-        scaled = copy.copy(self)
-        scaled._column_factors = factors
-        scaled._first_sizes = self._first_sizes[0], self._first_sizes[1] * factors
-        return scaled
+    def has_single_values(self) -> bool:
+        return self.precision > 0
+
+    def column_norms(self, rng: np.random.Generator) -> Floats:
+        m, n = self.shape
+        has_real_x = self.dtype != self.image_dtype  # Its adjoint then drops half of each row.
+        if min(n, m + m * has_real_x) > _MOST_EXACT_PRODUCTS:
+            norms = self._estimated_norms(rng)
+        elif n <= m + m * has_real_x:
+            norms = np.array([np.linalg.norm(self @ _unit(n, j, self.dtype)) for j in range(n)])
+        else:
+            phases = (1, 1j) if has_real_x else (1,)
+            lines = (phase * _unit(m, i, self.image_dtype) for i in range(m) for phase in phases)
+            norms = np.sqrt(sum(np.abs(self.adjoint_times(u)) ** 2 for u in lines))
+        return norms * (norms > _UNSEEN * norms.max())
+
+    def _estimated_norms(self, rng: np.random.Generator) -> Floats:
+        """The mean of |A' u|^2 over random signs u is each column's squared norm."""
+        squares = np.zeros(self.shape[1])
+        for _ in range(_NORM_PROBES):
+            signs = rng.choice([-1.0, 1.0], self.shape[0] * self.image_dtype.itemsize // 8)
+            squares += np.abs(self.adjoint_times(signs.view(self.image_dtype))) ** 2
+        squares /= _NORM_PROBES * self.dtype.itemsize // 8
+        if squares.std() < _ALIKE * (2 / _NORM_PROBES) ** 0.5 * squares.mean():
+            squares[:] = squares.mean()
+        return np.sqrt(squares)
+
+    def dictionary(self, how: Presentation) -> "core.Dictionary":
+        row_scale, col_scale = self.scales(how.even_rows, may_probe=how.may_probe)
+        x_type, y_type = self.dtype, self.image_dtype
+
+        def product(name: str, given: Any, taken: Any, types: tuple[Any, Any]) -> Any:
+            undo = given if given is IN_ORDER else np.argsort(given)
+            return lambda vector: (
+                self.apply(name, vector.view(types[0])[undo])
+                .astype(types[1], copy=False)[taken]
+                .view(float)
+            )
+
+        return core.Dictionary.matrix_free(
+            product("matvec", how.cols, how.rows, (x_type, y_type)),
+            product("rmatvec", how.rows, how.cols, (y_type, x_type)),
+            np.repeat(row_scale[how.rows], y_type.itemsize // 8),
+            np.repeat(col_scale[how.cols], x_type.itemsize // 8),
+            x_type.itemsize // 8,
+        )
 
     def scales(self, even_rows: bool, *, may_probe: bool = True) -> tuple[Floats, Floats]:
-        """Row and column scales that bring it to order one, by its sizes under random vectors."""
+        """By its sizes under random vectors."""
         images, backs = self._first_sizes
         rows = np.ones(images.size)
         if even_rows and may_probe and _may_be_uneven(images):
@@ -121,9 +179,13 @@ class Operator:
         return np.full(sizes.size, 1 / checks.binary_scale(np.median(sizes[real], keepdims=True)))
 
     def __matmul__(self, x: Numbers) -> Numbers:
+        if x.ndim == 2:
+            return np.column_stack([*map(self.__matmul__, x.T)])
         return self.apply("matvec", x.copy()).copy()  # It may work in place, or reuse its output.
 
     def adjoint_times(self, u: Numbers) -> Numbers:
+        if u.ndim == 2:
+            return np.column_stack([*map(self.adjoint_times, u.T)])
         return self.apply("rmatvec", u.copy()).copy()
 
     def apply(self, name: str, vector: Numbers) -> Numbers:
@@ -136,6 +198,9 @@ class Operator:
             vector = vector * self._kept_rows
         if self._column_factors is not None and name == "matvec":
             vector = vector * self._column_factors
+        if self._takes_singles:
+            is_complex = vector.dtype.kind == "c" or self._source.dtype == np.complex64
+            vector = vector.astype(np.complex64 if is_complex else np.float32)
         result = np.asarray(getattr(self._source, name)(vector))
         if result.size != (length := self.shape[name == "rmatvec"]):
             raise ValueError(f"{self._name}.{name} returned {result.size} values, not {length}.")
@@ -150,15 +215,7 @@ def _may_be_uneven(sizes: Floats) -> bool:
     return bool(sizes.size * sizes.min() < 1e-3 * sizes.max())
 
 
-def adjoint_times(A: Any, u: Numbers) -> Numbers:
-    """A' u, for any kind of A, and a vector or a matrix u."""
-    if isinstance(A, Operator):
-        return A.adjoint_times(u) if u.ndim == 1 else np.column_stack([*map(A.adjoint_times, u.T)])
-    return (A.T @ u.conj()).conj()
-
-
-def times_each(A: Any, xs: Numbers) -> Numbers:
-    """A X, for any kind of A, and a vector or a matrix X."""
-    if isinstance(A, Operator) and xs.ndim == 2:
-        return np.column_stack([A @ x for x in xs.T])
-    return A @ xs
+def _unit(length: int, place: int, dtype: Any) -> Numbers:
+    vector = np.zeros(length, dtype)
+    vector[place] = 1
+    return vector

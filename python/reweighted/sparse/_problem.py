@@ -1,19 +1,17 @@
 """A checked sparse-recovery problem, in the caller's units."""
 
-import contextlib
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.sparse
 from numpy.typing import ArrayLike, NDArray
 
 from .._support import checks
 from .._support.memory import require_memory
-from .._support.status import InfeasibleError
 from .._support.types import Floats, Numbers
-from ._operator import Operator, is_operator
+from ._constraints import UNCONSTRAINED, Constraints, checked_constraints, checked_totals
+from ._linear_map import LinearMap, as_map, checked_matrix, is_operator
+from ._operator import Operator
 from ._precision import roundings_of
 from ._structure import Structure, numbered_groups
 
@@ -22,7 +20,7 @@ _COMPLEX = np.dtype(np.complex64), np.dtype(complex)
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """``||A x - y|| <= noise_norm``, with x non-negative if so marked. The arrays are read-only."""
+    """``||A x - y|| <= noise_norm``, for schedules and callbacks. The arrays are read-only."""
 
     A: Any  # An array, a CSC array with no repeated entries, or an Operator.
     y: Numbers
@@ -30,67 +28,99 @@ class Problem:
     nonnegative: bool
     rounding: float = 0.0  # How far an exact y may be off by its precision, relative to its norm.
     structure: Structure = Structure()  # noqa: RUF009 (it is frozen)
+    bounds: tuple[Floats, Floats] | None = None
 
     @property
     def shape(self) -> tuple[int, int]:
         return self.A.shape
 
 
+class Penalty(NamedTuple):
+    """``sum(weights * |x - centres|)``. Each has one row for all the problems, or one for each."""
+
+    weights: Floats
+    centres: Numbers | None = None  # For zeros.
+
+    def part(self, rows: Any) -> "Penalty":
+        weights, centres = (a if a is None or len(a) == 1 else a[rows] for a in self)
+        return Penalty(weights, centres)  # type: ignore[arg-type]
+
+
 @dataclass(frozen=True, eq=False)
 class Batch:
     """Problems that share A. Each row of `ys` is one."""
 
-    A: Any
+    A: LinearMap
     ys: Numbers
     noise_norms: Floats
     roundings: Floats
-    nonnegative: bool
+    totals: Floats  # With a column for each of a problem's columns of y, or with none.
+    constraints: Constraints
     is_single: bool  # Whether y came as a vector, or its columns are joint.
     has_noise: bool  # Anywhere in the caller's y.
     whole_count: int  # Of the columns in the caller's y.
     structure: Structure
     column_norms: Floats | None = None  # Of the caller's A, if they have been divided out.
+    error_scale: float = 0.0  # s, if A is [A, s I].
+    error_size: float = 1.0  # t, if D is then diag(D, t I).
     first_column: int = 0  # Of the caller's y, if this is part of a larger batch.
 
     def __len__(self) -> int:
         return len(self.ys)
 
     def __getitem__(self, k: int) -> Problem:
+        y = self.structure.shaped(self.ys[k])
+        return self._problem(y, float(self.noise_norms[k]), float(self.roundings[k]))
+
+    def _problem(self, y: Numbers, noise_norm: Any, rounding: float) -> Problem:
+        box = self.constraints
+        bounds = (checks.read_only(box.low), checks.read_only(box.high)) if box.has_bounds else None
         return Problem(
-            self.A,
-            self.structure.shaped(self.ys[k]),
-            float(self.noise_norms[k]),
-            self.nonnegative,
-            float(self.roundings[k]),
-            self.structure,
+            self.A.given, y, noise_norm, box.is_nonnegative, rounding, self.structure, bounds
         )
 
     def part(self, columns: NDArray[np.intp]) -> "Batch":
-        """Without A."""
-        parts = {name: getattr(self, name)[columns] for name in ("ys", "noise_norms", "roundings")}
-        return replace(self, A=None, first_column=int(columns[0]), **parts)
-
-    @contextlib.contextmanager
-    def naming_column(self, k: int) -> Iterator[None]:
-        try:
-            yield
-        except InfeasibleError as error:
-            if not self.is_single:
-                error.args = (f"For column {self.first_column + k} of y, {error}",)
-            raise
+        names = "ys", "noise_norms", "roundings", "totals"
+        parts = {name: getattr(self, name)[columns] for name in names}
+        return replace(self, first_column=self.first_column + int(columns[0]), **parts)
 
     def as_given(self) -> Problem:
-        noise_norms: Any = self.noise_norms
-        together = Problem(self.A, self.ys.T, noise_norms, self.nonnegative, 0.0, self.structure)
-        return self[0] if self.is_single else together
+        return self[0] if self.is_single else self._problem(self.ys.T, self.noise_norms, 0.0)
 
     @property
     def is_complex(self) -> bool:
         return self.ys.dtype.kind == "c"
 
     @property
-    def x_dtype(self) -> np.dtype[Any]:
-        return self.A.dtype if isinstance(self.A, Operator) else self.ys.dtype
+    def D(self) -> LinearMap | None:
+        D = self.structure.analysis
+        return None if D is None else as_map(D, self.A.dtype)
+
+    @property
+    def has_centres(self) -> bool:
+        """Whether the penalty can have breakpoints other than zero."""
+        return not self.constraints.is_cone and self.structure.is_plain
+
+    def images(self, xs: Numbers) -> Numbers:
+        """A x, for each row."""
+        return self._applied(self.A, xs)
+
+    def sizes(self, xs: Numbers) -> Floats:
+        """Of what the weights multiply, for each row."""
+        structure, D = self.structure, self.D
+        values = np.abs(xs if D is None else self._applied(D, xs))
+        sizes = np.hypot.reduce(values.reshape(len(xs), -1, structure.copies), axis=2)
+        if structure.groups is None:
+            return sizes
+        of_groups = np.zeros((len(xs), structure.weight_count(0)))
+        np.hypot.at(of_groups, (slice(None), structure.groups), sizes)
+        return of_groups
+
+    def _applied(self, A: LinearMap, xs: Numbers) -> Numbers:
+        (m, n), copies = A.shape, self.structure.copies
+        images = A @ xs.reshape(-1, n, copies).swapaxes(0, 1).reshape(n, -1)
+        by_problem = images.reshape(m, -1, copies).swapaxes(0, 1)
+        return np.ascontiguousarray(by_problem).reshape(len(xs), -1)
 
     def checked_weights(self, weights: ArrayLike | None) -> Floats:
         """One row for all the problems, or one for each."""
@@ -108,16 +138,14 @@ class Batch:
         return table.T.copy()
 
     def checked_start(self, x: ArrayLike) -> Numbers:
-        """From the caller's shape and units, with a row for each problem."""
+        """From the caller's shape, with a row for each problem."""
         n, given = self.A.shape[1], checks.numeric("warm_start", x)
         columns = self.structure.joint_columns or (0 if self.is_single else len(self))
         if given.shape != (shape := (n, columns) if columns else (n,)):
             raise ValueError(f"warm_start must have x's shape, {shape}, not {given.shape}.")
-        if self.x_dtype.kind != "c":
+        if self.A.dtype.kind != "c":
             checks.require_real("warm_start", given.dtype)
-        start = checks.double_array("warm_start", given, given.ndim).astype(self.x_dtype)
-        if self.column_norms is not None:
-            start = (start.T * self.column_norms).T
+        start = checks.double_array("warm_start", given, given.ndim).astype(self.A.dtype)
         return self.as_rows(start)
 
     def as_rows(self, array: Numbers) -> Numbers:
@@ -128,35 +156,6 @@ def checked_weights(weights: ArrayLike | None, n: int) -> Floats:
     if weights is None:
         return np.ones(n)
     return checks.weights("weights", weights, n, "each column of A")
-
-
-def checked_matrix(A: Any, name: str = "A", *, finite: bool = True) -> Any:
-    """A stored matrix in double precision. `finite=False` leaves a dense one's values unread."""
-    if is_operator(A):
-        raise TypeError("A must be stored, as an array or a sparse array: an operator will not do.")
-    if not scipy.sparse.issparse(A):
-        return checks.read_only(checks.double_array(name, A, 2, finite=finite))
-    checks.require_shape(name, A.shape, 2)
-    require_memory(64 * sum(A.shape), f"{name}, of shape {A.shape},", "Drop its unused columns.")
-    shared = scipy.sparse.csc_array(A if A.dtype.kind in "fc" else A.astype(float))
-    values = np.ascontiguousarray(shared.data, complex if A.dtype.kind == "c" else float)
-    parts = values.view(), np.ascontiguousarray(shared.indices), shared.indptr
-    matrix = scipy.sparse.csc_array(parts, A.shape)
-    if not matrix.has_canonical_format:
-        matrix = matrix.copy()
-        matrix.sum_duplicates()
-    checks.require_finite_entries(name, matrix)
-    matrix.data.flags.writeable = False
-    return matrix
-
-
-def dense_columns(A: Any, columns: Any) -> Numbers:
-    chosen = A[:, columns]
-    if scipy.sparse.issparse(chosen):
-        size = 8 * chosen.shape[0] * chosen.shape[1]
-        require_memory(size, f"A dense copy of {chosen.shape[1]:,} columns of A", "Use fewer.")
-        return chosen.toarray()
-    return chosen
 
 
 def _checked_map(A: Any, name: str, is_complex: bool, seed: int, *, finite: bool) -> Any:
@@ -171,6 +170,7 @@ def _checked_structure(
 ) -> Structure:
     length, each = A.shape[1], "each column of A"
     if analysis is not None:
+        is_given_as_operator = is_operator(analysis)
         analysis = _checked_map(analysis, "analysis", x_is_complex, seed, finite=True)
         if analysis.shape[1] != length:
             raise ValueError(
@@ -181,7 +181,7 @@ def _checked_structure(
                 "analysis is complex, but x is real. Pass a complex y, or stack the real and "
                 "imaginary parts of analysis, and pair them with groups."
             )
-        if x_is_complex and isinstance(analysis, Operator) and analysis.dtype.kind != "c":
+        if x_is_complex and is_given_as_operator and analysis.dtype.kind != "c":
             raise ValueError("analysis has an adjoint that returns real vectors, but x is complex.")
         length, each = analysis.shape[0], "each row of analysis"
     numbers = None if groups is None else numbered_groups(groups, length, each)
@@ -192,9 +192,11 @@ def checked_batch(
     A: Any,
     y: ArrayLike,
     noise_norm: ArrayLike,
-    nonnegative: bool,
     seed: int,
     *,
+    nonnegative: bool = False,
+    bounds: Any = None,
+    total: ArrayLike | None = None,
     groups: ArrayLike | None = None,
     joint: bool = False,
     analysis: Any = None,
@@ -209,11 +211,8 @@ def checked_batch(
         analysis = checks.numeric("analysis", analysis)
     is_complex |= analysis is not None and getattr(analysis, "dtype", None) in _COMPLEX
     matrix = _checked_map(A, "A", is_complex, seed, finite=False)
-    if isinstance(matrix, Operator):
-        dtype, x_is_complex = matrix.image_dtype, matrix.dtype.kind == "c"
-    else:
-        x_is_complex = is_complex or matrix.dtype.kind == "c"
-        dtype = np.dtype(complex if x_is_complex else float)
+    matrix = as_map(matrix, np.dtype(complex) if is_complex else None)
+    dtype, x_is_complex = matrix.image_dtype, matrix.dtype.kind == "c"
     if len(measurements) != matrix.shape[0]:
         raise ValueError(
             f"y has {len(measurements)} {'values' if given.ndim == 1 else 'rows'}, but A has "
@@ -225,18 +224,23 @@ def checked_batch(
         raise ValueError("With joint=True, noise_norm is one number: the Frobenius norm.")
     rows = measurements.ravel() if joint_columns else measurements.T
     ys = checks.read_only(np.array(rows, dtype=dtype, order="C", ndmin=2))
-    norms, nonnegative = _noise_norms(noise_norm, len(ys)), checks.flag("nonnegative", nonnegative)
-    roundings = np.zeros(len(ys)) if norms.all() else roundings_of(matrix, ys) * (norms == 0)
-    is_single, has_noise = rows.ndim == 1, bool(norms.any())
-    batch = Batch(
-        matrix, ys, norms, roundings, nonnegative, is_single, has_noise, len(ys), structure
-    )
-    if batch.nonnegative and batch.x_dtype.kind == "c":
+    norms = _noise_norms(noise_norm, len(ys))
+    roundings = np.zeros(len(ys))
+    if not norms.all():
+        roundings = roundings_of(ys, matrix.has_single_values()) * (norms == 0)
+    totals = checked_totals(total, len(ys) * structure.copies).reshape(len(ys), -1)
+    nonnegative = checks.flag("nonnegative", nonnegative)
+    constraints = checked_constraints(matrix.shape[1], nonnegative, bounds, total is not None)
+    if x_is_complex and constraints is not UNCONSTRAINED:
+        name = "nonnegative=True" if nonnegative else "total" if bounds is None else "bounds"
         raise ValueError(
-            "nonnegative=True needs real A and y. For a real x from complex measurements, stack "
-            "their real and imaginary parts."
+            f"{name} needs real A and y. For a real x from complex measurements, stack their real "
+            "and imaginary parts."
         )
-    return batch
+    is_single, has_noise = rows.ndim == 1, bool(norms.any())
+    return Batch(
+        matrix, ys, norms, roundings, totals, constraints, is_single, has_noise, len(ys), structure
+    )
 
 
 def _noise_norms(noise_norm: ArrayLike, count: int) -> Floats:

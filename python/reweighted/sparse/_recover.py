@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
-import scipy.sparse
 from numpy.typing import ArrayLike
 
 from .._support import checks
@@ -13,14 +12,15 @@ from .._support.executors import checked_executor, run_each, worker_count
 from .._support.progress import Progress
 from .._support.status import warn
 from .._support.types import Floats, RandomState
-from ._arguments import checked_settings, checked_start, normalized_if_asked
-from ._gathering import Watcher, gather, joined, watching
+from ._arguments import checked_settings, require_room_for_answers, set_up
+from ._assembly import Assembly, Watcher, joined
+from ._constraints import Bounds
+from ._linear_map import is_operator
 from ._noise import with_chosen_noise
-from ._operator import Operator, is_operator
 from ._problem import Batch, checked_batch
 from ._refitting import refitted
 from ._result import Recovery, RecoveryState
-from ._reweighting import ROWS_TO_BE_SURE_OF_NOISE, Plan, Schedule, Trail, reweight
+from ._reweighting import ROWS_TO_BE_SURE_OF_NOISE, History, Plan, Schedule, reweight
 from ._schedules import NonSeparable
 from .solvers._interface import CONVERGED, Start
 from .solvers._routing import Router
@@ -38,6 +38,10 @@ def basis_pursuit(
     weights: ArrayLike | None = None,
     noise_norm: ArrayLike | Literal["auto"] = 0.0,
     nonnegative: bool = False,
+    bounds: Bounds | None = None,
+    total: ArrayLike | None = None,
+    robust: bool = False,
+    infeasible: Literal["raise", "nearest"] = "raise",
     normalize: bool | None = None,
     groups: ArrayLike | None = None,
     joint: bool = False,
@@ -64,6 +68,10 @@ def basis_pursuit(
         weights=weights,
         noise_norm=noise_norm,
         nonnegative=nonnegative,
+        bounds=bounds,
+        total=total,
+        robust=robust,
+        infeasible=infeasible,
         normalize=normalize,
         groups=groups,
         joint=joint,
@@ -90,6 +98,10 @@ def recover(
     weights: ArrayLike | None = None,
     noise_norm: ArrayLike | Literal["auto"] = 0.0,
     nonnegative: bool = False,
+    bounds: Bounds | None = None,
+    total: ArrayLike | None = None,
+    robust: bool = False,
+    infeasible: Literal["raise", "nearest"] = "raise",
     normalize: bool | None = None,
     groups: ArrayLike | None = None,
     joint: bool = False,
@@ -133,7 +145,20 @@ def recover(
         "auto" chooses it by cross-validation, and chooses 0 for exact data. With 0, a y that was
         computed in single precision counts as exact to that precision.
     nonnegative : bool
-        Require ``x >= 0``.
+        Require ``x >= 0``. It is the same as ``bounds=(0, None)``.
+    bounds : (low, high), optional
+        Require ``low <= x <= high``. Each is a number, or has a value for each column of A. None
+        or an infinity leaves a side open. After the first round, each coefficient is drawn to the
+        nearest of its bounds and zero, unless there are `groups`, `joint` or `analysis`.
+    total : float, or one for each column of y, optional
+        Require ``sum(x) == total``.
+    robust : bool
+        A few measurements may be grossly wrong. Their errors are recovered with x, as further
+        sparse unknowns, and the result's ``outliers`` says which they are. `noise_norm` bounds the
+        rest of the noise. With zero `weights`, one round is least absolute deviations.
+    infeasible : {"raise", "nearest"}
+        What to do with a column of y that no allowed x can meet. "nearest" gives it the allowed x
+        with the least residual, and marks it in the result's ``infeasible`` and ``status``.
     normalize : bool, optional
         Solve as if A's columns had unit norm; x stays in the caller's units. By default it is on
         only with ``noise_norm="auto"``. An operator with over 1,024 rows and columns has its norms
@@ -149,7 +174,7 @@ def recover(
     warm_start : Recovery or array_like, optional
         Where the first solve starts. It changes the work, and not the problem.
     solver : {"auto", "native", "highs", "first-order"}
-        "native" is the core, which chooses its methods by their cost. "auto" also gives HiGHS a
+        "native" is the core, whose methods the result's ``route`` names. "auto" also gives HiGHS a
         linear programme that the core cannot certify. "first-order" begins by products with A,
         as the core does for an operator.
     refit : bool
@@ -186,7 +211,7 @@ def recover(
     ----------
     Gaïffas and Lecué, "Weighted algorithms for compressed sensing and matrix completion".
     """
-    settings = checked_settings(solver, tol, max_iter, n_threads)
+    settings = checked_settings(solver, tol, max_iter, n_threads, infeasible)
     max_rounds = checks.integer("max_rounds", max_rounds, at_least=1)
     schedule = checks.optional_function("schedule", schedule)
     callback = checks.optional_function("callback", callback)
@@ -200,8 +225,10 @@ def recover(
         A,
         y,
         0.0 if chooses_noise else noise_norm,
-        nonnegative,
         seed,
+        nonnegative=nonnegative,
+        bounds=bounds,
+        total=total,
         groups=groups,
         joint=joint,
         analysis=analysis,
@@ -210,28 +237,33 @@ def recover(
         raise ValueError("schedule: NonSeparable needs a stored A and no analysis. Use Annealed.")
     if checked_executor(executor) is not None and callback is not None:
         raise ValueError("callback cannot follow a solve on an executor: pass only one of them.")
-    base_weights = given.checked_weights(weights)
-    batch = normalized_if_asked(given, normalize, chooses_noise, seed)
-    start = checked_start(batch, warm_start)
+    require_room_for_answers(given)
+    normalizes = chooses_noise and analysis is None if normalize is None else normalize
+    batch, base_weights, start = set_up(given, weights, warm_start, normalizes, robust, seed)
 
     plan, curve = Plan(batch.A, settings, schedule, max_rounds), None
     if chooses_noise:
         with Progress(progress, "choosing noise_norm", "levels") as bar:
             rng = np.random.default_rng(seed)
             batch, curve = with_chosen_noise(batch, plan, base_weights, rng, bar.refresh)
+    assembly = Assembly(given, batch)
     if executor is None:
-        watcher = callback and watching(replace(batch, A=given.A), callback)
-        trail = _solve_here(plan, batch, base_weights, start, watcher, progress)
+        watcher = callback and assembly.watcher(callback)
+        history = _solve_here(plan, batch, base_weights, start, watcher, progress)
     else:
-        trail = _solve_elsewhere(plan, batch, base_weights, start, executor, progress)
-    if isinstance(batch.A, Operator):
-        trail.products += batch.A.calls  # Those that checked it, and chose the noise.
-    xs = refitted(batch, trail.last, settings) if refit and batch.has_noise else None
-    result = gather(batch, trail, xs, noise_curve=curve)
+        history = _solve_elsewhere(plan, batch, base_weights, start, executor, progress)
+    history.products += batch.A.calls  # Those that checked an operator, and chose the noise.
+    xs = refitted(batch, history, settings) if refit and batch.has_noise else None
+    result = assembly.result(history, xs, noise_curve=curve)
     has_own_units = normalize is None and not chooses_noise and weights is None and analysis is None
-    if has_own_units and max_rounds > 1 and trail.column_spread > _WIDE_SPREAD and result.converged:
+    if (
+        has_own_units
+        and max_rounds > 1
+        and history.column_spread > _WIDE_SPREAD
+        and result.converged
+    ):
         warn(
-            f"The norms of A's columns differ by a factor of {trail.column_spread:.0e}, so the "
+            f"The norms of A's columns differ by a factor of {history.column_spread:.0e}, so the "
             "long ones are favoured. Pass normalize=True, or normalize=False if that is meant."
         )
     return result
@@ -244,44 +276,45 @@ def _solve_here(
     start: Start | None = None,
     watcher: Watcher | None = None,
     progress: bool | None = False,
-) -> Trail:
-    A = plan.A.counting_apart() if isinstance(plan.A, Operator) else plan.A
+) -> History:
+    A = plan.A.counting_apart()
     batch = batch if A is batch.A else replace(batch, A=A)
     with Progress(progress, "recover", "rounds", plan.max_rounds) as bar:
 
-        def after_round(trail: Trail) -> bool:
-            bar.update(len(trail.records))
-            return watcher is not None and watcher(trail, len(trail.records) - 1)
+        def after_round(history: History) -> bool:
+            bar.update(len(history.records))
+            return watcher is not None and watcher(history, len(history.records) - 1)
 
         router = Router(batch, plan.settings, bar.refresh)
-        trail = reweight(batch, router, plan, weights, after_round, start)
+        history = reweight(batch, router, plan, weights, after_round, start)
+    history.route = router.route
     if plan.max_rounds > 1:
-        trail.column_spread = router.column_spread()
-    if trail.last.looks_noisy.any() and not plan.settings.max_iter:
-        trail = _with_noise_confirmed(replace(plan, A=A), batch, weights, trail)
-    if isinstance(A, Operator):
-        trail.products = A.calls
-    return trail
+        history.column_spread = router.column_spread()
+    if history.last.looks_noisy.any() and not plan.settings.max_iter:
+        history = _with_noise_confirmed(replace(plan, A=A), batch, weights, history)
+    if not A.is_stored:
+        history.products = A.calls
+    return history
 
 
-def _with_noise_confirmed(plan: Plan, batch: Batch, weights: Floats, trail: Trail) -> Trail:
+def _with_noise_confirmed(plan: Plan, batch: Batch, weights: Floats, history: History) -> History:
     """A few small coefficients that one round misses can pass for noise. Reweighting finds them."""
-    last, has_few_rows = trail.last, batch.A.shape[0] < ROWS_TO_BE_SURE_OF_NOISE
+    last, has_few_rows = history.last, batch.A.shape[0] < ROWS_TO_BE_SURE_OF_NOISE
     was_cut_short = last.status != CONVERGED
-    rounds = 10 if has_few_rows else 3 * (scipy.sparse.issparse(batch.A) and was_cut_short.any())
+    rounds = 10 if has_few_rows else 3 * (batch.A.is_sparse and was_cut_short.any())
     if plan.max_rounds >= rounds:
-        return trail
+        return history
     router = Router(batch, plan.settings, lambda: None)
     more = reweight(
         batch, router, Plan(plan.A, plan.settings, None, rounds), weights, lambda _: False
     )
     if (last.looks_noisy & more.last.is_sparse & was_cut_short).any():
         patient = replace(plan, settings=replace(plan.settings, max_iter=_PATIENT_STEPS))
-        trail = reweight(
-            batch, Router(batch, patient.settings, lambda: None), patient, weights, lambda _: False
-        )
-    trail.last.looks_noisy[:] &= ~more.last.is_sparse
-    return trail
+        router = Router(batch, patient.settings, lambda: None)
+        history = reweight(batch, router, patient, weights, lambda _: False)
+        history.route = router.route
+    history.last.looks_noisy[:] &= ~more.last.is_sparse
+    return history
 
 
 def _solve_elsewhere(
@@ -291,22 +324,22 @@ def _solve_elsewhere(
     start: Start | None,
     executor: Any,
     progress: bool | None,
-) -> Trail:
+) -> History:
     """The parts travel without A, which is in the plan that they share."""
     length = -(-len(batch) // (2 * worker_count(executor)))
     parts = np.split(np.arange(len(batch)), range(length, len(batch), length))
     jobs = [
         (
-            batch.part(part),
+            replace(batch.part(part), A=None),  # type: ignore[arg-type]
             weights if len(weights) == 1 else weights[part],
             start and start.part(part),
         )
         for part in parts
     ]
     plan = replace(plan, settings=replace(plan.settings, threads=1))
-    trails: list[Trail] = []
+    histories: list[History] = []
     with Progress(progress, "recover", "columns", len(batch)) as bar:
         for solved in run_each(executor, _solve_here, plan, jobs):
-            trails.append(solved)
-            bar.update(min(len(trails) * length, len(batch)))
-    return joined(trails)
+            histories.append(solved)
+            bar.update(min(len(histories) * length, len(batch)))
+    return joined(histories)

@@ -5,24 +5,24 @@ from dataclasses import replace
 import numpy as np
 
 from .._support.types import Floats, Numbers
-from ._problem import Batch
-from .solvers._feasibility import closest_fit
-from .solvers._interface import Settings, Solutions
-from .solvers._native import fit_with_pins
-
-_MOST_STEPS = 2000
+from ._problem import Batch, Penalty
+from ._reweighting import History
+from .solvers._interface import INFEASIBLE, Columns, Settings
+from .solvers._least_squares import least_squares
 
 
-def refitted(batch: Batch, found: Solutions, settings: Settings) -> Numbers:
-    xs = found.x.copy()
-    for k in np.flatnonzero(batch.noise_norms).tolist():
-        xs[k] = fit_on_support(batch, k, found.x[k], found.sizes[k], settings, _MOST_STEPS)
+def refitted(batch: Batch, history: History, settings: Settings) -> Numbers:
+    found, xs = history.last, history.last.x.copy()
+    if (noisy := np.flatnonzero((batch.noise_norms > 0) & (found.status != INFEASIBLE))).size:
+        settings = replace(settings, max_iter=None)
+        xs[noisy] = fit_on_support(batch, noisy, xs[noisy], found.sizes[noisy], settings)
     return xs
 
 
 def fit_on_support(
-    batch: Batch, k: int, x: Numbers, sizes: Floats, settings: Settings, steps: int
+    batch: Batch, which: Columns, xs: Numbers, sizes: Floats, settings: Settings
 ) -> Numbers:
-    if batch.structure.analysis is None:
-        return closest_fit(batch[k], batch.structure.by_row(sizes > 0), steps=steps)[0].ravel()
-    return fit_with_pins(batch, k, sizes == 0, x, replace(settings, max_iter=steps))[0]
+    """What has size zero stays as it is, and so does what A does not see."""
+    centres = xs if batch.has_centres or batch.structure.analysis is not None else None
+    pins = Penalty(np.where(sizes == 0, np.inf, 0), centres)
+    return least_squares(batch, which, pins, settings)[0]

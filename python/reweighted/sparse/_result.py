@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,6 +25,13 @@ class RecoveryRound(NamedTuple):
     solver: str
 
 
+class Attempt(NamedTuple):
+    """One record of `Recovery.route`."""
+
+    solver: str
+    outcome: str
+
+
 class NoiseCurve(NamedTuple):
     """`Recovery.noise_curve`."""
 
@@ -44,13 +51,26 @@ class Recovery:
     ----------
     x : ndarray, shape (n,)
     dual : ndarray, shape (m,)
-        u with ``|A' u| <= weights`` (one-sided if `nonnegative`), in the caller's units. For
-        groups the bound is on each one's norm. For the lasso, u is the residual over `lam`.
+        u with ``|A' u| <= weights``, in the caller's units. A coefficient at a bound may break
+        this in the bound's direction. For groups the limit is on each one's norm. For the lasso, u
+        is the residual over `lam`, or the residual itself if `lam` is 0.
+    total_dual : float or None
+        With `total`, its multiplier, which is added to every entry of ``A' u``.
     analysis_dual : ndarray or None
         With `analysis`, the bound is on this v instead, and ``A' u = D' v``.
     weights : ndarray
         The last round's: one for each coefficient, group, or row of D. Under `normalize` they
         include `column_norms`, except with `groups`, where the penalty is on ``column_norms * x``.
+    centres : ndarray or None
+        With `bounds`, the last round's penalty was ``sum(weights * |x - centres|)``. None stands
+        for zeros.
+    gross_errors, error_weights : ndarray or None, shape (m,)
+        With `robust`, the e in ``y = A x + e``, and the weights of ``|e|`` in the last round.
+    outliers : ndarray of int or None
+        With `robust`, the measurements whose errors stand out from the noise. For several columns
+        of y it is the pair of their rows and columns, so that ``y[outliers]`` selects them.
+    infeasible : bool
+        The constraints could not be met, so x is the closest fit. See ``infeasible="nearest"``.
     column_norms : ndarray or None
         What `normalize` divided A's columns by.
     noise_norm : float
@@ -65,7 +85,10 @@ class Recovery:
         Feasibility, that bound and the duality gap all hold to a relative 1e-9. So x is optimal
         for these weights. Whether it is the true signal is `diagnostics.exact_recovery`'s question.
     solver : str
-        The solver that made the last round's answer.
+        The kind of solver that made the last round's answer: "native", "first-order" or "highs".
+    route : tuple
+        The solvers that ran, in order, each as a pair of its name and why it stopped. A pair that
+        recurs in other rounds or columns is given once.
     status : Status
     message : str
         Why the solver returned, with the figures.
@@ -96,6 +119,13 @@ class Recovery:
     column_norms: Floats | None = None
     noise_curve: NoiseCurve | None = None
     lam: float | None = None
+    route: tuple[Attempt, ...] = ()
+    total_dual: Any = None
+    centres: Floats | None = None
+    gross_errors: Numbers | None = None
+    error_weights: Floats | None = None
+    outliers: Any = None
+    infeasible: Any = False
 
     @property
     def converged(self) -> bool:
@@ -112,7 +142,8 @@ class Recovery:
 class RecoveryState:
     """What a schedule or a callback sees after a round. Its arrays are read-only.
 
-    Under `normalize`, a schedule sees the problem with unit columns, and a callback the caller's.
+    Under `normalize`, a schedule sees the problem with unit columns, and under `robust` the one
+    whose x ends with the gross errors. A callback always sees the caller's.
 
     Attributes
     ----------
@@ -121,9 +152,10 @@ class RecoveryState:
     x, weights : ndarray
         Its answer, and the weights that it was solved with.
     problem
-        Has ``A``, ``y``, ``noise_norm`` and ``nonnegative``.
+        Has ``A``, ``y``, ``noise_norm``, ``nonnegative`` and ``bounds``.
     sizes : ndarray
         What the weights multiply: ``|x|``, the norm of each group or row of x, or those of D x.
+        With `bounds`, a schedule sees the distance to the nearest of the bounds and zero.
     """
 
     round: int

@@ -14,7 +14,7 @@ import scipy.sparse
 from .._support import checks
 from .._support.memory import require_memory
 from .._support.types import Floats
-from ._problem import dense_columns
+from ._linear_map import dense_columns
 from ._result import RecoveryState
 
 # A relative eps never falls below this share of the largest coefficient.

@@ -219,7 +219,7 @@ def test_a_large_dense_problem_is_shown_infeasible_by_products(nonnegative, monk
     A, y = np.split(np.random.default_rng(0).normal(size=(60, 26)), [25], axis=1)
     y = y.ravel()
     least = nnls(A, y)[1] if nonnegative else np.linalg.lstsq(A, y, rcond=None)[1][0] ** 0.5
-    monkeypatch.setattr("reweighted.sparse.solvers._feasibility._QUICK_WORK", 0)
+    monkeypatch.setattr("reweighted.sparse.solvers._least_squares._QUICK_WORK", 0)
     monkeypatch.delattr("scipy.optimize.nnls")
     monkeypatch.delattr("numpy.linalg.lstsq")
     with pytest.raises(rw.InfeasibleError) as caught:

@@ -63,7 +63,7 @@ def test_a_callback_stops_the_path_and_an_unfinished_one_warns_once():
     assert len(caught) == 1
 
 
-@pytest.mark.parametrize("lam", [0, -1, np.nan, [1, 0], [], [[1]], "1"])
+@pytest.mark.parametrize("lam", [-1, np.nan, [1, -1], [], [[1]], "1"])
 def test_a_bad_lam_is_refused(lam):
     with pytest.raises((ValueError, TypeError), match="lam"):
         rw.lasso(*regression(), lam)

@@ -36,7 +36,7 @@ def test_every_combination_reaches_the_cone_optimum(shape, noisy, lam, values):
         result = solve(problem, form, lam)
         assert result.converged
         assert problem.objective(result.x, lam) == pytest.approx(best, rel=3e-6)
-        assert result.certified or values == "nonnegative"
+        assert result.certified
 
 
 @pytest.mark.filterwarnings("ignore::reweighted.ConvergenceWarning")

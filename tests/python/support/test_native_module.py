@@ -1,6 +1,7 @@
 """No argument makes the native module read out of bounds. `make sanitize` watches these too."""
 
 import contextlib
+import itertools
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ from hypothesis import given, settings
 
 from planted import seeds
 from reweighted._support.native import core
+from reweighted.sparse.solvers import _routes
 
 M, N, RANK = 6, 5, 2
 ROWS, COLS = (index.astype(np.int32) for index in np.nonzero(np.ones((M, N))))
@@ -61,13 +63,17 @@ def pursue(A, ys, weights, noise_norms, starts, steps):
 
 
 def solve_with(dictionary, ys, weights, noise_norms, starts, steps):
-    for iterating in (True, False):
-        options = core.PursuitOptions(0.0, 0.0, min(abs(steps) + 1, 99), iterating, False, True)
-        exact, none = 0 * noise_norms, np.empty((0, 0))
-        rest = False, options, 1, int
-        dictionary.pursue(ys, weights, noise_norms, exact, np.empty(0), starts, none, *rest)
-        dictionary.pursue(ys, weights, exact, exact, np.array([1, 0.5, 0.1]), starts, ys, *rest)
-        dictionary.expect(steps % 99, False, 1)
+    options = core.SolveOptions(0.0, 0.0, min(abs(steps) + 1, 99), True)
+    exact, none, no_lams = 0 * noise_norms, np.empty((0, 0)), np.empty(0)
+    first = starts.ravel()[: starts.shape[-1]]
+    boxes = (no_lams, no_lams, no_lams), (-np.abs(first), np.abs(first), first)
+    for route, box in itertools.product(_routes.ROUTES.values(), boxes[: 1 + steps % 2]):
+        route = core.Route(route.steps, route.aids)
+        rest = core.Constraints(*box), route, route, options, 1, int
+        dictionary.solve(ys, weights, none, noise_norms, exact, no_lams, starts, none, *rest)
+        lams = np.array([1, 0.5, 0.1, 0])
+        dictionary.solve(ys, weights, none, exact, exact, lams, starts, ys, *rest)
+        dictionary.share_gram(steps % 99, 1)
 
 
 def pursue_complex(columns, width, *problem):
@@ -145,7 +151,7 @@ CALLS = {
         COLS,
     ),
     "table": (table, np.where(SQUARE > 0, SQUARE, np.nan), np.zeros(5), np.eye(5)),
-    "pursue": (pursue, SQUARE, SQUARE[:2], np.ones((1, 5)), np.array([0, 0.1]), SQUARE[:2], 50),
+    "pursue": (pursue, SQUARE, SQUARE[:2], np.ones((1, 5)), np.array([0, 0.1]), SQUARE[:2], 51),
 }
 
 

@@ -1,19 +1,19 @@
 """HiGHS as a solver of a batch: one simplex model for each right-hand side."""
 
+import functools
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
-import scipy.sparse
 
-from ..._support.status import InfeasibleError
 from ..._support.types import Floats
-from .._problem import Batch
-from ._certificate import Candidate
+from .._problem import Batch, Penalty
+from ._certificate import Candidate, LinearProgramme, check
+from ._feasibility import with_even_rows
 from ._interface import (
     CONVERGED,
     OUT_OF_STEPS,
-    SOLVERS,
     STALLED,
     Columns,
     Settings,
@@ -21,6 +21,8 @@ from ._interface import (
     Start,
     Tick,
 )
+from ._least_squares import least_squares
+from ._linear_programme import as_solutions, centres_within, linear_programme
 from ._simplex import Simplex
 
 
@@ -28,7 +30,7 @@ class HighsSolver:
     def __init__(self, batch: Batch, settings: Settings, tick: Tick) -> None:
         self._batch, self._settings = batch, settings
         self._abandoned: list[bool] = []
-        self._kept: Simplex | None = None
+        self._kept: tuple[LinearProgramme, Simplex] | None = None
 
         def between_steps(abandoned: list[bool] = self._abandoned) -> None:
             if abandoned:
@@ -39,14 +41,13 @@ class HighsSolver:
         self._tick = between_steps
 
     def solve(
-        self, which: Columns, weights: Floats, start: Start | None, rough: float = 0.0
+        self, which: Columns, penalty: Penalty, start: Start | None, rough: float = 0.0
     ) -> Solutions:
         def solve_one(i: int) -> Solutions:
-            with self._batch.naming_column(which[i]):
-                return self._solve_one(which[i], weights[i % len(weights)])
+            return self._solve_one(which[i], penalty.part([i]))
 
         # Each thread holds a model, and a dense A makes those large.
-        if min(which.size, self._settings.threads) == 1 or not scipy.sparse.issparse(self._batch.A):
+        if min(which.size, self._settings.threads) == 1 or not self._batch.A.is_sparse:
             return Solutions.joined([solve_one(i) for i in range(which.size)])
         with ThreadPoolExecutor(self._settings.threads) as pool:
             try:
@@ -56,42 +57,40 @@ class HighsSolver:
                 pool.shutdown(cancel_futures=True)
                 raise
 
-    def _solve_one(self, k: int, weights: Floats) -> Solutions:
-        problem, max_iter = self._batch[k], self._settings.max_iter
-        simplex = self._kept or Simplex(problem, max_iter, self._tick)
-        if self._batch.is_single:
-            self._kept = simplex  # For many, that would hold a copy of A for each column.
-        found, steps, ran_out = simplex.solve(weights)
+    def _solve_one(self, k: int, penalty: Penalty) -> Solutions:
+        batch, max_iter, weights = self._batch, self._settings.max_iter, penalty.weights[0]
+        if self._kept:
+            problem, simplex = self._kept
+        else:
+            problem = linear_programme(batch, k)
+            simplex = Simplex(problem, max_iter, self._tick, functools.partial(self._closest, k))
+        if batch.is_single:
+            self._kept = problem, simplex  # For many, that would hold a copy of A for each column.
+        centres = centres_within(problem, penalty)
+        found, steps, ran_out = simplex.solve(weights, centres)
         feasibility, bound, gap = errors = found.errors
-        is_rounded = feasibility <= problem.rounding and max(bound, gap) <= 30 * problem.rounding
+        rounding = batch.roundings[k]
+        is_rounded = feasibility <= rounding and max(bound, gap) <= 30 * rounding
         if not (errors.certified or is_rounded or max_iter) and max(bound, gap) < feasibility / 1e3:
-            found = found.or_better(self._mended(k, simplex, weights, found))
-        status, used = OUT_OF_STEPS if ran_out else STALLED, np.flatnonzero(found.x)
-        return Solutions(
-            found.x[None],
-            found.dual[None],
-            np.empty((1, 0)),
-            np.abs(found.x)[None],
-            np.array([found.errors]),
-            np.array([found.errors.worst]),
-            np.array([weights[used] @ np.abs(found.x[used])]),
-            np.array([used.size / problem.shape[0]]),
-            np.array([used.size]),
-            np.array([CONVERGED if found.errors.certified or is_rounded else status]),
-            SOLVERS[[2]],
-            np.array([steps]),
-            np.array([0]),
-            np.array([False]),
-        )
+            found = found.or_better(self._mended(problem, weights, centres, found))
+        is_solved = found.errors.certified or is_rounded
+        status = CONVERGED if is_solved else OUT_OF_STEPS if ran_out else STALLED
+        return as_solutions(batch, problem, penalty, found, status, "highs", steps)
+
+    def _closest(self, k: int, weights: Floats, centres: Floats) -> Floats:
+        batch = with_even_rows(self._batch.part(np.array([k])))
+        pins = Penalty(weights[None], centres[None] if batch.has_centres else None)
+        settings = replace(self._settings, max_iter=None, threads=1)
+        return least_squares(batch, np.zeros(1, int), pins, settings)[0][0]  # type: ignore[return-value]
 
     def _mended(
-        self, k: int, simplex: Simplex, weights: Floats, found: Candidate
-    ) -> Candidate | None:
+        self, problem: LinearProgramme, weights: Floats, centres: Floats, found: Candidate
+    ) -> Candidate:
         """Solves again for the residual, which may be too small beside y for one solve to see."""
-        problem = self._batch[k]
-        rest = replace(problem, y=problem.y - problem.A @ found.x)
-        try:
-            more = Simplex(rest, None, self._tick).solve(weights)[0]
-        except InfeasibleError:
-            return None
-        return simplex.checked(weights, found.x + more.x, found.dual)
+        x: Any = found.x
+        rest = problem._replace(
+            y=problem.y - problem.A @ x, low=problem.low - x, high=problem.high - x
+        )
+        more = Simplex(rest, None, self._tick, lambda *_: 0 * x).solve(weights, 0 * x)[0]
+        mended = np.clip(x + more.x, problem.low, problem.high)
+        return check(problem, weights, centres, mended, found.dual)  # type: ignore[arg-type]

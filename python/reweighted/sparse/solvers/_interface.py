@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from ..._support.status import Status
 from ..._support.types import Floats, Numbers
+from .._problem import Penalty
 from ._certificate import TOLERANCE, Errors
 
 Columns: TypeAlias = NDArray[np.intp]
@@ -16,8 +17,14 @@ Flags: TypeAlias = NDArray[np.bool_]
 Tick: TypeAlias = Callable[[], None]
 
 # The codes in `Solutions.status`, from the best to the worst. The core uses them too.
-STATUSES = (Status.CONVERGED, Status.STOPPED, Status.ITERATION_LIMIT, Status.STALLED)
-CONVERGED, STOPPED, OUT_OF_STEPS, STALLED = range(4)
+STATUSES = (
+    Status.CONVERGED,
+    Status.INFEASIBLE,
+    Status.STOPPED,
+    Status.ITERATION_LIMIT,
+    Status.STALLED,
+)
+CONVERGED, INFEASIBLE, STOPPED, OUT_OF_STEPS, STALLED = range(5)
 
 SOLVERS = np.array(["native", "first-order", "highs"])
 
@@ -28,16 +35,17 @@ class Settings:
     tol: float | None
     max_iter: int | None
     threads: int
+    takes_nearest: bool = False  # Where a problem is infeasible.
 
 
 class Start(NamedTuple):
     """Answers to similar problems, a row each."""
 
     x: Numbers
-    duals: tuple[Numbers, Numbers] | None = None  # As in `Solutions`.
+    duals: tuple[Numbers, ...] | None = None  # The three of `Solutions`.
 
     def part(self, rows: Any) -> "Start":
-        return Start(self.x[rows], self.duals and (self.duals[0][rows], self.duals[1][rows]))
+        return Start(self.x[rows], self.duals and tuple(dual[rows] for dual in self.duals))
 
 
 @dataclass(eq=False)
@@ -46,7 +54,8 @@ class Solutions:
 
     x: Numbers
     dual: Numbers
-    analysis_dual: Numbers  # With no columns if there is no analysis operator.
+    total_dual: Floats  # With no columns if there is no total,
+    analysis_dual: Numbers  # or no analysis operator.
     sizes: Floats  # Of what the weights multiply.
     errors: Floats  # The fields of `Errors`.
     worst: Floats  # Of those. It is never NaN.
@@ -95,13 +104,15 @@ class Solutions:
 
     def start(self, rows: Any) -> Start:
         """Only an analysis problem gains from the duals of other weights."""
-        duals = (self.dual[rows], self.analysis_dual[rows]) if self.analysis_dual.size else None
-        return Start(self.x[rows], duals)
+        duals = self.dual, self.total_dual, self.analysis_dual
+        return Start(self.x, duals if self.analysis_dual.size else None).part(rows)
 
     def message(self, k: int) -> str:
         errors = Errors(*self.errors[k].tolist())
         if errors.certified:
             return "it is certified optimal for its weights."
+        if self.status[k] == INFEASIBLE:
+            return "no allowed x meets y, so this one is the closest fit."
         if self.status[k] == OUT_OF_STEPS:
             return f"after {self.iterations[k]} steps {errors} Raise max_iter."
         if self.status[k] == STALLED and not self.looks_noisy[k]:
@@ -111,9 +122,6 @@ class Solutions:
 
 class Solver(Protocol):
     def solve(
-        self, which: Columns, weights: Floats, start: Start | None, rough: float = 0.0
+        self, which: Columns, penalty: Penalty, start: Start | None, rough: float = 0.0
     ) -> Solutions:
-        """Some of a batch's problems. `weights` has one row for them all, or one for each.
-
-        An iterative method may stop once its errors are under `rough`.
-        """
+        """Some of a batch's problems. An iteration may stop once its errors are under `rough`."""

@@ -1,84 +1,124 @@
-"""The core's solver, for any A."""
+"""The core's solvers, for any A."""
 
+import functools
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
+import scipy.sparse
 
 from ..._support.native import core
-from ..._support.types import Floats, Numbers
-from .._operator import Operator, adjoint_times, times_each
-from .._problem import Batch
-from ._certificate import norm
-from ._interface import CONVERGED, SOLVERS, Columns, Flags, Settings, Solutions, Start, Tick
+from ..._support.types import Floats
+from .._problem import Batch, Penalty
+from ._interface import SOLVERS, Columns, Settings, Solutions, Start, Tick
 from ._layout import Layout
+from ._routes import SIMPLEX, Route, route_for
 
-_NO_LAMS, _NO_ROWS = np.empty(0), np.empty((0, 0))
+NO_LAMS, _NO_ROWS = np.empty(0), np.empty((0, 0))
+
+
+@functools.cache
+def _for_core(route: Route) -> "core.Route":
+    return core.Route(route.steps, route.aids)
+
+
+def with_identity_as_analysis(batch: Batch) -> Batch:
+    """The same problem, in the form that takes any bounds with any groups."""
+    identity = scipy.sparse.eye_array(batch.A.shape[1], format="csc")
+    return replace(batch, structure=replace(batch.structure, analysis=identity))
+
+
+def _traits(batch: Batch, solver: str) -> set[str]:
+    """Those that do not depend on the data term. `_routes` explains them."""
+    A, (m, n) = batch.A, batch.A.shape
+    is_dense = A.is_stored and not (A.is_sparse or batch.is_complex) and batch.structure.is_plain
+    holds = {
+        "analysis": batch.structure.analysis is not None,
+        "first-order": solver == "first-order",
+        "by products": solver == "first-order" or not A.is_stored,
+        "dense": is_dense,
+        "wide": is_dense and m < 2 * n and batch.constraints.is_cone,
+    }
+    return {trait for trait, is_true in holds.items() if is_true}
 
 
 class NativeSolver:
-    """`lam_count` is how many of the lasso's penalties each column will be solved for."""
+    """`lam_count` is how many of the lasso's penalties each column will be solved for.
+
+    `if_exact` are further traits of the columns that have no noise.
+    """
 
     def __init__(
-        self, batch: Batch, settings: Settings, tick: Tick, has_referee: bool, lam_count: int = 0
+        self,
+        batch: Batch,
+        settings: Settings,
+        tick: Tick,
+        lam_count: int = 0,
+        if_exact: tuple[str, ...] = (),
     ) -> None:
+        self._has_analysis = batch.structure.analysis is not None
+        if not (self._has_analysis or batch.constraints.is_cone or batch.structure.is_plain):
+            batch = with_identity_as_analysis(batch)
         self._batch, self._settings, self._tick = batch, settings, tick
-        self._has_referee = has_referee
-        maps = batch.A, batch.structure.analysis
-        precision = max(A.precision if isinstance(A, Operator) else 0.0 for A in maps)
-        self._tol = settings.tol or 10 * precision
+        self._tol = settings.tol or 10 * max(batch.A.precision, (batch.D or batch.A).precision)
+        traits = _traits(batch, settings.solver)
+        self.routes = route_for({*traits, "exact", *if_exact}), route_for(traits)
+        self.attempts: dict[tuple[str, str], None] = {}
+        self._is_by_products = "by products" in traits and "analysis" not in traits
         is_exact = not (batch.has_noise or lam_count)
         self.layout = Layout(batch, settings, even_rows=is_exact)
-        if settings.solver != "first-order":
+        is_simplex_first = self.routes[0].steps[:1] == ((SIMPLEX, ""),)
+        needs_no_gram = is_exact and is_simplex_first and not batch.roundings.any()
+        if not (needs_no_gram or "by products" in traits):
             count = batch.whole_count * max(lam_count, 1)
-            is_exact = is_exact and not batch.roundings.any()
-            self.layout.dictionary.expect(count, is_exact, settings.threads)
+            self.layout.dictionary.share_gram(count, settings.threads)
 
     def solve(
         self,
         which: Columns,
-        weights: Floats,
+        penalty: Penalty,
         start: Start | None,
         rough: float = 0.0,
         *,
-        lams: Floats = _NO_LAMS,
+        lams: Floats = NO_LAMS,
         is_known_feasible: bool = False,
+        route: Route | None = None,
     ) -> Solutions:
         """With `lams`, which must fall, it has a run of rows for each of them."""
         batch, settings, layout = self._batch, self._settings, self.layout
-        options = core.PursuitOptions(
-            self._tol,
-            rough,
-            settings.max_iter or 0,
-            settings.solver == "first-order",
-            self._has_referee,
-            is_known_feasible,
-        )
-        ys, noise_norms, roundings = batch.ys, batch.noise_norms, batch.roundings
-        if which.size < len(ys):
-            ys, noise_norms, roundings = ys[which], noise_norms[which], roundings[which]
+        given: Any = batch.ys, batch.totals, batch.noise_norms, batch.roundings
+        if which.size < len(batch):
+            given = (array[which] for array in given)
+        ys, totals, noise_norms, roundings = given
         if (unit := layout.unit) != 1:
-            ys, noise_norms, lams = ys / unit, noise_norms / unit, lams / unit / unit
-        duals = (
-            _NO_ROWS
-            if start is None or start.duals is None
-            else layout.duals_for_core(*start.duals)
-        )
-        xs, duals, sizes, figures, counts = layout.dictionary.pursue(
-            layout.for_core(ys),
-            weights,
+            noise_norms, lams = noise_norms / unit, lams / unit / unit
+        has_duals = start is not None and start.duals is not None
+        has_duals = has_duals and self._has_analysis == (batch.structure.analysis is not None)
+        xs, duals, sizes, figures, counts, attempts = layout.dictionary.solve(
+            layout.y_for_core(ys, totals),
+            penalty.weights,
+            _NO_ROWS if penalty.centres is None else layout.x_for_core(penalty.centres),
             noise_norms,
             roundings,
             lams,
             _NO_ROWS if start is None else layout.x_for_core(start.x),
-            duals,
-            batch.nonnegative,
-            options,
+            layout.duals_for_core(*start.duals) if has_duals else _NO_ROWS,  # type: ignore[union-attr, misc]
+            layout.constraints,
+            _for_core(route or self.routes[0]),
+            _for_core(route or self.routes[1]),
+            core.SolveOptions(self._tol, rough, settings.max_iter or 0, is_known_feasible),
             settings.threads,
             self._tick,
         )
+        self.attempts.update(dict.fromkeys(attempts))
+        if unit != 1 and lams.size:  # With no lam, the dual is the residual.
+            duals[np.repeat(lams == 0, which.size)] *= unit * unit
+        dual, total_dual, analysis_dual = layout.duals_from_core(duals)
         return Solutions(
             layout.x_from_core(xs),
-            *layout.duals_from_core(duals),
+            dual,
+            total_dual,
+            analysis_dual if self._has_analysis else analysis_dual[:, :0],
             sizes,
             figures[:, :3],
             figures[:, 3],
@@ -86,28 +126,8 @@ class NativeSolver:
             figures[:, 5],
             counts[:, 0],
             counts[:, 1],
-            SOLVERS[counts[:, 2]],
+            SOLVERS[counts[:, 2] | 1 if self._is_by_products else counts[:, 2]],
             counts[:, 3],
             counts[:, 4],
             counts[:, 5] > 0,
         )
-
-
-def fit_with_pins(
-    batch: Batch, k: int, pinned: Flags, x: Numbers, settings: Settings
-) -> tuple[Numbers, bool]:
-    """Least squares from x, keeping these rows of D x as they are. Also whether it converged.
-
-    That is a lasso whose rows are each pinned or free. What A does not see stays as it was.
-    """
-    residual = batch.ys[k] - times_each(batch.A, batch.structure.shaped(x)).ravel()
-    if not (size := norm(residual)):
-        return x, True
-    rest = replace(batch, ys=residual[None], noise_norms=np.zeros(1), roundings=np.zeros(1))
-    solver = NativeSolver(rest, settings, lambda: None, has_referee=False, lam_count=1)
-    # Any lam will do, but one of the data's size is the best conditioned.
-    lams = np.array(
-        [norm(adjoint_times(batch.A, batch[k].y)) * size / (norm(batch.ys[k]) or 1) or 1.0]
-    )
-    found = solver.solve(np.zeros(1, int), np.where(pinned, np.inf, 0)[None], None, lams=lams)
-    return x + found.x[0], bool(found.status[0] == CONVERGED)

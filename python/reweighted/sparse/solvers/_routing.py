@@ -1,20 +1,18 @@
-"""Chooses a solver for a batch of problems, and another for any that it cannot certify."""
+"""Takes a batch along its route: the core's solvers, and then the fallbacks for what they leave."""
 
 import functools
-import math
 from dataclasses import replace
 
 import numpy as np
-import scipy.sparse
 
-from ..._support import checks
-from ..._support.types import Floats, Numbers
-from .._operator import Operator, times_each
-from .._problem import Batch
-from ._certificate import TOLERANCE, norm
-from ._feasibility import infeasible, raise_if_infeasible
+from ..._support.types import Floats
+from .._problem import Batch, Penalty
+from ._certificate import TOLERANCE, lengths
+from ._dual_homotopy import DualHomotopy, slack_columns
+from ._feasibility import closest_fits, infeasible
 from ._interface import (
     CONVERGED,
+    INFEASIBLE,
     OUT_OF_STEPS,
     STALLED,
     Columns,
@@ -25,89 +23,161 @@ from ._interface import (
     Start,
     Tick,
 )
-from ._native import NativeSolver, fit_with_pins
-from ._scaling import equilibrate
+from ._linear_programme import is_linear_programme
+from ._native import NO_LAMS, NativeSolver, with_identity_as_analysis
+from ._routes import DUAL_HOMOTOPY, HIGHS, HOMOTOPY, INTERIOR_POINT, Route, Step
 
-NAMES = ("auto", "native", "highs", "first-order")
+# The fallbacks take long over a noisy y, whose answer has a non-zero for every row.
+_MOST_NOISY_CELLS = 100_000
 
-# HiGHS takes long over a noisy y, whose answer has a non-zero for every row.
-_MOST_NOISY_CELLS_FOR_HIGHS = 100_000
+# The interior-point method aims past the certificate, since its errors are norms over all of x.
+_INTERIOR_TOL = 1e-12
+
+_OUTCOMES = {CONVERGED: "solved", OUT_OF_STEPS: "out of steps", STALLED: "stalled"}
 
 
 class Router:
-    def __init__(self, batch: Batch, settings: Settings, tick: Tick) -> None:
+    """`lam_count` is how many of the lasso's penalties each column will be solved for."""
+
+    def __init__(self, batch: Batch, settings: Settings, tick: Tick, lam_count: int = 0) -> None:
         self._batch, self._settings, self._tick = batch, settings, tick
-        is_stored_and_real = not (batch.is_complex or isinstance(batch.A, Operator))
-        self._has_referee = (
-            settings.solver == "auto" and is_stored_and_real and batch.structure.is_plain
-        )
-        self._native = None
+        self._lam_count, self._native, self._slacks = lam_count, None, None
+        self._attempts: dict[tuple[str, str], None] = {}
         if settings.solver == "highs":
             _require_linear_programme(batch)
-        else:
-            self._native = NativeSolver(batch, settings, tick, self._has_referee)
+            return
+        is_lp = not lam_count and is_linear_programme(batch)
+        if is_lp and not batch.has_noise:
+            self._slacks = slack_columns(batch)
+        self._may_use_highs = is_lp and settings.solver == "auto"
+        traits = ("LP",) * self._may_use_highs + ("slack",) * (self._slacks is not None)
+        self._native = NativeSolver(batch, settings, tick, lam_count, traits)
+        self._attempts = self._native.attempts
 
-    def solve(
-        self, which: Columns, weights: Floats, start: Start | None, rough: float = 0.0
-    ) -> Solutions:
-        if self._native is None:
-            return self._highs.solve(which, weights, start)
-        found = self._native.solve(which, weights, start, rough)
-        aim = max(self._settings.tol or TOLERANCE, rough)
-        for i in (found.worst > aim).nonzero()[0].tolist():
-            with self._batch.naming_column(which[i]):
-                self._try_again(which[i : i + 1], weights[i % len(weights)], found, i, rough)
-        return found
+    @property
+    def route(self) -> tuple[tuple[str, str], ...]:
+        """The solvers that have run so far, with the outcome of each."""
+        return tuple(self._attempts)
 
     def column_spread(self) -> float:
         if self._native:
             return self._native.layout.column_spread()
-        sizes = abs(self._batch.A).sum(axis=0)
+        sizes = abs(self._batch.A.matrix).sum(axis=0)
         return float(sizes.max() / sizes.min(initial=np.inf, where=sizes > 0))
 
-    def _try_again(
-        self, column: Columns, weights: Floats, found: Solutions, i: int, rough: float
+    def solve(
+        self,
+        which: Columns,
+        penalty: Penalty,
+        start: Start | None,
+        rough: float = 0.0,
+        *,
+        lams: Floats = NO_LAMS,
+    ) -> Solutions:
+        """With `lams`, which must fall, it has a run of rows for each of them."""
+        is_reformulated = self._native and self._native.routes[0].reformulation == DUAL_HOMOTOPY
+        if self._native is None:
+            found = self._noted(HIGHS, self._highs.solve(which, penalty, start))
+        elif is_reformulated:
+            found = self._noted(DUAL_HOMOTOPY, self._dual_homotopy.solve(which, penalty, start))
+        else:
+            found = self._native.solve(which, penalty, start, rough, lams=lams)
+        aim = max(self._settings.tol or TOLERANCE, rough)
+        if not (rows := (found.worst > aim).nonzero()[0]).size:
+            return found
+        rows = rows[self._deserve_more(which[rows % which.size], found[rows])]
+        is_doubted = (found.status != CONVERGED) & ~(found.errors[:, 0] <= TOLERANCE)
+        if not lams.size and (doubted := rows[is_doubted[rows]]).size:
+            self._settle_infeasible(which[doubted], penalty.part(doubted), found, doubted)
+        for i in rows[found.status[rows] != INFEASIBLE].tolist() if self._native else ():
+            step, place = divmod(i, which.size)
+            one = which[place : place + 1], penalty.part([place])
+            lam = lams[step : step + 1]
+            if is_reformulated or (is_doubted[i] and found.status[i] == STALLED):
+                again = self._native.solve(*one, None, rough, lams=lam, is_known_feasible=True)
+                found.follow_with([i], again)
+            self._fall_back(*one, found, i, aim, lam)
+        return found
+
+    def _deserve_more(self, which: Columns, found: Solutions) -> Flags:
+        """Not if the caller's limit was reached, or all that is wrong is noise or rounding in y."""
+        m, n = self._batch.A.shape
+        is_limited = (found.status == OUT_OF_STEPS) & bool(self._settings.max_iter)
+        is_noise = found.looks_noisy & ~found.is_sparse & (m < n and m * n > _MOST_NOISY_CELLS)
+        is_rounded = (found.status == CONVERGED) & (found.errors[:, 0] > TOLERANCE)
+        return ~(is_limited | is_noise | (is_rounded & (self._batch.roundings[which] > 0)))
+
+    def _settle_infeasible(
+        self, which: Columns, penalty: Penalty, found: Solutions, rows: Columns
+    ) -> None:
+        """Raises at the first problem that has no solution, or gives each its closest fit."""
+        batch = self._batch
+        xs, residuals, is_too_far = closest_fits(batch, which, penalty, self._settings)
+        if not is_too_far.any():
+            return
+        if not self._settings.takes_nearest:
+            i = int(is_too_far.argmax())
+            raise infeasible(batch, which[i], float(residuals[i]), penalty.part([i]).weights[0])
+        which, penalty, rows = which[is_too_far], penalty.part(is_too_far), rows[is_too_far]
+        xs, residuals, nearest = xs[is_too_far], residuals[is_too_far], found[rows]
+        sizes = batch.sizes(xs if penalty.centres is None else xs - penalty.centres)
+        nearest.x[:], nearest.sizes[:], nearest.nonzeros[:] = xs, sizes, (sizes > 0).sum(axis=1)
+        nearest.objective[:] = (
+            np.where(np.isinf(penalty.weights), 0, penalty.weights) * sizes
+        ).sum(axis=1)
+        nearest.dual[:] = nearest.total_dual[:] = nearest.analysis_dual[:] = 0
+        allowed = batch.noise_norms[which]
+        sizes_of_y = np.maximum(lengths(batch.ys[which]), residuals)
+        nearest.errors[:, 0] = (residuals - allowed) / np.where(allowed, allowed, sizes_of_y)
+        nearest.errors[:, 1:] = nearest.worst[:] = np.inf
+        nearest.status[:], nearest.looks_noisy[:] = INFEASIBLE, False
+        found[rows] = nearest
+        self._attempts["least squares", "infeasible"] = None
+
+    def _fall_back(
+        self, one: Columns, penalty: Penalty, found: Solutions, i: int, aim: float, lam: Floats
     ) -> None:
         assert self._native
-        problem = self._batch[column[0]]
-        if found.status[i] == OUT_OF_STEPS and self._settings.max_iter:
-            return
-        is_large = math.prod(problem.shape) > _MOST_NOISY_CELLS_FOR_HIGHS
-        is_dense = not found.is_sparse[i]
-        if found.looks_noisy[i] and is_dense and is_large and problem.shape[0] < problem.shape[1]:
-            return
-        if found.status[i] == CONVERGED and found.errors[i, 0] > TOLERANCE and problem.rounding:
-            return
-        if found.status[i] != CONVERGED and not found.errors[i, 0] <= TOLERANCE:
-            raise_if_infeasible(problem, weights, self._even_rows)
-            self._raise_if_pins_forbid(column[0], np.isinf(weights), found.x[i])
-            if found.status[i] == STALLED:
-                again = self._native.solve(
-                    column, weights[None], None, rough, is_known_feasible=True
-                )
-                found.follow_with([i], again)
-        if self._has_referee and not (problem.noise_norm or found.certified[i]):
-            found.follow_with([i], self._highs.solve(column, weights[None], None))
-        is_hard = problem.nonnegative and not problem.structure.is_plain
-        if is_hard and problem.structure.analysis is None and found.status[i] != CONVERGED:
-            found.follow_with([i], self._as_analysis(column, weights, rough))
+        is_exact = not (lam.size or self._batch.noise_norms[one[0]])
+        for solver in self._native.routes[not is_exact].fallbacks:
+            if found.worst[i] <= aim:
+                return
+            if solver == HIGHS and self._may_use_highs:
+                found.follow_with([i], self._noted(HIGHS, self._highs.solve(one, penalty, None)))
+            elif solver == INTERIOR_POINT and self._takes_interior_point(found.status[i]):
+                found.follow_with([i], self._by_interior_point(one, penalty, lam))
 
-    def _raise_if_pins_forbid(self, k: int, pinned: Flags, x: Numbers) -> None:
-        problem = self._batch[k]
-        if problem.structure.analysis is None or not pinned.any():
-            return
-        x, is_sure = fit_with_pins(self._batch, k, pinned, np.zeros_like(x), self._settings)
-        least = norm(times_each(problem.A, problem.structure.shaped(x)) - problem.y)
-        if is_sure and least > problem.noise_norm + 1e-4 * norm(problem.y):
-            raise infeasible(problem, least, int(pinned.sum()))
+    def _takes_interior_point(self, status: int) -> bool:
+        """It is the one direct method for constrained groups. Otherwise it is a last resort."""
+        batch, box = self._batch, self._batch.constraints
+        if self._settings.solver == "first-order" or self._settings.max_iter or batch.A.precision:
+            return False
+        if not batch.structure.is_plain and (box.has_bounds or box.has_total):
+            return True
+        return batch.A.is_stored and status != CONVERGED
 
-    def _as_analysis(self, column: Columns, weights: Floats, rough: float) -> Solutions:
-        """With D = I, the interior-point method can take groups that are also non-negative."""
-        identity = scipy.sparse.eye_array(self._batch.A.shape[1], format="csc")
-        batch = replace(self._batch, structure=replace(self._batch.structure, analysis=identity))
-        solver = NativeSolver(batch, self._settings, self._tick, has_referee=False)
-        found = solver.solve(column, weights[None], None, rough, is_known_feasible=True)
-        return replace(found, analysis_dual=np.empty((1, 0)))
+    def _by_interior_point(self, one: Columns, penalty: Penalty, lam: Floats) -> Solutions:
+        """With D = I. The answer is then checked, and finished, as one to the problem itself."""
+        assert self._native
+        batch, lifted = self._batch, penalty
+        if batch.has_centres:
+            centres = 0.0 if penalty.centres is None else penalty.centres
+            lifted = Penalty(
+                penalty.weights, np.clip(centres, *batch.constraints.sides(0)).reshape(1, -1)
+            )
+        solver = self._interior_point
+        found = solver.solve(one, lifted, None, lams=lam, route=Route((Step(INTERIOR_POINT),)))
+        self._attempts.update(solver.attempts)
+        start = Start(found.x, (found.dual, found.total_dual, found.analysis_dual[:, :0]))
+        route = Route((Step(HOMOTOPY),))
+        checked = self._native.solve(one, penalty, start, lams=lam, route=route)
+        checked.iterations[:] += found.iterations
+        checked.status[checked.worst <= (self._settings.tol or 1e-6)] = CONVERGED
+        return checked
+
+    def _noted(self, solver: str, found: Solutions) -> Solutions:
+        self._attempts.update({(solver, _OUTCOMES[code]): None for code in found.status.tolist()})
+        return found
 
     @functools.cached_property
     def _highs(self) -> Solver:
@@ -116,14 +186,21 @@ class Router:
         return HighsSolver(self._batch, self._settings, self._tick)
 
     @functools.cached_property
-    def _even_rows(self) -> Floats:
-        A = self._batch.A
-        return A.scales(True)[0] if isinstance(A, Operator) else equilibrate(A)[0]
+    def _dual_homotopy(self) -> Solver:
+        assert self._slacks is not None
+        return DualHomotopy(self._batch, self._slacks, self._settings, self._tick)
+
+    @functools.cached_property
+    def _interior_point(self) -> NativeSolver:
+        batch, settings = with_identity_as_analysis(self._batch), self._settings
+        return NativeSolver(
+            batch, replace(settings, tol=_INTERIOR_TOL), self._tick, self._lam_count
+        )
 
 
 def _require_linear_programme(batch: Batch) -> None:
     obstacles = {
-        "a matrix-free A": isinstance(batch.A, Operator),
+        "a matrix-free A": not batch.A.is_stored,
         "a complex problem": batch.is_complex,
         "a noisy problem, which is a cone programme": batch.has_noise,
         "a problem with groups, joint or analysis": not batch.structure.is_plain,
@@ -131,5 +208,4 @@ def _require_linear_programme(batch: Batch) -> None:
     for obstacle, present in obstacles.items():
         if present:
             raise ValueError(f"solver='highs' cannot solve {obstacle}. Use solver='auto'.")
-    if isinstance(batch.A, np.ndarray):
-        checks.require_finite("A", batch.A)
+    batch.A.finite_unit()

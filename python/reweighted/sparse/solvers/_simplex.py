@@ -1,4 +1,4 @@
-"""Basis pursuit as a linear programme for HiGHS: x = p - q with p, q >= 0.
+"""Basis pursuit as a linear programme for HiGHS: x = centres + p - q with p, q >= 0.
 
 HiGHS works to absolute tolerances and reports badly scaled answers as optimal. So the matrix, y
 and the costs are brought to order one, and every answer is checked afterwards.
@@ -16,10 +16,7 @@ import scipy.sparse
 from ..._support import checks, exiting
 from ..._support.memory import TooLargeError, require_memory
 from ..._support.types import Floats
-from .._problem import Problem
-from ._certificate import Candidate, check
-from ._feasibility import closest_fit, raise_if_infeasible
-from ._scaling import equilibrate
+from ._certificate import Candidate, LinearProgramme, check, norm
 
 _OPTIONS: dict[str, bool | float | str] = {
     "output_flag": False,
@@ -41,49 +38,65 @@ _MOST_ATTEMPTS = 12
 # Scaled coefficients under this are rounding error in a degenerate basis.
 _NEGLIGIBLE = (1e-11, 1e-14, 0.0)
 
+_OUT_OF_REACH = 1e-6  # A least residual, relative to y.
+
 
 class Simplex:
-    """Keeps one model, so that each solve starts from the last one's basis."""
+    """Keeps one model, so that each solve starts from the last one's basis.
 
-    def __init__(self, problem: Problem, max_iter: int | None, tick: Callable[[], None]) -> None:
-        self._problem, self._tick = problem, tick
-        self._max_iter = min(max_iter or 1000 + 100 * sum(problem.shape), checks.MOST_POSITIONS)
-        self._signs = np.array([1.0] if problem.nonnegative else [1.0, -1.0])
+    `closest` gives the allowed x of least residual under some weights and centres.
+    """
+
+    def __init__(
+        self,
+        problem: LinearProgramme,
+        max_iter: int | None,
+        tick: Callable[[], None],
+        closest: Callable[[Floats, Floats], Floats],
+    ) -> None:
+        self._problem, self._tick, self._closest = problem, tick, closest
+        (m, n), self._row_scale, self._col_scale = problem.A.shape, *problem[-2:]
+        self._max_iter = min(max_iter or 1000 + 100 * (m + n), checks.MOST_POSITIONS)
+        self._signs = np.array(
+            [1.0] if (problem.high == np.inf).all() and not problem.low.any() else [1.0, -1.0]
+        )
         _require_fits(problem.A, self._signs.size)
-        self._row_scale, self._col_scale = equilibrate(problem.A)
-        self._y_scale = checks.binary_scale(self._row_scale * problem.y)
-        self._rhs = self._row_scale * problem.y / self._y_scale
         self._matrix = scipy.sparse.csc_array(problem.A, copy=True)
         self._matrix.data *= self._row_scale[self._matrix.indices]
         self._matrix.data *= np.repeat(self._col_scale, np.diff(self._matrix.indptr))
-        self._support = np.zeros(problem.shape[1], dtype=bool)
-        self._pinned = np.zeros(problem.shape[1], dtype=bool)
+        self._support = np.zeros(n, dtype=bool)
+        self._upper = np.full(self._signs.size * n, np.inf)
+        self._centres, self._rhs, self._y_scale = np.full(n, np.nan), np.zeros(m), 1.0
         self._highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
         for name, value in _OPTIONS.items():
             _require_ok(self._highs.setOptionValue(name, value), f"the option {name}")
         self._pass_model()
 
-    def solve(self, weights: Floats) -> tuple[Candidate, int, bool]:
+    def solve(self, weights: Floats, centres: Floats) -> tuple[Candidate, int, bool]:
         """Also the steps taken, and whether they ran out."""
-        self._pin(np.isinf(weights))
+        self._count_from(centres, np.isinf(weights))
+        best = self.checked(weights, centres, 0 * self._rhs)
+        if best.errors.feasibility <= 1e-12:
+            return best, 0, False
         weight_scale = checks.binary_scale(np.where(self._pinned, 0.0, weights))
         costs = np.where(self._pinned, 0.0, weights / weight_scale * self._col_scale)
         level = self._first_level(costs)
         magnification = 1.0
-        best: Candidate | None = None
+        best = best._replace(errors=best.errors._replace(gap=np.inf))
         iterations = 0
         for _ in range(_MOST_ATTEMPTS):
             cut_costs = np.minimum(costs / level, _COST_RANGE) * magnification
             outcome = self._run(cut_costs, self._max_iter - iterations)
             iterations += max(self._highs.getInfo().simplex_iteration_count, 0)
             if outcome == highspy.HighsModelStatus.kInfeasible:
-                self._confirm_infeasible(weights)
-                continue
+                if self._aim_at_closest(weights):
+                    continue
+                break
             found = self._read_answer(weights, cut_costs, weight_scale * level / magnification)
             best = found.or_better(best)
             if best.errors.certified or outcome == highspy.HighsModelStatus.kIterationLimit:
                 break
-            dearest = costs[found.x != 0].max(initial=0.0)
+            dearest = costs[found.x != centres].max(initial=0.0)
             if dearest > _COST_RANGE * level:
                 level = min(dearest, _COST_RANGE**2 * level)
             elif 0 < dearest < level / 8:
@@ -92,11 +105,7 @@ class Simplex:
                 magnification = 1e3  # The same as a tighter dual tolerance than HiGHS accepts.
             else:
                 break
-        if best is None:
-            best = self.checked(
-                weights, closest_fit(self._problem, ~self._pinned)[0], 0 * self._rhs
-            )
-        self._support = best.x != 0
+        self._support = best.x != centres
         return best, iterations, iterations >= self._max_iter
 
     def _pass_model(self) -> None:
@@ -105,18 +114,28 @@ class Simplex:
         zeros = np.zeros(columns)
         sizes = (columns, m, both.nnz)
         form = (int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize), 0.0)
-        bounds = (zeros, np.full(columns, np.inf), self._rhs, self._rhs)
+        bounds = (zeros, self._upper, self._rhs, self._rhs)
         matrix = (both.indptr.astype(np.int32), both.indices.astype(np.int32), both.data)
         continuous = np.zeros(columns, dtype=np.int32)
         status = self._highs.passModel(*sizes, *form, zeros, *bounds, *matrix, continuous)
         _require_ok(status, "the model")
         self._columns = np.arange(columns, dtype=np.int32)
 
-    def _pin(self, pinned: Any) -> None:
-        if not np.array_equal(pinned, self._pinned):
-            upper = np.tile(np.where(pinned, 0.0, np.inf), self._signs.size)
+    def _count_from(self, centres: Floats, pinned: Any) -> None:
+        problem = self._problem
+        if not np.array_equal(centres, self._centres):
+            rest = self._row_scale * (problem.y - problem.A @ centres)
+            self._centres, self._y_scale = centres, checks.binary_scale(rest)
+            self._aim_at(rest / self._y_scale)
+        rooms = np.array([problem.high - centres, centres - problem.low])[: self._signs.size]
+        upper = np.where(pinned, 0.0, rooms / self._col_scale / self._y_scale).ravel()
+        if not np.array_equal(upper, self._upper):
             self._highs.changeColsBounds(upper.size, self._columns, np.zeros(upper.size), upper)
-            self._pinned = pinned
+        self._pinned, self._upper = pinned, upper
+
+    def _aim_at(self, rhs: Floats) -> None:
+        self._rhs = rhs
+        self._highs.changeRowsBounds(rhs.size, np.arange(rhs.size, dtype=np.int32), rhs, rhs)
 
     def _first_level(self, costs: Floats) -> float:
         """A guess at the dearest cost that the answer will pay."""
@@ -132,30 +151,34 @@ class Simplex:
         _run_interruptibly(self._highs, self._tick)
         return self._highs.getModelStatus()
 
-    def _confirm_infeasible(self, weights: Floats) -> None:
-        """Raise, unless y is within the tolerance of a reachable point: then aim there."""
-        raise_if_infeasible(self._problem, weights, self._row_scale)
-        even = Problem(self._matrix, self._rhs, 0.0, self._problem.nonnegative)
-        reached = self._matrix @ closest_fit(even, ~self._pinned)[0]
-        self._rhs = reached
-        rows = np.arange(reached.size, dtype=np.int32)
-        self._highs.changeRowsBounds(rows.size, rows, reached, reached)
+    def _aim_at_closest(self, weights: Floats) -> bool:
+        """y may be within the tolerance of a reachable point. Returns whether it is."""
+        moves = (
+            (self._closest(weights, self._centres) - self._centres)
+            / self._col_scale
+            / self._y_scale
+        )
+        if norm((reached := self._matrix @ moves) - self._rhs) > _OUT_OF_REACH * norm(self._rhs):
+            return False
+        self._aim_at(reached)
         self._highs.clearSolver()
+        return True
 
     def _read_answer(self, weights: Floats, costs: Floats, cost_unit: float) -> Candidate:
         solution = self._highs.getSolution()
-        m, n = self._problem.shape
+        (m, n), low, high = self._problem.A.shape, self._problem.low, self._problem.high
         x, dual = np.zeros(n), np.zeros(m)
         if solution.value_valid and solution.dual_valid:
             x = self._signs @ np.reshape(solution.col_value, (-1, n))
             dual = np.array(solution.row_dual)
             self._refine(x, dual, costs)
-        if self._problem.nonnegative:
-            x = np.maximum(x, 0)
         x[self._pinned] = 0
         candidates = []
         for negligible in _NEGLIGIBLE:
-            cleaned = np.where(np.abs(x) > negligible, x, 0.0) * self._col_scale * self._y_scale
+            units = self._col_scale * self._y_scale
+            cleaned = self._centres + np.where(np.abs(x) > negligible, x, 0.0) * units
+            cleaned = np.where(cleaned <= low + negligible * units, low, cleaned)
+            cleaned = np.where(cleaned >= high - negligible * units, high, cleaned)
             candidates.append(self.checked(weights, cleaned, dual * self._row_scale * cost_unit))
             if candidates[-1].errors.certified:
                 break
@@ -178,7 +201,7 @@ class Simplex:
         dual += _solve_scaled(self._highs.getBasisTransposeSolve, reduced)
 
     def checked(self, weights: Floats, x: Floats, dual: Floats) -> Candidate:
-        return check(self._problem, self._row_scale, weights, x, dual)
+        return check(self._problem, weights, self._centres, x, dual)
 
 
 def _run_interruptibly(highs: Any, tick: Callable[[], None]) -> None:

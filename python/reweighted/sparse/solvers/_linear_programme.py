@@ -1,0 +1,59 @@
+"""One of a batch's problems as a linear programme, for the solvers outside the core."""
+
+import numpy as np
+import scipy.sparse
+
+from ..._support.types import Floats
+from .._problem import Batch, Penalty
+from .._scaling import equilibrate
+from ._certificate import Candidate, LinearProgramme
+from ._interface import SOLVERS, Solutions
+
+
+def is_linear_programme(batch: Batch) -> bool:
+    """If y is exact."""
+    return batch.A.is_stored and not batch.is_complex and batch.structure.is_plain
+
+
+def linear_programme(batch: Batch, k: int) -> LinearProgramme:
+    A, y, box = batch.A.matrix, batch.ys[k], batch.constraints
+    if box.has_total:  # In the units of A's entries.
+        unit = abs(A).max() / box.total_row.max() or 1.0
+        parts = [A, unit * box.total_row[None]]
+        A = np.vstack(parts) if isinstance(A, np.ndarray) else _stacked(parts)
+        y = np.append(y, unit * batch.totals[k])
+    return LinearProgramme(A, y, *box.sides(A.shape[1]), box.has_total, *equilibrate(A))  # type: ignore[arg-type]
+
+
+def _stacked(parts: list[Floats]) -> scipy.sparse.csc_array:
+    return scipy.sparse.vstack([*map(scipy.sparse.csc_array, parts)], format="csc")
+
+
+def centres_within(problem: LinearProgramme, penalty: Penalty) -> Floats:
+    return np.clip(
+        0.0 if penalty.centres is None else penalty.centres[0], problem.low, problem.high
+    )
+
+
+def as_solutions(
+    batch: Batch,
+    problem: LinearProgramme,
+    penalty: Penalty,
+    found: Candidate,
+    status: int,
+    solver: str,
+    steps: int,
+) -> Solutions:
+    m, x, dual = batch.A.shape[0], found.x, found.dual
+    sizes = np.abs(x if penalty.centres is None else x - penalty.centres[0])
+    used = np.flatnonzero(sizes)
+    inside = np.count_nonzero((sizes > 0) & (x > problem.low) & (x < problem.high))
+    total_dual = dual[m:]
+    if problem.has_total:
+        total_dual = total_dual * problem.A[[-1]].max() / batch.constraints.total_row.max()
+    fields = x, dual[:m], total_dual, np.empty(0), sizes, found.errors, found.errors.worst
+    figures = penalty.weights[0, used] @ sizes[used], inside / m, used.size
+    rest = status, solver, steps, 0, False
+    solutions = Solutions(*(np.array([field]) for field in (*fields, *figures, *rest)))
+    solutions.solver = solutions.solver.astype(SOLVERS.dtype)
+    return solutions
