@@ -17,8 +17,8 @@ from ablations.mechanisms import MECHANISMS, Mechanism
 from measuring import memory, reset_peak_memory
 
 HEAD = (
-    "| Without | Family | Error: mean, worst | Time | Peak memory | Covered: with, without |\n"
-    "|---|---|---|---|---|---|"
+    "| Without | Family | Error: mean, worst | Time: mean, worst | Peak memory "
+    "| Covered or certified: with, without |\n|---|---|---|---|---|---|"
 )
 
 
@@ -57,7 +57,7 @@ def _line(mechanism: Mechanism, count: int) -> str:
         mechanism.name,
         mechanism.family.__name__.replace("_", " "),
         f"{statistics.geometric_mean(errors):.3g}, {np.max(errors):.3g}",
-        f"{statistics.geometric_mean(times):.2f}",
+        f"{statistics.geometric_mean(times):.2f}, {np.max(times):.1f}",
         f"{np.max(without.megabytes) / np.max(with_it.megabytes):.1f}",
         "" if np.isnan(with_it.covered).any() else covered,
     )

@@ -12,6 +12,7 @@ from measuring import Bench, Row
 from peers import (
     cluster,
     completion,
+    constraints,
     growth,
     lasso,
     noise,
@@ -41,6 +42,7 @@ TARGETS = {
         real_signals,
         untuned,
         lasso,
+        constraints,
         tables,
         pictures,
         growth,
@@ -95,7 +97,7 @@ def _machine() -> str:
 def _chart(rows: list[Row], path: Path) -> None:
     import matplotlib.pyplot as plt
 
-    raced = [row for row in rows if row.ratio and row.target[0] in "PHCKOSTUVX"]
+    raced = [row for row in rows if row.ratio and row.target[0] in "PHCKOSTUVXB"]
     figure, axes = plt.subplots(figsize=(10, 1.3 + 0.25 * len(raced)), layout="constrained")
     colours = ["tab:blue" if row.ratio >= 1 else "tab:red" for row in raced]
     bars = axes.barh(range(len(raced)), [row.ratio - 1 for row in raced], left=1, color=colours)

@@ -7,6 +7,8 @@ import numpy as np
 import pywt
 import scipy.sparse
 from scipy import fft, integrate, ndimage
+from scipy.ndimage import gaussian_filter1d
+from scipy.signal import lfilter
 from scipy.sparse.linalg import LinearOperator
 from skimage.data import camera
 from sklearn.linear_model import Lasso
@@ -185,3 +187,34 @@ def heartbeat(rng: np.random.Generator) -> Sensing:
     """PyWavelets' electrocardiogram, in wavelets, from 300 random projections."""
     x = np.concatenate(pywt.wavedec(pywt.data.ecg().astype(float), "db4", "periodization", 5))
     return _observe(rng.standard_normal((300, x.size)), x, 30, rng)
+
+
+def mixtures(rng: np.random.Generator, materials: int, pixels: int, bands: int = 200) -> Sensing:
+    """Smooth spectra. Each pixel has three of them, in shares that sum to 1."""
+    spectra = 0.5 + gaussian_filter1d(rng.standard_normal((bands, materials)), 10, axis=0)
+    A, shares = spectra.clip(0.02, 1), np.zeros((materials, pixels))
+    present = np.argpartition(rng.random((pixels, materials)), 3)[:, :3]
+    shares[present, np.arange(pixels)[:, None]] = rng.dirichlet([1, 1, 1], pixels)
+    noise = 0.01 * rng.standard_normal((bands, pixels))
+    return Sensing(A, A @ shares + noise, np.linalg.norm(noise, axis=0), shares)
+
+
+def drawn(rng: np.random.Generator, most_rows: int = 900, noise: float | None = None) -> Sensing:
+    """The shape, the kind of matrix, the sparsity, the amplitudes and the noise are all drawn."""
+    m = int(60 * (most_rows / 60) ** rng.random())
+    n = int(1.5 * m * 8 ** rng.random())
+    A, kind = rng.standard_normal((m, n)), rng.integers(5)
+    if kind == 1:  # Each column follows the one before.
+        correlation = rng.uniform(0.5, 0.95)
+        A = lfilter([(1 - correlation**2) ** 0.5], [1, -correlation], A)
+    elif kind == 2:  # The columns share three factors.
+        A += rng.uniform(0.3, 1.5) * rng.standard_normal((m, 3)) @ rng.standard_normal((3, n))
+    elif kind == 3:
+        A = 1.0 * (rng.random(A.shape) < rng.uniform(0.2, 0.5))
+    elif kind == 4:
+        A = np.cos(np.pi * rng.random((m, 1)) * np.arange(n))
+    A /= np.linalg.norm(A, axis=0).clip(1e-12)
+    x = spikes(rng, n, max(int(m * rng.uniform(0.03, 0.25)), 2))
+    x = (x, np.sign(x), np.sign(x) * 1e-3 ** rng.random(n))[rng.integers(3)]
+    noise = rng.choice([0, 1e-3, 1e-2, 1e-1]) if noise is None else noise
+    return _observe(A, x, -20 * np.log10(noise), rng) if noise else Sensing(A, A @ x, 0.0, x)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from numpy.random import Generator
 
 from ablations import families as on
+from ablations import vectors
 from reweighted.completion._settings import SETTINGS as SELECTION
 from reweighted.completion.gaussian_em._settings import SETTINGS as GAUSSIAN_EM
 from reweighted.completion.irls._settings import SETTINGS as IRLS
@@ -15,6 +16,7 @@ from reweighted.completion.variational._settings import SETTINGS as VARIATIONAL
 from reweighted.imputer._settings import SETTINGS as IMPUTER
 from reweighted.pictures._settings import SETTINGS as PICTURES
 from reweighted.recommender._settings import SETTINGS as IMPLICIT
+from reweighted.sparse.solvers import _routes as routes
 
 
 class Mechanism(NamedTuple):
@@ -24,9 +26,40 @@ class Mechanism(NamedTuple):
     without: dict[str, Any]
 
 
+def _solver(name: str, family: Callable[[Generator], on.Case]) -> Mechanism:
+    """The routing table, with one solver struck out of every row."""
+    table = {
+        traits: routes.Route(
+            tuple(step for step in route.steps if step.solver != name),
+            tuple(aid for aid in route.aids if aid != name),
+            tuple(fallback for fallback in route.fallbacks if fallback != name),
+        )
+        for traits, route in routes.ROUTES.items()
+        if route.reformulation != name
+    }
+    return Mechanism(name, family, routes, {"ROUTES": table})
+
+
 NEVER = math.inf
 
 MECHANISMS = {
+    "solvers": [
+        _solver(routes.SIMPLEX, vectors.drawn_exact),
+        _solver(routes.SIMPLEX, vectors.ill_conditioned),
+        _solver(routes.BLOCK_OMP, vectors.drawn_exact),
+        _solver(routes.CRASH_BASIS, vectors.drawn_exact),
+        _solver(routes.HOMOTOPY, vectors.drawn_noisy),
+        _solver(routes.HOMOTOPY, vectors.real_stored),
+        _solver(routes.NEWTON, vectors.groups),
+        _solver(routes.GRAM_PATH, vectors.tall_paths),
+        _solver(routes.STAGEWISE_OMP, vectors.exact_operators),
+        _solver(routes.FISTA, vectors.noisy_operators),
+        _solver(routes.COORDINATE_DESCENT, vectors.sparse_paths),
+        _solver(routes.PDHG, vectors.exact_operators),
+        _solver(routes.INTERIOR_POINT, vectors.total_variation),
+        _solver(routes.DUAL_HOMOTOPY, vectors.absolute_deviations),
+        _solver(routes.HIGHS, vectors.ill_conditioned),
+    ],
     "noise": [
         Mechanism("Gross errors", on.corrupted, NOISE, {"first_share": 0, "most_share": 1e-30}),
         Mechanism("Student's t", on.honest, NOISE, {"least_dof": 200, "first_dof": 200}),

@@ -40,8 +40,8 @@ Outcome try_working_sets(Incumbent& incumbent, const Iteration& method, Index do
       used / matrix.width() >= 2 * incumbent.steps_left())
     return Outcome::too_large;
   Vector start = method.x();
-  patience = std::max(4 * patience,
-                      8 * worth / cost_on_working_sets(matrix, std::max<Index>(used, 1)));
+  patience =
+      std::max(4 * patience, 8 * worth / cost_on_working_sets(matrix, std::max<Index>(used, 1)));
   return direct(start, std::max(8 * worth, problem.is_matrix_free() ? 0 : kNegligibleCost));
 }
 
@@ -121,7 +121,8 @@ Outcome iterate(Incumbent& incumbent, Iteration& method, const SolveOptions& opt
     if (incumbent.attempts().back().solver != solver) incumbent.begin(solver);
   }
   if (incumbent.update(method.candidate())) return Outcome::solved;
-  return options.tol == 0 && error_so_far() <= kGoodEnough ? Outcome::solved : Outcome::out_of_steps;
+  return options.tol == 0 && error_so_far() <= kGoodEnough ? Outcome::solved
+                                                           : Outcome::out_of_steps;
 }
 
 Outcome iterate_on_analysis(Incumbent& incumbent, const Vector& x, const Vector& u,

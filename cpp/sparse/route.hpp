@@ -25,15 +25,15 @@ enum class Solver : std::uint8_t {
   interior_point,
 };
 constexpr std::array<std::string_view, 11> kSolverNames{
-    "simplex", "block OMP", "crash basis", "homotopy", "Newton", "Gram path",
-    "stagewise OMP", "FISTA", "coordinate descent", "PDHG", "interior point"};
+    "simplex",       "block OMP", "crash basis",        "homotopy", "Newton",        "Gram path",
+    "stagewise OMP", "FISTA",     "coordinate descent", "PDHG",     "interior point"};
 
 // Why a solver handed the problem back.
 enum class Outcome : std::uint8_t {
   solved,
   out_of_steps,
-  too_large,    // The answer has more non-zeros than this solver can afford.
-  too_slow,     // A direct solver would now cost less than the steps that are left.
+  too_large,  // The answer has more non-zeros than this solver can afford.
+  too_slow,   // A direct solver would now cost less than the steps that are left.
   no_sparse_fit,
   unreachable,  // The residual has stopped falling: there may be no solution.
   stalled,

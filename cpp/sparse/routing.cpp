@@ -74,10 +74,11 @@ class Router {
 
   Answer solve() {
     const bool was_cold = x_.isZero(0);
-    const bool needs_none = is_solved_by_zero() || (u_.size() > 0 && incumbent_.update({x_, u_, {}, {}}));
+    const bool needs_none =
+        is_solved_by_zero() || (u_.size() > 0 && incumbent_.update({x_, u_, {}, {}}));
     const Outcome outcome = needs_none ? Outcome::solved : follow_route();
     if (incumbent_.errors().worst() == kInfinity) incumbent_.update({x_, incumbent_.u(), {}, {}});
-    if (problem_->is_analysis()) make_zeros_exact();
+    if (problem_->is_analysis()) move_to_breakpoints();
     Answer answer = answer_of(incumbent_, outcome);
     if (was_cold && answer.load > 0.5 && answer.errors.feasibility <= kCertified &&
         incumbent_.noise() == NoiseInY::unexamined && accepts(Solver::stagewise_omp, *problem_)) {
@@ -146,11 +147,13 @@ class Router {
     using If = Route::Step::If;
     if (condition == If::large_matrix)
       return shared_ == nullptr && problem_->dictionary->cells() > kCellsOfALargeMatrix;
-    return condition == If::unsolved || (condition == If::too_large) == (last == Outcome::too_large);
+    return condition == If::unsolved ||
+           (condition == If::too_large) == (last == Outcome::too_large);
   }
 
   [[nodiscard]] bool takes_turn(Solver solver) const {
-    if (solver == Solver::stagewise_omp && incumbent_.steps_left() < kLeastStepsForOmp) return false;
+    if (solver == Solver::stagewise_omp && incumbent_.steps_left() < kLeastStepsForOmp)
+      return false;
     // The simplex method would fit y's rounding too, so others go first.
     if (solver == Solver::simplex && incumbent_.attempts().empty() && problem_->given->rounding > 0)
       return false;
@@ -220,20 +223,26 @@ class Router {
     return trace_path(*problem_, *shared_, lams);
   }
 
-  // Where a row of D selects one coefficient, a zero in D x is a zero in x.
-  void make_zeros_exact() {
-    const Indices& selected = dynamic_cast<const StackedDictionary&>(*problem_->dictionary).selected();
-    if (selected.empty()) return;
+  // An interior point only nears its breakpoints: the bounds, and zero where a row of D selects one
+  // coefficient. It moves there if the certificate allows.
+  void move_to_breakpoints() {
+    const auto& matrix = dynamic_cast<const StackedDictionary&>(*problem_->dictionary);
+    const Box& box = problem_->penalty.box;
     const Vector sizes = problem_->penalty.groups.spread(analysed_sizes(incumbent_));
-    for (const double negligible : {kInfinity, kCertified * incumbent_.x().norm()}) {
+    const double error = incumbent_.errors().worst();
+    for (const double share : {std::clamp(100 * error, 1e-6, 1e-3), kCertified, 1e-12}) {
       Vector x = incumbent_.x();
-      for (Index i = 0; i < sizes.size(); ++i) {
-        const Index j = selected[i];
+      const double negligible = share * std::max(x.cwiseAbs().maxCoeff(), kResolution);
+      for (Index i = 0; i < static_cast<Index>(matrix.selected().size()); ++i) {
+        const Index j = matrix.selected()[i];
         if (j >= 0 && sizes[i] == 0 && std::abs(x[j]) < negligible) x[j] = 0;
       }
-      problem_->penalty.box.clip(x);
-      const bool is_certified = incumbent_.errors().worst() <= incumbent_.tol();
-      if (x != incumbent_.x()) incumbent_.update({x, incumbent_.u(), {}, {}}, is_certified ? 1 : 2);
+      for (Index j = 0; j < box.lows().size(); ++j) {
+        if (x[j] < box.low(j) + negligible) x[j] = box.low(j);
+        if (x[j] > box.high(j) - negligible) x[j] = box.high(j);
+      }
+      if (x != incumbent_.x())
+        incumbent_.update({x, incumbent_.u(), {}, {}}, error <= incumbent_.tol() ? 1 : 2);
       if (x == incumbent_.x()) return;
     }
   }
@@ -263,7 +272,8 @@ std::vector<Answer> solve_along(const Route& route, const Dictionary& matrix,
   require((start.x.size() == 0 || start.x.size() == matrix.cols()) &&
               (start.dual.size() == 0 || start.dual.size() == matrix.rows()),
           "the start does not match the matrix");
-  require(lams.size() == 0 || (problem.noise_norm == 0 && (lams.array() >= 0).all() && std::is_sorted(lams.begin(), lams.end(), std::greater<>())),
+  require(lams.size() == 0 || (problem.noise_norm == 0 && (lams.array() >= 0).all() &&
+                               std::is_sorted(lams.begin(), lams.end(), std::greater<>())),
           "the lasso needs falling lams, and no noise");
   ScaledProblem scaled(matrix, problem);
   Router router(route, scaled, shared, start, options);

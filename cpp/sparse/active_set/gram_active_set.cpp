@@ -46,7 +46,8 @@ Vector GramActiveSet::start_from(const Vector& x) {
   return x_;
 }
 
-GramActiveSet::End GramActiveSet::run(double noise, double lam, double least_lam, Index& steps_left) {
+GramActiveSet::End GramActiveSet::run(double noise, double lam, double least_lam,
+                                      Index& steps_left) {
   noise_ = noise;
   lam_ = lam;
   floor_ = std::max(least_lam, kFloorFall * lam);
@@ -69,7 +70,8 @@ GramActiveSet::End GramActiveSet::run(double noise, double lam, double least_lam
       const Index before = support_size();
       if (count > 0) enter(found);
       // Going from bound to bound, a coefficient makes progress with no growth of the active set.
-      if (support_size() > before || (count > 0 && !penalty_.box.is_cone())) least_error = kInfinity;
+      if (support_size() > before || (count > 0 && !penalty_.box.is_cone()))
+        least_error = kInfinity;
       if ((count > 0 || error > 1) && (idle <= kMostIdleSteps || support_size() > before)) continue;
       if (!has_slack_ || lam_ >= kHugeLam || penalty_.value(x_) == 0)
         return at_noise_ ? End::at_noise : End::at_floor;
@@ -103,7 +105,8 @@ Indices GramActiveSet::violators(Index most) const {
   excess -= lam_ * (1 + kBoundSlack) * penalty_.weights;
   if (!penalty_.box.is_cone()) {  // From a bound, the way is back toward zero.
     for (const Index j : nonzeros(x_))
-      excess[j] = lam_ * (1 - kBoundSlack) * penalty_.weights[j] - std::copysign(1, x_[j]) * gradient[j];
+      excess[j] =
+          lam_ * (1 - kBoundSlack) * penalty_.weights[j] - std::copysign(1, x_[j]) * gradient[j];
   }
   for (const Index member : active_) excess[member] = 0;
   return largest(excess, most, rounding_);

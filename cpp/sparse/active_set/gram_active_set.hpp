@@ -74,7 +74,8 @@ class GramActiveSet {
   double lam_ = 0;
   double floor_ = 0;
   bool at_noise_ = false;
-  bool has_slack_ = false;  // r is within the noise, and no lam would take this active set out to it.
+  bool has_slack_ =
+      false;  // r is within the noise, and no lam would take this active set out to it.
 
   Vector total_row_;      // On the members' coordinates. It is empty if there is no multiplier.
   double shortfall_ = 0;  // Of the total. It is only ever rounding.
@@ -96,6 +97,7 @@ inline Index most_active_set_steps(const ScaledProblem& problem) {
 }
 
 std::unique_ptr<GramActiveSet> homotopy(const GramMatrix& gram, const ScaledProblem& problem);
-std::unique_ptr<GramActiveSet> active_set_newton(const GramMatrix& gram, const ScaledProblem& problem);
+std::unique_ptr<GramActiveSet> active_set_newton(const GramMatrix& gram,
+                                                 const ScaledProblem& problem);
 
 }  // namespace rw

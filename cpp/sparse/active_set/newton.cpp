@@ -1,5 +1,6 @@
-// Newton's method on the active set, for coefficients of several coordinates, after Roth and Fischer
-// (2008). The penalty is curved there, so each step has a line search on the lasso's objective.
+// Newton's method on the active set, for coefficients of several coordinates, after Roth and
+// Fischer (2008). The penalty is curved there, so each step has a line search on the lasso's
+// objective.
 #include "sparse/active_set/gram_active_set.hpp"
 #include "sparse/active_set/newton_system.hpp"
 
@@ -40,8 +41,8 @@ class ActiveSetNewton final : public GramActiveSet {
       const double excess = length - lam_ * penalty_.weights[member];
       if (!(excess > tolerance(member))) continue;
       const Indices coordinates = penalty_.groups.coordinates({member});
-      const double square = gradient.dot(multiply_copies(gram_->among(coordinates), gradient)) /
-                            (length * length);
+      const double square =
+          gradient.dot(multiply_copies(gram_->among(coordinates), gradient)) / (length * length);
       const Vector change = gradient * (excess / length / square);
       residual_square_ += change.dot(square * change - 2 * gradient);
       penalty_.groups.part(x_, member) = change;
@@ -93,10 +94,11 @@ class ActiveSetNewton final : public GramActiveSet {
 
   // The change in a size is written so that nothing cancels.
   [[nodiscard]] bool lowers_objective(const NewtonSystem& system, const Vector& change) const {
-    const Vector growths = system.groups.dots(change, 2 * system.x + change)
-                               .cwiseQuotient(system.groups.norms(system.x + change) + system.sizes);
-    const double rise =
-        change.dot(system.gram_times(change) / 2 - system.gradient) + lam_ * system.weights.dot(growths);
+    const Vector growths =
+        system.groups.dots(change, 2 * system.x + change)
+            .cwiseQuotient(system.groups.norms(system.x + change) + system.sizes);
+    const double rise = change.dot(system.gram_times(change) / 2 - system.gradient) +
+                        lam_ * system.weights.dot(growths);
     return rise <= 8 * kEpsilon * change.cwiseAbs().dot(system.gradient.cwiseAbs());
   }
 
@@ -123,7 +125,8 @@ class ActiveSetNewton final : public GramActiveSet {
 
 }  // namespace
 
-std::unique_ptr<GramActiveSet> active_set_newton(const GramMatrix& gram, const ScaledProblem& problem) {
+std::unique_ptr<GramActiveSet> active_set_newton(const GramMatrix& gram,
+                                                 const ScaledProblem& problem) {
   return std::make_unique<ActiveSetNewton>(gram, problem);
 }
 

@@ -5,7 +5,7 @@
 namespace rw {
 
 NewtonSystem::NewtonSystem(const GramMatrix& gram, const Penalty& penalty, const Indices& members,
-           const Vector& all_x, const Vector& all_gradients, double lam)
+                           const Vector& all_x, const Vector& all_gradients, double lam)
     : coordinates(penalty.groups.coordinates(members)),
       groups(penalty.groups.among(members)),
       weights(penalty.weights(members)),

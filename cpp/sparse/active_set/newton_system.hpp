@@ -12,7 +12,7 @@ namespace rw {
 class NewtonSystem {
  public:
   NewtonSystem(const GramMatrix& gram, const Penalty& penalty, const Indices& members,
-       const Vector& all_x, const Vector& all_gradients, double lam);
+               const Vector& all_x, const Vector& all_gradients, double lam);
 
   [[nodiscard]] Vector gram_times(const Vector& v) const { return multiply_copies(gram_, v); }
   [[nodiscard]] Vector solve(const Vector& v) const;

@@ -1,8 +1,8 @@
 // With the Gram matrix of every column, the lasso's path needs A only for checking its answers.
 #pragma once
 
-#include "sparse/problem/certificate.hpp"
 #include "sparse/active_set/gram_matrix.hpp"
+#include "sparse/problem/certificate.hpp"
 
 namespace rw {
 

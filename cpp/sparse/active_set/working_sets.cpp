@@ -47,14 +47,15 @@ WorkingSets::WorkingSets(Incumbent& incumbent, const GramMatrix* shared, double 
       active_set_(GramActiveSet::make(*gram_, *problem_)),
       most_cost_(most_cost),
       noise_(problem_->data.is_exact() ? std::max(problem_->given->rounding, kNoNoise)
-                                  : problem_->data.noise_norm) {}
+                                       : problem_->data.noise_norm) {}
 
 Outcome WorkingSets::solve(Vector& x) { return start_from(x) ? resume(x) : Outcome::too_large; }
 
 Outcome WorkingSets::resume(Vector& x) {
   has_arrived_ = false;
   lam_ = std::max(lam_, problem_->data.lam);
-  if (problem_->data.is_lasso() && lam_ * kFirstFall < problem_->data.lam) lam_ = problem_->data.lam;
+  if (problem_->data.is_lasso() && lam_ * kFirstFall < problem_->data.lam)
+    lam_ = problem_->data.lam;
   const Outcome outcome = descend();
   if (outcome == Outcome::too_large && !active_set_->x().isZero(0)) x = this->x();
   return outcome;
@@ -71,7 +72,8 @@ Outcome WorkingSets::descend() {
       refinements += has_arrived_ ? 1 : 0;
     }
     if (steps_left <= 0) return give_up(Outcome::stalled);
-    if (stage > 0 && !has_arrived_ && is_whole && !problem_->data.is_lasso() && is_at_least_squares())
+    if (stage > 0 && !has_arrived_ && is_whole && !problem_->data.is_lasso() &&
+        is_at_least_squares())
       return give_up(noise_ < kNoNoise ? Outcome::stalled : Outcome::unreachable);
     fall_ = is_whole ? std::max(fall_ * fall_, kFurthestFall) : kFirstFall;
     run_stage(steps_left);
@@ -139,8 +141,8 @@ void WorkingSets::run_stage(Index& steps_left) {
 bool WorkingSets::widen() {
   const Penalty& penalty = problem_->penalty;
   const double rounding = 4e-15 * residual_.norm();
-  Vector loads =
-      penalty.dual_sizes(correlations_with_total()).array() / (lam_ * penalty.weights.array() + rounding);
+  Vector loads = penalty.dual_sizes(correlations_with_total()).array() /
+                 (lam_ * penalty.weights.array() + rounding);
   for (const Index member : gram_->members()) loads[member] = 0;
   const bool is_whole = !(loads.maxCoeff() > 1 + 1e-10);
   is_behind_ = false;
@@ -176,7 +178,8 @@ bool WorkingSets::finish() {
   const bool is_rounded = noise_ > kNoNoise;
   for (const double negligible : {is_rounded ? 30 * noise_ : 1e-7, noise_ / 2}) {
     const std::optional<Vector> fitted = least_squares_above(negligible);
-    if (fitted && incumbent_->update({spread(*fitted), plain.u, {}, plain.correlations})) return true;
+    if (fitted && incumbent_->update({spread(*fitted), plain.u, {}, plain.correlations}))
+      return true;
   }
   if (!is_rounded && incumbent_->update(std::move(plain))) return true;
   if (noise_ < kNoNoise) return false;
@@ -225,7 +228,8 @@ Vector WorkingSets::correlations_with_total() const {
 Candidate WorkingSets::candidate() const {
   Candidate found{x(), residual_ / lam_, {}, correlations_with_total()};
   found.correlations /= lam_;
-  if (problem_->needs_multiplier()) found.u[problem_->data.rows] += active_set_->multiplier() / lam_;
+  if (problem_->needs_multiplier())
+    found.u[problem_->data.rows] += active_set_->multiplier() / lam_;
   return found;
 }
 
@@ -246,7 +250,8 @@ bool WorkingSets::is_too_large() const {
 
 Outcome WorkingSets::give_up(Outcome why) {
   incumbent_->update(candidate());
-  return why;
+  const bool is_feasible = incumbent_->errors().feasibility <= kCertified;
+  return why == Outcome::unreachable && is_feasible ? Outcome::stalled : why;
 }
 
 Vector WorkingSets::spread(const Vector& values) const {

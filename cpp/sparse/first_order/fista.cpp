@@ -1,7 +1,7 @@
-// FISTA (Beck and Teboulle, 2009) on  1/2 ||y - A x||^2 + lam penalty(x),  with backtracking and the
-// gradient restart of O'Donoghue and Candes (2015). Meanwhile lam moves along the Pareto curve (van
-// den Berg and Friedlander, 2008) until the residual r meets the noise, or falls to the lasso's.
-// Any multiple of r is a dual vector.
+// FISTA (Beck and Teboulle, 2009) on  1/2 ||y - A x||^2 + lam penalty(x),  with backtracking and
+// the gradient restart of O'Donoghue and Candes (2015). Meanwhile lam moves along the Pareto curve
+// (van den Berg and Friedlander, 2008) until the residual r meets the noise, or falls to the
+// lasso's. Any multiple of r is a dual vector.
 //
 // r and A' r are linear in x, so those of an extrapolated point cost no product. Coordinate descent
 // is the same, with sweeps in place of each proximal step.
@@ -17,8 +17,8 @@ namespace {
 constexpr double kFirstLam = 0.3;  // Of the least that keeps x at zero.
 constexpr int kMostTrials = 30;
 
-// The Lipschitz constant that a step assumes falls a little each time. It rises past what a step has met
-// when that is much more.
+// The Lipschitz constant that a step assumes falls a little each time. It rises past what a step
+// has met when that is much more.
 constexpr double kRelaxing = 0.95;
 constexpr double kTooCurved = 1.2;
 constexpr double kBacktrack = 1.3;
@@ -44,9 +44,11 @@ class Fista final : public Iteration {
     before_ = now_;
     lipschitz_ = std::max(now_.slope.squaredNorm() / now_.residual.squaredNorm(), 1e-3);
     lam_ = x.dot(now_.slope) / penalty_->value(x);  // As it is at an optimum.
-    if (!is_positive(lam_)) lam_ = kFirstLam * penalty_->dual_norm(penalty_->dual_sizes(now_.slope));
+    if (!is_positive(lam_))
+      lam_ = kFirstLam * penalty_->dual_norm(penalty_->dual_sizes(now_.slope));
     if (!(lam_ > 0)) lam_ = problem.data.is_lasso() ? problem.data.lam : 1;
-    lam_ = sweeps_ && lam_ < 2 * problem.data.lam ? problem.data.lam : std::max(lam_, problem.data.lam);
+    lam_ = sweeps_ && lam_ < 2 * problem.data.lam ? problem.data.lam
+                                                  : std::max(lam_, problem.data.lam);
     estimate_error();
   }
 
@@ -112,18 +114,21 @@ class Fista final : public Iteration {
     }
     ++swing_steps_;
     swing_ = std::max(swing_, std::abs(share - 1));
-    lam_ = std::max(lam_ * std::pow(std::clamp(share, 0.2, 2.0), gain_), problem_->data.lam);
+    lam_ *= std::pow(std::clamp(share, 0.2, 2.0), gain_);
+    lam_ = std::max(std::min(lam_, 1e100), problem_->data.lam);
   }
 
   void estimate_error() {
     consider_dual();
     const double infeasible = problem_->data.is_lasso() ? 0 : meet_noise();
-    double objective = stretch_ * penalty_->value(now_.x);
-    if (problem_->data.is_lasso()) objective += now_.residual.squaredNorm() / 2 / problem_->data.lam;
+    const double cost = penalty_->value(now_.x);
+    double objective = stretch_ * cost;
+    if (problem_->data.is_lasso())
+      objective += now_.residual.squaredNorm() / 2 / problem_->data.lam;
     const double gap = objective > 0 ? std::abs(1 - lower_bound_ / objective) : 0;
     error_ = std::max({gap, infeasible, free_error_});
-    if (problem_->data.is_lasso() && penalty_->value(now_.x) == 0)  // Then u = 0 may certify it.
-      error_ = std::min(error_, now_.residual.norm());
+    if (cost == 0)  // Then u = 0 may certify it.
+      error_ = std::min(error_, problem_->data.is_lasso() ? now_.residual.norm() : infeasible);
   }
 
   // Finds the multiple of x whose residual is just the noise, which near the optimum costs second

@@ -24,8 +24,8 @@ class Iteration {
   [[nodiscard]] virtual bool is_stuck() const = 0;
 };
 
-// Each starts from x. FISTA and coordinate descent take a noisy problem or the lasso. PDHG takes any
-// problem, and a u to start from, which may be empty.
+// Each starts from x. FISTA and coordinate descent take a noisy problem or the lasso. PDHG takes
+// any problem, and a u to start from, which may be empty.
 std::unique_ptr<Iteration> fista(const ScaledProblem& problem, const Vector& x);
 std::unique_ptr<Iteration> coordinate_descent(const ScaledProblem& problem, const Vector& x);
 std::unique_ptr<Iteration> pdhg(const ScaledProblem& problem, const Vector& x, const Vector& u);

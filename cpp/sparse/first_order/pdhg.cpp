@@ -106,7 +106,8 @@ class HalpernPdhg final : public Iteration {
   [[nodiscard]] double overshoot() const {
     if (problem_->is_analysis()) return 1;
     const Penalty& penalty = problem_->penalty;
-    return std::max(penalty.dual_norm(penalty.conjugate(new_.correlations, new_.x).open_sizes), 1.0);
+    return std::max(penalty.dual_norm(penalty.conjugate(new_.correlations, new_.x).open_sizes),
+                    1.0);
   }
 
   bool is_time_to_restart(double length) {
@@ -143,8 +144,7 @@ class HalpernPdhg final : public Iteration {
 
 }  // namespace
 
-std::unique_ptr<Iteration> pdhg(const ScaledProblem& problem, const Vector& x,
-                                       const Vector& u) {
+std::unique_ptr<Iteration> pdhg(const ScaledProblem& problem, const Vector& x, const Vector& u) {
   return std::make_unique<HalpernPdhg>(problem, x, u);
 }
 

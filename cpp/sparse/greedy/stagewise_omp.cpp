@@ -33,8 +33,8 @@ Correction solve_normal(Incumbent& incumbent, const Indices& columns, Vector def
   Vector whole = Vector::Zero(problem.cols());
   Vector direction = defect;
   double size = defect.squaredNorm();
-  for (Index left = std::min(most_steps, incumbent.steps_left()); left > 0 && size > enough * enough;
-       --left) {
+  for (Index left = std::min(most_steps, incumbent.steps_left());
+       left > 0 && size > enough * enough; --left) {
     Runtime::check_interrupt();
     incumbent.spend(1);
     whole(columns) = direction;

@@ -96,8 +96,8 @@ class InteriorMethod {
   bool step() {
     const ConeScaling cones(blocks_, at_.s, at_.z);
     if (!cones.is_inside()) return false;
-    const BlockScaling scaling = stiffness(cones);
     box_stiffness_ = at_.multiplier.cwiseQuotient(at_.slack);
+    const BlockScaling scaling = stiffness(cones);
     const Vector diagonal = box_.rows.cwiseAbs().transpose() * box_stiffness_;
     const double ridge = 1e-9 * std::min(scaling.across.maxCoeff(), 1.0);  // For what nothing sees.
     if (!equations_.factorise(scaling, diagonal.array() + ridge)) return false;
@@ -124,8 +124,10 @@ class InteriorMethod {
     BlockScaling scaling{
         blocks_, cones.turn.tail.cwiseQuotient(blocks_.spread(lengths.cwiseMax(1e-300))),
         is_cone_.array() / (give * stretch + kLeastGive), is_cone_.array() / (give + kLeastGive)};
-    const double stiffest =
-        std::min(kEquationsOverCones * std::max(scaling.across.maxCoeff(), 1.0), 1 / kLeastGive);
+    double others = std::max(scaling.across.maxCoeff(), 1.0);
+    if (box_stiffness_.size() > 0) others = std::max(others, box_stiffness_.maxCoeff());
+    if (problem_->data.is_lasso()) others = std::max(others, 1 / problem_->data.lam);
+    const double stiffest = std::min(kEquationsOverCones * others, 1 / kLeastGive);
     for (Vector* const part : {&scaling.along, &scaling.across}) {
       *part = (bounds_.array() == kInfinity).select(stiffest, *part);
       if (problem_->data.is_lasso()) (*part)[0] = 1 / (problem_->data.lam + kLeastGive);
@@ -150,7 +152,8 @@ class InteriorMethod {
     step.slack = box_.rows * at_.x - box_.limits - at_.slack;
     step.multiplier = box_stiffness_.cwiseProduct(slack_goal - step.slack);
     for (int pass = 0; pass < kSolvesForEachDirection; ++pass) {
-      const Vector change = equations_.solve(correlate(at_.u + step.u) + box_.rows.transpose() * (at_.multiplier + step.multiplier));
+      const Vector change = equations_.solve(
+          correlate(at_.u + step.u) + box_.rows.transpose() * (at_.multiplier + step.multiplier));
       const Vector image = times(change);
       step.x += change;
       step.s.tail += image;

@@ -29,7 +29,8 @@ std::pair<Sparse, Sparse> stored_in_two(const StackedDictionary& matrix) {
   matrix.measuring().for_each_entry(store);
   matrix.analysing().for_each_entry(
       [&](Index i, Index j, double value) { store(matrix.measuring().rows() + i, j, value); });
-  return {assembled(top, matrix.cols(), upper), assembled(matrix.rows() - top, matrix.cols(), lower)};
+  return {assembled(top, matrix.cols(), upper),
+          assembled(matrix.rows() - top, matrix.cols(), lower)};
 }
 
 // The multiplications in M' B M, where B is full within each group of rows.

@@ -1,5 +1,6 @@
 // The matrix K' T K + diag(d), for the stacked matrix K and a T with a block for y, one for any
-// totals, and one for each group. It is kept sparse if A and D are, and their product fills in little.
+// totals, and one for each group. It is kept sparse if A and D are, and their product fills in
+// little.
 #pragma once
 
 #include <Eigen/Cholesky>

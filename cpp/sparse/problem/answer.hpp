@@ -11,7 +11,8 @@ struct Answer {
   Vector sizes;  // Of what is penalised: the coefficients, or the groups of D x.
   double objective = 0;
   Index nonzeros = 0;
-  double load = 0;  // The coordinates off their breakpoints, over the rows. An exact fit to noise needs 1.
+  double load =
+      0;  // The coordinates off their breakpoints, over the rows. An exact fit to noise needs 1.
   OptimalityErrors errors;
   Outcome outcome = Outcome::stalled;
   Index steps = 0;
@@ -20,7 +21,8 @@ struct Answer {
   bool looks_noisy = false;  // y was given as exact.
 };
 
-// The sizes of the groups of D x, with those that are zero to the accuracy of the solve set to zero.
+// The sizes of the groups of D x, with those that are zero to the accuracy of the solve set to
+// zero.
 Vector analysed_sizes(const Incumbent& incumbent);
 
 Answer answer_of(const Incumbent& incumbent, Outcome outcome);

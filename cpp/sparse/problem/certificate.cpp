@@ -73,7 +73,7 @@ double infeasibility(const ScaledProblem& problem, const Candidate& candidate) {
   const Index count = problem.measured_rows() - first;
   const double terms = problem.total_row.cwiseAbs().dot(candidate.x.cwiseAbs());
   return std::max(in_data, ratio((problem.y - candidate.image).segment(first, count).lpNorm<1>(),
-                                 std::max(terms, problem.total_size)));
+                                 std::max({terms, problem.total_size, kResolution})));
 }
 
 // A and D have norms near 1 here, so ||x|| is the size of the terms in D x, and ||u|| in A' u.

@@ -75,7 +75,9 @@ class Assembly:
             duals = last.total_dual if batch.structure.joint_columns else last.total_dual[:, 0]
             further["total_dual"] = self._shown(duals)
         if last.analysis_dual.size:
-            further["analysis_dual"] = self._vector(last.analysis_dual)[: -self._error_count or None]
+            further["analysis_dual"] = self._vector(last.analysis_dual)[
+                : -self._error_count or None
+            ]
         feasibility, bound, gap = last.errors.max(axis=0).tolist()
         return Recovery(
             x=self._x(xs),

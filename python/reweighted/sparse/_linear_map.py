@@ -89,7 +89,7 @@ class LinearMap(abc.ABC):
 
     def without_rows(self, held: NDArray[np.bool_]) -> "LinearMap":
         """Those rows are dropped, or are zeros. Its calls are counted from 0."""
-        return self.scaled(rows=1.0 - held).counting_apart()
+        return self.scaled(rows=(~held).astype(float)).counting_apart()
 
     def counting_apart(self) -> "LinearMap":
         """With its calls counted from 0."""

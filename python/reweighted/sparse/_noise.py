@@ -14,7 +14,7 @@ from .._support.types import Floats, Numbers
 from ._problem import Batch
 from ._refitting import fit_on_support
 from ._result import NoiseCurve
-from ._reweighting import ROWS_TO_BE_SURE_OF_NOISE, Plan, reweight
+from ._reweighting import ROUGH_NOISY, ROWS_TO_BE_SURE_OF_NOISE, Plan, reweight
 from ._schedules import FEW_FOR_THE_ROWS, mild_weights
 from ._validation import BEGUN, FALL, FOLDS, RoughLasso, Validation
 from .solvers._certificate import TOLERANCE, lengths
@@ -23,6 +23,7 @@ from .solvers._native import NativeSolver
 
 _STEPS_TO_FIT, _STEPS_FOR_EXACT = 150, 300
 _MOST_FITTED_LOAD, _MOST_EXACT_LOAD = 0.95, 0.8
+_MOST_REFITTED_LOAD, _ROUNDS_BEFORE_REFIT = 0.1, 4
 
 # Signs of noise at the end of the path: the error has risen by this factor from its least, or the
 # residual has kept this share of its size at the level before.
@@ -132,7 +133,15 @@ class _Choice:
             is_exact[which[is_near]] = self._recover_exactly(
                 which[is_near], 1, 3 * _STEPS_FOR_EXACT
             )
-        return norms * ~is_exact
+        norms *= ~is_exact
+        # An operator's rough answer may be smeared over many more columns than it needs.
+        is_few = ((answers.load <= _MOST_REFITTED_LOAD) | (not batch.A.is_stored)) & ~is_exact[
+            which
+        ]
+        if is_few.any() and batch.structure.analysis is None:
+            few = which[is_few]
+            norms[few] = self._noise_after_refit(few, norms[few], answers[is_few])
+        return norms
 
     def _residuals(self, which: Columns, xs: Numbers) -> Floats:
         return lengths(self._batch.ys[which] - self._batch.images(xs))
@@ -145,6 +154,30 @@ class _Choice:
             weights = weights * mild_weights(found.sizes[which])
         solver = RoughLasso(self._batch, self._plan, self._tick, which.size)
         return solver.solve(which, weights, Start(found.x[which]), lams)
+
+    def _noise_after_refit(self, which: Columns, norms: Floats, answers: Solutions) -> Floats:
+        """With many rows for each non-zero, a noise norm 2% too large is a large error in x.
+
+        The lasso's residual is too large by its shrinkage. Least squares on the reweighted support
+        has none, and leaves m - k of the noise's m variances.
+        """
+        part = replace(self._batch.part(which), noise_norms=norms.copy(), has_noise=True)
+        settings = replace(self._plan.settings, solver="native", tol=ROUGH_NOISY, max_iter=None)
+        solver, plan = (
+            NativeSolver(part, settings, self._tick),
+            Plan(part.A, settings, None, _ROUNDS_BEFORE_REFIT),
+        )
+        start = Start(answers.x)
+        found = reweight(part, solver, plan, self._weights[which], lambda _: False, start).last
+        if (is_few := found.load <= _MOST_REFITTED_LOAD).any():
+            few = which[is_few], found.x[is_few], found.sizes[is_few]
+            fits = fit_on_support(self._batch, *few, replace(settings, max_iter=_STEPS_TO_FIT))
+            shares = (1 + 8 / part.ys.shape[1]) / (1 - found.load[is_few])
+            refitted = self._residuals(few[0], fits) * np.sqrt(shares)
+            norms[is_few] = np.where(
+                refitted > 0, np.minimum(norms[is_few], refitted), norms[is_few]
+            )
+        return norms
 
     def _fit_exactly(self, which: Columns, answers: Solutions) -> Flags:
         batch, xs = self._batch, answers.x.copy()

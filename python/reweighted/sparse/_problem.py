@@ -113,7 +113,7 @@ class Batch:
         if structure.groups is None:
             return sizes
         of_groups = np.zeros((len(xs), structure.weight_count(0)))
-        np.hypot.at(of_groups, (slice(None), structure.groups), sizes)
+        np.hypot.at(of_groups.T, structure.groups, sizes.T)
         return of_groups
 
     def _applied(self, A: LinearMap, xs: Numbers) -> Numbers:

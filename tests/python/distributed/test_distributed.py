@@ -13,6 +13,7 @@ from distributed import Client
 
 import reweighted as rw
 from planted import sparse_problem
+from reweighted._support.executors import run_each
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning"
@@ -182,3 +183,18 @@ def test_the_same_answer_as_in_one_process(client, change, options):
     np.testing.assert_allclose(
         *(model.predict(*cells, return_std=True) for model in (there, here)), rtol=0.01, atol=0.01
     )
+
+
+def test_jobs_finish_when_the_only_copy_of_their_data_dies(tmp_path):
+    options = {"dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
+
+    def task(marker, k):
+        if k == 3 and not marker.exists():
+            marker.touch()
+            os.kill(os.getpid(), signal.SIGKILL)
+        return k
+
+    with Client(n_workers=1, threads_per_worker=1, host="127.0.0.1", **options) as client:
+        found = list(run_each(client, task, tmp_path / "died", [(k,) for k in range(6)]))
+    assert found == list(range(6))
+    assert (tmp_path / "died").exists()

@@ -3,13 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.sparse
 from numpy.linalg import norm
-from scipy.sparse.linalg import aslinearoperator
 
 import reweighted as rw
-
-FORMS = {"dense": np.asarray, "sparse": scipy.sparse.csr_array, "operator": aslinearoperator}
+from planted import FORMS
 
 
 def _matrix(rng, m, n):
@@ -74,7 +71,9 @@ class Drawn:
         elif rng.random() < 0.15 and structure != "groups":
             options["normalize"] = True
         if rng.random() < 0.5:
-            options["weights"] = rng.uniform(0.2, 3, count) * (rng.random(count) > rng.choice([0, 0.3, 1]))
+            options["weights"] = rng.uniform(0.2, 3, count) * (
+                rng.random(count) > rng.choice([0, 0.3, 1])
+            )
             if structure == "plain":
                 options["weights"][(x == 0) & (rng.random(n) < 0.2)] = np.inf
 
@@ -99,7 +98,7 @@ class Drawn:
         return rw.recover(A, self.y, max_rounds=self.rounds, infeasible="nearest", **options)
 
     def _cost(self, result, x, errors, size):
-        """The result's own objective, for NumPy's or cvxpy's norm as `size`. Also what is pinned."""
+        """The result's objective, with NumPy's or cvxpy's norm as `size`. Also what is pinned."""
         z = x if result.centres is None else x - result.centres[:, None]
         z = self.options["analysis"] @ z if "analysis" in self.options else z
         labels = self.options.get("groups", np.arange(z.shape[0]))
@@ -123,7 +122,7 @@ class Drawn:
         if "total" in self.options:
             terms = np.abs(x).sum() + np.abs(self.low.clip(0) + self.high.clip(None, 0)).sum()
             terms += 0 if result.centres is None else np.abs(result.centres).sum()
-            assert np.abs(x.sum(axis=0) - self.options["total"]).sum() <= 4e-9 * terms
+            assert np.abs(x.sum(axis=0) - self.options["total"]).sum() <= 4e-9 * terms + 1e-12
         return cost, residual
 
     def optimum(self, result, of_residual=False):

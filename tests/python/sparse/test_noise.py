@@ -1,6 +1,8 @@
 import numpy as np
 import pytest
 import scipy.sparse
+from scipy.ndimage import gaussian_filter
+from scipy.sparse.linalg import LinearOperator
 
 import reweighted as rw
 from planted import FORMS, relative_error, sparse_problem
@@ -144,3 +146,29 @@ def test_each_column_has_its_own_scale_of_weights():
     weights = np.ones((200, 1)) * [1, 1e-6, 1e6]
     norms = rw.recover(A, np.column_stack([y] * 3), weights=weights, noise_norm="auto").noise_norm
     assert np.allclose(norms, norms[0], rtol=1e-3)
+
+
+def test_with_few_rows_their_order_does_not_matter():
+    A, y, _ = sparse_problem(20, 200, 3)
+    y = y + 0.01 * np.random.default_rng(1).normal(size=20)
+    first, second = (
+        rw.recover(A[rows], y[rows], noise_norm="auto") for rows in (np.s_[:], np.s_[::-1])
+    )
+    assert first.noise_norm == pytest.approx(second.noise_norm, rel=1e-3)
+
+
+def test_the_noise_under_a_few_blurred_points_is_found_closely():
+    rng, ratios = np.random.default_rng(0), []
+
+    def blur(v):
+        return gaussian_filter(v.reshape(48, 48), 1.5, mode="wrap").ravel()
+
+    A = LinearOperator((2304, 2304), blur, blur, dtype=float)
+    for _ in range(5):
+        x, noise = rng.uniform(0.3, 1, 2304) * (rng.random(2304) < 0.008), rng.normal(0, 5e-4, 2304)
+        told, auto = (
+            relative_error(rw.recover(A, A @ x + noise, noise_norm=size).x, x)
+            for size in (np.linalg.norm(noise), "auto")
+        )
+        ratios.append(auto / told)
+    assert np.median(ratios) < 1.3

@@ -168,7 +168,7 @@ bool ColumnActiveSet::enter(const Violators& violators) {
 // Trades the support for the new column at a fixed A x, for as long as the weighted norm falls.
 // That may carry several coefficients through zero (the long step of Barrodale and Roberts).
 bool ColumnActiveSet::pivot(const Violators& violators, const Vector& column,
-                      const Vector& coefficients) {
+                            const Vector& coefficients) {
   const double sign = violators.signs[0];
   auto values = support_.values();
   auto signs = support_.signs();
@@ -191,7 +191,7 @@ bool ColumnActiveSet::pivot(const Violators& violators, const Vector& column,
     }
     values -= length * sign * coefficients;
     pricing_.swap_in(support_.members()[place], support_.basis().columns().row(place),
-                         violators.columns[0]);
+                     violators.columns[0]);
     support_.exchange(place, violators.columns[0], sign, length * sign, column, coefficients);
     return true;
   }

@@ -172,7 +172,7 @@ class SinglePrecisionPdhg {
   Singles y_, u_, image_, direction_;
   Singles x_, moved_;
   Singles to_rise_, to_fall_;  // What A' u must exceed for a coefficient to leave zero that way.
-  float balance_ = 1;  // The dual step is balance / norm; the primal, 1 / (balance norm).
+  float balance_ = 1;          // The dual step is balance / norm; the primal, 1 / (balance norm).
   float norm_ = 1;
 };
 

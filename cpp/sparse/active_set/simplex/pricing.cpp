@@ -24,7 +24,8 @@ double PartialPricing::dual_size(Index column, double correlation) const {
 }
 
 double PartialPricing::excess(Index column, double correlation, double rounding) const {
-  return dual_size(column, correlation) - problem_->penalty.weights[column] * (1 + kSlack) - rounding;
+  return dual_size(column, correlation) - problem_->penalty.weights[column] * (1 + kSlack) -
+         rounding;
 }
 
 Violators PartialPricing::search(const Vector& u, const Support& support, Index most) {
@@ -43,7 +44,7 @@ Violators PartialPricing::search(const Vector& u, const Support& support, Index 
 }
 
 Violators PartialPricing::search_all(const Vector& u, const Vector& correlations,
-                                 const Support& support, Index most) {
+                                     const Support& support, Index most) {
   const double rounding = kRounding * u.norm();
   Vector scores(correlations.size());
   for (Index j = 0; j < scores.size(); ++j) scores[j] = excess(j, correlations[j], rounding);
@@ -57,7 +58,8 @@ Violators PartialPricing::search_all(const Vector& u, const Vector& correlations
   if (problem_->rows() * problem_->cols() <= kSmallMatrix) return found;
 
   for (Index j = 0; j < scores.size(); ++j) {
-    scores[j] = support.contains(j) ? 0 : dual_size(j, correlations[j]) / problem_->penalty.weights[j];
+    scores[j] =
+        support.contains(j) ? 0 : dual_size(j, correlations[j]) / problem_->penalty.weights[j];
   }
   members_ = largest(scores, problem_->rows() / 3 + 16, kNearBound);
   std::sort(members_.begin(), members_.end());

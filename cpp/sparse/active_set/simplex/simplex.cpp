@@ -68,7 +68,8 @@ Status solve_exact(Incumbent& incumbent, const Vector& start, const Route& route
   std::optional<Indices> ranked;
   if (!earlier.empty() && was_sparse) {
     start_on(method, earlier);
-  } else if (GreedyGuess guess = route.has_aid(Solver::block_omp) ? block_omp(problem) : GreedyGuess();
+  } else if (GreedyGuess guess =
+                 route.has_aid(Solver::block_omp) ? block_omp(problem) : GreedyGuess();
              guess.fits) {
     start_on(method, guess);
   } else {
@@ -134,9 +135,9 @@ Outcome solve_by_simplex(Incumbent& incumbent, const Vector& start, const Route&
   const Index side = std::min(problem.rows(), problem.cols());
   const Index own_limit = is_last_resort ? 1000 + 50 * side : 120 + side;
   ColumnActiveSet method(problem, std::min(own_limit, incumbent.steps_left()),
-                   is_last_resort ? kMostRebuilds : 0);
+                         is_last_resort ? kMostRebuilds : 0);
   problem.data.is_exact() ? solve_exact(incumbent, start, route, method)
-                     : solve_noisy(problem, start, method);
+                          : solve_noisy(problem, start, method);
   incumbent.spend(method.steps());
   Candidate found{Vector::Zero(problem.cols()), method.dual(), {}, method.correlations()};
   found.x(method.support().members()) = method.coefficients();

@@ -76,7 +76,8 @@ class AugmentedDictionary final : public Dictionary {
         continue;
       }
       const double earlier = inner_->col_scale()[j];
-      out.row(k).head(m) = (earlier > 0 ? col_scale_[j] / earlier : 0) * columns.row(next++).head(m);
+      out.row(k).head(m) =
+          (earlier > 0 ? col_scale_[j] / earlier : 0) * columns.row(next++).head(m);
       if (last_row_.size() > 0) out(k, m) = last_row_[j] * row_scale_[m] * col_scale_[j];
     }
   }
@@ -91,8 +92,8 @@ class AugmentedDictionary final : public Dictionary {
 std::unique_ptr<Dictionary> augmented_dictionary(std::shared_ptr<const Dictionary> base,
                                                  Vector diagonal, Vector last_row) {
   require((diagonal.size() == 0 || diagonal.size() == base->rows()) &&
-              (last_row.size() == 0 || (last_row.size() == base->cols() && !last_row.isZero(0))) && diagonal.allFinite() &&
-              last_row.allFinite(),
+              (last_row.size() == 0 || (last_row.size() == base->cols() && !last_row.isZero(0))) &&
+              diagonal.allFinite() && last_row.allFinite(),
           "the additions do not match the matrix");
   return std::make_unique<AugmentedDictionary>(std::move(base), std::move(diagonal),
                                                std::move(last_row));

@@ -92,7 +92,9 @@ class Dictionary {
   virtual void gather_singles(const Indices& which, FloatMatrix& out) const;
 
   [[nodiscard]] virtual std::unique_ptr<ColumnSet> empty_set() const;
-  [[nodiscard]] virtual bool has_sparse_sets() const { return false; }  // Else they hold dense copies.
+  [[nodiscard]] virtual bool has_sparse_sets() const {
+    return false;
+  }  // Else they hold dense copies.
 
   // On the solver's columns, with rows that are not scaled. Returns the cells that it read.
   [[nodiscard]] virtual bool can_sweep() const { return false; }

@@ -34,13 +34,15 @@ Indices selected_columns(const Dictionary& matrix) {
 
 }  // namespace
 
-StackedDictionary::StackedDictionary(Part measuring, Part analysing, Groups groups, Index total_rows)
+StackedDictionary::StackedDictionary(Part measuring, Part analysing, Groups groups,
+                                     Index total_rows)
     : Dictionary(std::max(measuring->kind(), analysing->kind()),
                  measuring->rows() + analysing->rows(), measuring->cols(), 1),
       measuring_(std::move(measuring)),
       analysing_(std::move(analysing)),
       total_rows_(total_rows) {
-  require(analysing_->cols() == cols() && groups.length() == analysing_->rows() && total_rows >= 0 && total_rows < measuring_->rows(),
+  require(analysing_->cols() == cols() && groups.length() == analysing_->rows() &&
+              total_rows >= 0 && total_rows < measuring_->rows(),
           "the analysis operator does not match the matrix or the groups");
   groups_ = std::move(groups);
   const Vector& even = measuring_->row_scale();

@@ -63,7 +63,8 @@ class HighsSolver:
             problem, simplex = self._kept
         else:
             problem = linear_programme(batch, k)
-            simplex = Simplex(problem, max_iter, self._tick, functools.partial(self._closest, k))
+            closest = functools.partial(_closest, batch.part(np.array([k])), self._settings)
+            simplex = Simplex(problem, max_iter, self._tick, closest)
         if batch.is_single:
             self._kept = problem, simplex  # For many, that would hold a copy of A for each column.
         centres = centres_within(problem, penalty)
@@ -77,12 +78,6 @@ class HighsSolver:
         status = CONVERGED if is_solved else OUT_OF_STEPS if ran_out else STALLED
         return as_solutions(batch, problem, penalty, found, status, "highs", steps)
 
-    def _closest(self, k: int, weights: Floats, centres: Floats) -> Floats:
-        batch = with_even_rows(self._batch.part(np.array([k])))
-        pins = Penalty(weights[None], centres[None] if batch.has_centres else None)
-        settings = replace(self._settings, max_iter=None, threads=1)
-        return least_squares(batch, np.zeros(1, int), pins, settings)[0][0]  # type: ignore[return-value]
-
     def _mended(
         self, problem: LinearProgramme, weights: Floats, centres: Floats, found: Candidate
     ) -> Candidate:
@@ -94,3 +89,9 @@ class HighsSolver:
         more = Simplex(rest, None, self._tick, lambda *_: 0 * x).solve(weights, 0 * x)[0]
         mended = np.clip(x + more.x, problem.low, problem.high)
         return check(problem, weights, centres, mended, found.dual)  # type: ignore[arg-type]
+
+
+def _closest(one: Batch, settings: Settings, weights: Floats, centres: Floats) -> Any:
+    pins = Penalty(weights[None], centres[None] if one.has_centres else None)
+    settings = replace(settings, max_iter=None, threads=1)
+    return least_squares(with_even_rows(one), np.zeros(1, int), pins, settings)[0][0]

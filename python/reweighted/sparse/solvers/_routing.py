@@ -82,21 +82,25 @@ class Router:
             found = self._noted(DUAL_HOMOTOPY, self._dual_homotopy.solve(which, penalty, start))
         else:
             found = self._native.solve(which, penalty, start, rough, lams=lams)
-        aim = max(self._settings.tol or TOLERANCE, rough)
-        if not (rows := (found.worst > aim).nonzero()[0]).size:
+        tol = self._settings.tol or TOLERANCE
+        if not (rows := (found.worst > tol).nonzero()[0]).size:
             return found
+        aims = np.where(found.status == CONVERGED, max(tol, rough), tol)
+        rows = rows[found.worst[rows] > aims[rows]]
         rows = rows[self._deserve_more(which[rows % which.size], found[rows])]
         is_doubted = (found.status != CONVERGED) & ~(found.errors[:, 0] <= TOLERANCE)
         if not lams.size and (doubted := rows[is_doubted[rows]]).size:
             self._settle_infeasible(which[doubted], penalty.part(doubted), found, doubted)
-        for i in rows[found.status[rows] != INFEASIBLE].tolist() if self._native else ():
+        if self._native is None:
+            return found
+        for i in rows[found.status[rows] != INFEASIBLE].tolist():
             step, place = divmod(i, which.size)
             one = which[place : place + 1], penalty.part([place])
             lam = lams[step : step + 1]
             if is_reformulated or (is_doubted[i] and found.status[i] == STALLED):
                 again = self._native.solve(*one, None, rough, lams=lam, is_known_feasible=True)
                 found.follow_with([i], again)
-            self._fall_back(*one, found, i, aim, lam)
+            self._fall_back(*one, found, i, aims[i], lam)
         return found
 
     def _deserve_more(self, which: Columns, found: Solutions) -> Flags:
