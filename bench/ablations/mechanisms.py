@@ -45,9 +45,10 @@ NEVER = math.inf
 MECHANISMS = {
     "solvers": [
         _solver(routes.SIMPLEX, vectors.drawn_exact),
-        _solver(routes.SIMPLEX, vectors.ill_conditioned),
+        _solver(routes.SIMPLEX, vectors.near_the_limit),
         _solver(routes.BLOCK_OMP, vectors.drawn_exact),
         _solver(routes.CRASH_BASIS, vectors.drawn_exact),
+        _solver(routes.CRASH_BASIS, vectors.near_the_limit),
         _solver(routes.HOMOTOPY, vectors.drawn_noisy),
         _solver(routes.HOMOTOPY, vectors.real_stored),
         _solver(routes.NEWTON, vectors.groups),
@@ -55,7 +56,7 @@ MECHANISMS = {
         _solver(routes.STAGEWISE_OMP, vectors.exact_operators),
         _solver(routes.FISTA, vectors.noisy_operators),
         _solver(routes.COORDINATE_DESCENT, vectors.sparse_paths),
-        _solver(routes.PDHG, vectors.exact_operators),
+        _solver(routes.PDHG, vectors.bounded_operators),
         _solver(routes.INTERIOR_POINT, vectors.total_variation),
         _solver(routes.DUAL_HOMOTOPY, vectors.absolute_deviations),
         _solver(routes.HIGHS, vectors.ill_conditioned),

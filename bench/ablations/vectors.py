@@ -9,7 +9,7 @@ from numpy.random import Generator
 import reweighted as rw
 import signals
 from ablations.families import Case, Score
-from problems import cosine_sensing, relative_error, spikes
+from problems import cosine_sensing, gaussian_sensing, relative_error, spikes
 
 
 def _solving(problem: signals.Sensing, **options: Any) -> Case:
@@ -53,21 +53,35 @@ def real_stored(rng: Generator) -> Case:
 def groups(rng: Generator) -> Case:
     A, width = signals.drawn(rng, 250).A, rng.integers(2, 7)
     labels = np.arange(A.shape[1]) // width
-    x = rng.standard_normal(labels.size) * (rng.permutation(labels[-1] + 1) < len(A) / 5 / width)[labels]
+    x = (
+        rng.standard_normal(labels.size)
+        * (rng.permutation(labels[-1] + 1) < len(A) / 5 / width)[labels]
+    )
     noise = rng.choice([0, 0.01]) * rng.standard_normal(len(A))
     return _solving(signals.Sensing(A, A @ x + noise, np.linalg.norm(noise), x), groups=labels)
 
 
+def near_the_limit(rng: Generator) -> Case:
+    """Gaussian, with 0.75 to 1.5 times as many non-zeros as basis pursuit recovers."""
+    m, width = int(rng.integers(100, 400)), rng.uniform(2, 5)
+    nonzeros = int(m * (0.13 + 0.52 / width) * rng.uniform(0.75, 1.5))
+    A, y, x = gaussian_sensing(m, int(m * width), nonzeros, rng.integers(2**31))
+    return _solving(signals.Sensing(A, y, 0.0, x))
+
+
 def ill_conditioned(rng: Generator) -> Case:
-    """Wide Gaussian bumps, with next to no noise."""
+    """Wide Gaussian bumps, or singular values over up to nine decades, with little noise."""
     m, n = rng.integers(30, 80), rng.integers(80, 200)
-    A = np.exp(-(((np.linspace(0, 1, m)[:, None] - rng.random(n)) / rng.uniform(0.03, 0.2)) ** 2))
-    x, noise = spikes(rng, n, 4), rng.choice([0, 1e-7, 1e-5]) * rng.standard_normal(m)
+    A = np.exp(-(((np.linspace(0, 1, m)[:, None] - rng.random(n)) / rng.uniform(0.03, 0.3)) ** 2))
+    if rng.random() < 0.5:
+        left, _, right = np.linalg.svd(rng.standard_normal((m, n)), full_matrices=False)
+        A = left * np.geomspace(1, 10 ** -rng.uniform(3, 9), m) @ right
+    x, noise = spikes(rng, n, 4), rng.choice([0, 1e-8, 1e-6]) * rng.standard_normal(m)
     return _solving(signals.Sensing(A, A @ x + noise, np.linalg.norm(noise), x))
 
 
 def tall_paths(rng: Generator) -> Case:
-    m, n = rng.integers(1000, 10_000), rng.integers(30, 300)
+    m, n = int(2000 * 15 ** rng.random()), int(50 * 10 ** rng.random())
     A = rng.standard_normal((m, n)) + rng.standard_normal((m, 1))
     return _path(A, spikes(rng, n, 15), np.geomspace(1, 1e-3, 100), rng)
 
@@ -81,6 +95,14 @@ def exact_operators(rng: Generator) -> Case:
     m = int(rng.integers(500, 4000))
     A, y, x = cosine_sensing(m, 4 * m, int(m * rng.uniform(0.02, 0.2)), rng.integers(2**31))
     return _solving(signals.Sensing(A, y, 0.0, x))
+
+
+def bounded_operators(rng: Generator) -> Case:
+    """Zeros and ones, too many for an active set."""
+    m = int(rng.integers(1500, 3000))
+    A, _, x = cosine_sensing(m, 2 * m, int(m * rng.uniform(0.3, 0.7)), rng.integers(2**31))
+    x = 1.0 * (x != 0)
+    return _solving(signals.Sensing(A, A @ x, 0.0, x), bounds=(0, 1))
 
 
 def noisy_operators(rng: Generator) -> Case:

@@ -43,6 +43,7 @@ def test_every_call_advised_to_those_who_move_over_runs():
     names |= {"sigma": 0.01, "lam": 0.5, "alpha": 0.01, "alphas": np.array([0.1, 0.01]), "r": 2}
     names |= {"w": np.ones(40), "labels": np.arange(40) // 2, "low": -1, "high": 1}
     names |= {"i": np.array([1, 2]), "j": np.array([2, 1]), "values": [1, 2], "shape": X.shape}
+    names |= {"np": np, "n": 40}
     names["fit"] = rw.nuclear(X, 1)
     calls = re.findall(
         r"`(rw\.\w+\(.*?|fit\..*?)`", (ROOT / "docs/migrating.md").read_text("utf-8")
@@ -69,6 +70,9 @@ def test_the_reference_is_current():
         ("repair_photograph.py photograph.png", "Saved"),
         ("find_directions.py", "11.5 degrees"),
         ("fourier_imaging.py", "recover: relative error"),
+        ("unmix_spectra.py", "no mixture fits: [7]"),
+        ("binary_signal.py", "recover, bounds: every bit is right in 1"),
+        ("faulty_sensors.py", "Found:  [ 1  4  7 25 29 48 59 79]"),
     ],
 )
 def test_the_example_scripts(command, expected, monkeypatch, capsys):
