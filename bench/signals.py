@@ -7,9 +7,9 @@ import numpy as np
 import pywt
 import scipy.sparse
 from scipy import fft, integrate, ndimage
-from scipy.ndimage import gaussian_filter1d
 from scipy.signal import lfilter
 from scipy.sparse.linalg import LinearOperator
+from sklearn.datasets import load_diabetes
 from skimage.data import camera
 from sklearn.linear_model import Lasso
 from sklearn.preprocessing import PolynomialFeatures
@@ -57,12 +57,12 @@ def _in_wavelets(
     return A, lambda picture: analyse(picture)[0].ravel()
 
 
-def patches(rng: np.random.Generator) -> Sensing:
+def patches(rng: np.random.Generator, std: float = 10 / 256) -> Sensing:
     """2,000 noisy 8 x 8 patches in an overcomplete cosine dictionary."""
     waves = np.cos(np.arange(8)[:, None] * np.linspace(0, np.pi, 16, endpoint=False))
     waves -= waves.mean(axis=0) * (np.arange(16) > 0)
     waves /= np.linalg.norm(waves, axis=0)
-    picture, std = camera() / 256, 10 / 256
+    picture = camera() / 256
     corners = rng.integers(505, size=(2000, 2))
     clean = np.stack([picture[i : i + 8, j : j + 8].ravel() for i, j in corners], axis=1)
     clean -= clean.mean(axis=0)
@@ -152,16 +152,16 @@ def blurred(rng: np.random.Generator) -> Sensing:
     return _observe(A, analyse(_photograph()), 40, rng)
 
 
-def seismic(rng: np.random.Generator) -> Sensing:
-    """25 reflectors in 1,000 samples, under a Ricker wavelet."""
+def seismic(rng: np.random.Generator, n: int = 1000) -> Sensing:
+    """A reflector for every 40 samples, under a Ricker wavelet."""
     times = np.linspace(-2 * np.pi, 2 * np.pi, 81)
     wavelet = (1 - 2 * times**2) * np.exp(-(times**2))
 
     def smear(trace: np.ndarray) -> np.ndarray:
         return np.convolve(trace.ravel(), wavelet, "same")
 
-    x = np.sign(spikes(rng, 1000, 25)) * rng.uniform(0.3, 1, 1000)
-    return _observe(LinearOperator((1000, 1000), smear, smear, dtype=float), x, 20, rng)
+    x = np.sign(spikes(rng, n, n // 40)) * rng.uniform(0.3, 1, n)
+    return _observe(LinearOperator((n, n), smear, smear, dtype=float), x, 20, rng)
 
 
 def random_projections(
@@ -189,9 +189,26 @@ def heartbeat(rng: np.random.Generator) -> Sensing:
     return _observe(rng.standard_normal((300, x.size)), x, 30, rng)
 
 
+def piecewise(rng: np.random.Generator, m: int = 250, n: int = 1024) -> Sensing:
+    """A cubic in six pieces, in wavelets, from random projections."""
+    times, pieces = np.linspace(-1, 1, n), np.sort(rng.integers(n, size=5)).searchsorted(range(n))
+    signal = np.polyval(rng.standard_normal((4, 6))[:, pieces], times)
+    x = np.concatenate(pywt.wavedec(signal, "db4", "periodization", 6))
+    return _observe(rng.standard_normal((m, n)), x, 40, rng)
+
+
+def interactions(rng: np.random.Generator) -> Sensing:
+    """scikit-learn's diabetes table, with the products of its columns."""
+    table, y = load_diabetes(return_X_y=True)
+    first, second = np.triu_indices(table.shape[1], 1)
+    A = np.c_[table, table[:, first] * table[:, second]]
+    A, y = (A - A.mean(axis=0)) / A.std(axis=0), y - y.mean()
+    return Sensing(A, y, 1.03 * np.linalg.lstsq(A, y, rcond=None)[1][0] ** 0.5)
+
+
 def mixtures(rng: np.random.Generator, materials: int, pixels: int, bands: int = 200) -> Sensing:
     """Smooth spectra. Each pixel has three of them, in shares that sum to 1."""
-    spectra = 0.5 + gaussian_filter1d(rng.standard_normal((bands, materials)), 10, axis=0)
+    spectra = 0.5 + ndimage.gaussian_filter1d(rng.standard_normal((bands, materials)), 10, axis=0)
     A, shares = spectra.clip(0.02, 1), np.zeros((materials, pixels))
     present = np.argpartition(rng.random((pixels, materials)), 3)[:, :3]
     shares[present, np.arange(pixels)[:, None]] = rng.dirichlet([1, 1, 1], pixels)

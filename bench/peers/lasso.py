@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
+import adelie
 import numpy as np
 import scipy.sparse
 import skglm
@@ -31,50 +32,63 @@ def _problems(bench: Bench) -> Iterator[tuple[str, Any, np.ndarray]]:
     yield "MovieLens 1M", scipy.sparse.csc_matrix(A), y
 
 
-def _gap(A: Any, y: np.ndarray, lam: float, x: np.ndarray) -> float:
-    residual = y - A @ x
-    u = residual / max(np.abs(A.T @ residual).max() / lam, 1)
-    return 1 - (y @ u - u @ u / 2) / (residual @ residual / 2 + lam * np.abs(x).sum())
+def _gap(A: Any, y: np.ndarray, lams: np.ndarray, xs: np.ndarray) -> float:
+    """The largest relative duality gap on a path. Each column of `xs` is an answer."""
+    residuals = y[:, None] - A @ xs
+    us = residuals / np.maximum(np.abs(A.T @ residuals).max(axis=0) / lams, 1)
+    objectives = (residuals**2).sum(axis=0) / 2 + lams * np.abs(xs).sum(axis=0)
+    return np.abs(1 - (y @ us - (us**2).sum(axis=0) / 2) / objectives).max()
 
 
 def _by_skglm(A: Any, y: np.ndarray, alphas: np.ndarray, tol: float) -> np.ndarray:
     """Its tolerance is on the optimality conditions."""
     model = skglm.Lasso(fit_intercept=False, tol=tol * alphas[-1], warm_start=True)
-    return [model.set_params(alpha=alpha).fit(A, y).coef_ for alpha in alphas][-1]
+    return np.column_stack([model.set_params(alpha=a).fit(A, y).coef_.copy() for a in alphas])
+
+
+def _by_adelie(A: Any, y: np.ndarray, alphas: np.ndarray, tol: float) -> np.ndarray:
+    """Its tolerance is on squared moves."""
+    options = {"intercept": False, "early_exit": False, "progress_bar": False, "max_iters": 10**8}
+    matrix = A if isinstance(A, np.ndarray) else adelie.matrix.sparse(A)
+    path = adelie.grpnet(matrix, adelie.glm.gaussian(y), lmda_path=alphas, tol=tol**2, **options)
+    return path.betas.toarray().T
 
 
 _PEERS: dict[str, Callable[..., np.ndarray]] = {
-    "celer": lambda A, y, alphas, tol: celer_path(A, y, "lasso", alphas=alphas, tol=tol, prune=1)[
-        1
-    ][:, -1],
+    "adelie": _by_adelie,
+    "celer": lambda A, y, alphas, tol: celer_path(A, y, "lasso", alphas=alphas, tol=tol, prune=1)[1],
     "skglm": _by_skglm,
-    "scikit-learn": lambda A, y, alphas, tol: lasso_path(
-        A, y, alphas=alphas, tol=tol, max_iter=10**5
-    )[1][:, -1],
+    "scikit-learn": lambda A, y, alphas, tol: lasso_path(A, y, alphas=alphas, tol=tol, max_iter=10**5)[1],
 }
 
 
+def race_on_path(
+    bench: Bench, target: str, name: str, A: Any, y: np.ndarray, shares: Any, gap: float
+) -> Row:
+    """Each peer has the loosest of its tolerances that reaches the gap at every lam."""
+    lams, runs = np.abs(A.T @ y).max() * np.array(shares), {}
+    ours = bench.time(partial(rw.lasso, A, y, lams, tol=gap), threads=1)
+    for peer, solve in _PEERS.items():
+        solve(A, y, lams[:1] / y.size, 0.1)  # skglm compiles on its first call.
+        for tol in 10 * gap * 0.1 ** np.arange(6):
+            run = bench.time(work := partial(solve, A, y, lams / y.size, tol), 1, threads=1)
+            if any(run.seconds > 3 * other.seconds for other in runs.values()):
+                break
+            if _gap(A, y, lams, run.answer) <= gap:
+                runs[peer] = bench.time(work, 3, threads=1)
+                break
+    peer = min(runs, key=lambda peer: runs[peer].seconds)
+    paths = np.column_stack([result.x for result in ours.answer]), runs[peer].answer
+    said, theirs = (f"gap {_gap(A, y, lams, xs):.0e}" for xs in paths)
+    met = ours.seconds <= runs[peer].seconds
+    return bench.row(target, name, ours, said, met, (peer, runs[peer], theirs), 1)
+
+
 def v6(bench: Bench) -> Iterator[Row]:
-    """Each peer has the loosest of its tolerances that reaches the gap at the last lam."""
     rows = []
     for name, A, y in _problems(bench):
-        top = np.abs(A.T @ y).max()
         for label, shares in ("0.1", [0.1]), ("0.01", [0.01]), ("path", np.geomspace(1, 0.01, 50)):
-            lams, runs = top * np.array(shares), {}
-            ours = bench.time(partial(rw.lasso, A, y, lams, tol=_GAP), threads=1)
-            for peer, solve in _PEERS.items():
-                for tol in 1e-5, 1e-6, 1e-7, 1e-8, 1e-9:
-                    work = partial(solve, A, y, lams / y.size, tol)
-                    if _gap(A, y, lams[-1], work()) <= _GAP:
-                        break
-                runs[peer] = bench.time(work, 3, threads=1)
-            peer = min(runs, key=lambda peer: runs[peer].seconds)
-            gaps = [
-                f"gap {abs(_gap(A, y, lams[-1], x)):.0e}"
-                for x in (ours.answer[-1].x, runs[peer].answer)
-            ]
-            met, against = ours.seconds <= runs[peer].seconds, (peer, runs[peer], gaps[1])
-            rows.append(bench.row("V6", f"lasso, {name}, {label}", ours, gaps[0], met, against, 1))
+            rows.append(race_on_path(bench, "V6", f"lasso, {name}, {label}", A, y, shares, _GAP))
             yield rows[-1]
     yield summary(rows, "against each one's fastest peer")
 

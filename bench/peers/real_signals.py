@@ -10,9 +10,8 @@ import numpy as np
 import scipy.sparse
 import spams
 from celer import Lasso
-from scipy.optimize import linprog
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
-from sklearn.linear_model import lars_path_gram
+from sklearn.linear_model import lars_path, lars_path_gram
 from spgl1 import spgl1
 
 import reweighted as rw
@@ -27,7 +26,7 @@ _AS_GOOD = 2e-3
 _TIGHT = {"opt_tol": 1e-8, "bp_tol": 1e-9, "ls_tol": 1e-9, "dec_tol": 1e-6, "iter_lim": 5000}
 
 
-def _shortfall(problem: Sensing, x: np.ndarray, best: np.ndarray) -> float:
+def shortfall(problem: Sensing, x: np.ndarray, best: np.ndarray) -> float:
     """How far the objective, or the residual, is above the best's, in the worst column."""
     sizes = [np.abs(v).sum(axis=0) for v in (x, best)]
     misfits = [np.linalg.norm(problem.A @ v - problem.y, axis=0) for v in (x, best)]
@@ -49,20 +48,20 @@ def _each_column(solve: Callable[..., np.ndarray], problem: Sensing, *each: obje
     return np.array(list(itertools.starmap(solve, columns))).T.reshape(-1, *problem.y.shape[1:])
 
 
-def _by_spgl1(problem: Sensing, **options: float) -> np.ndarray:
+def by_spgl1(problem: Sensing, **options: float) -> np.ndarray:
     def solve(y: np.ndarray, noise_norm: float) -> np.ndarray:
         return spgl1(problem.A, y, sigma=noise_norm, iscomplex=np.iscomplexobj(y), **options)[0]
 
     return _each_column(solve, problem, problem.noise_norm)
 
 
-def _by_spams(problem: Sensing) -> np.ndarray:
+def by_spams(problem: Sensing, **options: bool) -> np.ndarray:
     A = np.asfortranarray(problem.A)
 
     def solve(ys: np.ndarray, noise_norm: float) -> np.ndarray:
         signal = np.asfortranarray(ys.reshape(len(ys), -1))
         mode = 1 if noise_norm else 2
-        return spams.lasso(signal, D=A, mode=mode, lambda1=noise_norm**2, numThreads=1).toarray()
+        return spams.lasso(signal, D=A, mode=mode, lambda1=noise_norm**2, numThreads=1, **options).toarray()
 
     if np.ndim(problem.noise_norm) == 0:
         return solve(problem.y, problem.noise_norm).reshape(-1, *problem.y.shape[1:])
@@ -71,10 +70,12 @@ def _by_spams(problem: Sensing) -> np.ndarray:
 
 def _by_lars(problem: Sensing, penalties: np.ndarray) -> np.ndarray:
     A = problem.A
-    gram = A.T @ A
+    gram = A.T @ A if problem.y.ndim == 2 or len(A) > A.shape[1] else None
 
     def solve(y: np.ndarray, lam: float) -> np.ndarray:
         options = {"method": "lasso", "max_iter": 10**5, "return_path": False}
+        if gram is None:
+            return lars_path(A, y, alpha_min=lam / len(y), **options)[2]
         return lars_path_gram(y @ A, gram, n_samples=len(y), alpha_min=lam / len(y), **options)[2]
 
     return _each_column(solve, problem, penalties)
@@ -85,27 +86,23 @@ def _by_celer(problem: Sensing, lam: float) -> np.ndarray:
     return Lasso(lam / A.shape[0], fit_intercept=False, tol=1e-6).fit(A, problem.y).coef_
 
 
-def _by_highs(problem: Sensing) -> np.ndarray:
-    both = np.hstack([problem.A, -problem.A])
-    found = linprog(np.ones(both.shape[1]), A_eq=both, b_eq=problem.y, options={"presolve": False})
-    return np.subtract(*np.split(found.x, 2))
-
-
 def _peers(problem: Sensing, ours: rw.Recovery) -> dict[str, Callable[[], np.ndarray]]:
-    """Those that can take the problem. HiGHS needs minutes for the sparse sketch."""
+    """Those that can take the problem. HiGHS is far behind them."""
     is_dense, is_exact = isinstance(problem.A, np.ndarray), not np.any(problem.noise_norm)
     peers = {}
     if problem.y.size < 10**5:
-        peers["spgl1"] = partial(_by_spgl1, problem)
-        peers["spgl1, tight"] = partial(_by_spgl1, problem, **_TIGHT)
+        peers["spgl1"] = partial(by_spgl1, problem)
+        peers["spgl1, tight"] = partial(by_spgl1, problem, **_TIGHT)
     if np.iscomplexobj(problem.y):
         return peers
     penalties = problem.noise_norm / np.maximum(np.linalg.norm(ours.dual, axis=0), 1e-30)
     if is_dense:
-        peers["SPAMS"] = partial(_by_spams, problem)
+        peers["SPAMS"] = partial(by_spams, problem._replace(A=np.asfortranarray(problem.A)))
         peers["LARS, told lambda"] = partial(_by_lars, problem, penalties)
-    if is_dense and is_exact:
-        peers["HiGHS"] = partial(_by_highs, problem)
+    if is_dense and is_exact:  # Or LARS stops early, on an absolute tolerance.
+        scale = 1e6 / np.linalg.norm(problem.y)
+        larger = problem._replace(y=scale * problem.y)
+        peers["LARS, told lambda"] = lambda: _by_lars(larger, 0.0) / scale
     if not is_dense and not is_exact:
         peers["celer, told lambda"] = partial(_by_celer, problem, penalties)
     return peers
@@ -128,24 +125,32 @@ def _solve(
     return solver(problem.A, problem.y, noise_norm=problem.noise_norm, **options)
 
 
+def race(bench: Bench, target: str, name: str, problem: Sensing, within: float) -> Row:
+    """The peer is the fastest that comes so near the optimum; failing that, the nearest to it."""
+    ours = bench.time(partial(_solve, problem), 15, threads=1)
+    peers = _peers(problem, ours.answer)
+    runs = {peer: bench.time(solve, 1, threads=1) for peer, solve in peers.items()}
+    off = {peer: shortfall(problem, run.answer, ours.answer.x) for peer, run in runs.items()}
+    near = [peer for peer in runs if off[peer] <= within] or [min(off, key=off.get)]
+    quickest = min(runs[peer].seconds for peer in near)
+    rivals = [peer for peer in near if runs[peer].seconds <= 5 * quickest]
+    runs = {peer: bench.time(peers[peer], 15, threads=1) for peer in rivals}
+    peer = min(runs, key=lambda peer: runs[peer].seconds)
+    met = ours.answer.certified and ours.seconds <= runs[peer].seconds
+    said = "certified" if ours.answer.certified else "not certified"
+    against = peer, runs[peer], f"off by {off[peer]:.0e}"
+    return bench.row(target, name, ours, said, met, against, 1)
+
+
 def v1(bench: Bench) -> Iterator[Row]:
-    """The peer is the fastest within 1% of the optimum; failing that, the nearest to it."""
     rows = []
     for name, problem in _stored(bench):
-        ours = bench.time(partial(_solve, problem), 15, threads=1)
-        peers = _peers(problem, ours.answer)
-        runs = {peer: bench.time(solve, 15, threads=1) for peer, solve in peers.items()}
-        off = {peer: _shortfall(problem, run.answer, ours.answer.x) for peer, run in runs.items()}
-        peer = min(runs, key=lambda peer: (max(off[peer], 0.01), runs[peer].seconds))
-        met = ours.answer.certified and ours.seconds <= runs[peer].seconds
-        said = "certified" if ours.answer.certified else "not certified"
-        against = peer, runs[peer], f"off by {off[peer]:.0e}"
-        rows.append(bench.row("V1", name, ours, said, met, against, 1))
+        rows.append(race(bench, "V1", name, problem, 0.01))
         yield rows[-1]
     yield summary(rows, "against each one's fastest peer", 3)
 
 
-def _counted(problem: Sensing, solve: Callable[[Sensing], object]) -> tuple[object, int]:
+def counted(problem: Sensing, solve: Callable[[Sensing], object]) -> tuple[object, int]:
     A, calls = aslinearoperator(problem.A), itertools.count()
     counting = LinearOperator(
         A.shape,
@@ -178,20 +183,20 @@ def v2(bench: Bench) -> Iterator[Row]:
     """First at the loosest `tol` that matches spgl1's default answer, and then to 1e-6."""
     savings = []
     for name, problem in _operators(bench):
-        peer = bench.time(partial(_counted, problem, _by_spgl1), threads=1)
+        peer = bench.time(partial(counted, problem, by_spgl1), threads=1)
         for tol in (0.3, 0.1, 0.03, 0.01, 3e-3, 1e-3, 1e-4):
-            ours = bench.time(partial(_counted, problem, partial(_solve, tol=tol)), threads=1)
-            if _shortfall(problem, ours.answer[0].x, peer.answer[0]) <= _AS_GOOD:
+            ours = bench.time(partial(counted, problem, partial(_solve, tol=tol)), threads=1)
+            if shortfall(problem, ours.answer[0].x, peer.answer[0]) <= _AS_GOOD:
                 break
         savings.append(peer.answer[1] / ours.answer[1])
         against = "spgl1", peer, f"{peer.answer[1]} products"
         said, met = f"{ours.answer[1]} products", ours.seconds < peer.seconds
         yield bench.row("V2", f"{name}, tol={tol:g}", ours, said, met, against, 1)
 
-        ours = bench.time(partial(_counted, problem, partial(_solve, tol=1e-6)), threads=1)
+        ours = bench.time(partial(counted, problem, partial(_solve, tol=1e-6)), threads=1)
         # spgl1 gets just the products that would make the target fail.
         options = {"max_matvec": 3 * ours.answer[1], "iter_lim": 10**6, "opt_tol": 1e-14}
-        peer = bench.time(partial(_counted, problem, partial(_by_spgl1, **options)), threads=1)
+        peer = bench.time(partial(counted, problem, partial(by_spgl1, **options)), threads=1)
         gap = _gap(problem, peer.answer[0])
         against = "spgl1, tight", peer, f"gap {gap:.0e} after {peer.answer[1]} products"
         said = f"gap {ours.answer[0].gap:.0e} after {ours.answer[1]} products"
