@@ -9,8 +9,8 @@ import scipy.sparse
 from scipy import fft, integrate, ndimage
 from scipy.signal import lfilter
 from scipy.sparse.linalg import LinearOperator
-from sklearn.datasets import load_diabetes
 from skimage.data import camera
+from sklearn.datasets import load_diabetes
 from sklearn.linear_model import Lasso
 from sklearn.preprocessing import PolynomialFeatures
 

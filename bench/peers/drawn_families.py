@@ -48,7 +48,9 @@ def d2(bench: Bench) -> Iterator[Row]:
         ours, peer = (bench.time(work, 15, threads=1) for work in (solve, peer))
         against = "SPAMS", peer, f"off by {relative_error(peer.answer, ours.answer.x):.0e}"
         said = f"{np.mean(ours.answer.history[0].certified):.1%} certified"
-        rows.append(bench.row("D2", name, ours, said, peer.seconds >= 1.5 * ours.seconds, against, 1))
+        rows.append(
+            bench.row("D2", name, ours, said, peer.seconds >= 1.5 * ours.seconds, against, 1)
+        )
         yield rows[-1]
     yield summary(rows, "against SPAMS", 3)
 

@@ -56,9 +56,13 @@ def _by_adelie(A: Any, y: np.ndarray, alphas: np.ndarray, tol: float) -> np.ndar
 
 _PEERS: dict[str, Callable[..., np.ndarray]] = {
     "adelie": _by_adelie,
-    "celer": lambda A, y, alphas, tol: celer_path(A, y, "lasso", alphas=alphas, tol=tol, prune=1)[1],
+    "celer": lambda A, y, alphas, tol: celer_path(A, y, "lasso", alphas=alphas, tol=tol, prune=1)[
+        1
+    ],
     "skglm": _by_skglm,
-    "scikit-learn": lambda A, y, alphas, tol: lasso_path(A, y, alphas=alphas, tol=tol, max_iter=10**5)[1],
+    "scikit-learn": lambda A, y, alphas, tol: lasso_path(
+        A, y, alphas=alphas, tol=tol, max_iter=10**5
+    )[1],
 }
 
 

@@ -61,7 +61,9 @@ def by_spams(problem: Sensing, **options: bool) -> np.ndarray:
     def solve(ys: np.ndarray, noise_norm: float) -> np.ndarray:
         signal = np.asfortranarray(ys.reshape(len(ys), -1))
         mode = 1 if noise_norm else 2
-        return spams.lasso(signal, D=A, mode=mode, lambda1=noise_norm**2, numThreads=1, **options).toarray()
+        return spams.lasso(
+            signal, D=A, mode=mode, lambda1=noise_norm**2, numThreads=1, **options
+        ).toarray()
 
     if np.ndim(problem.noise_norm) == 0:
         return solve(problem.y, problem.noise_norm).reshape(-1, *problem.y.shape[1:])

@@ -3,7 +3,9 @@
 
 #include "bindings/bindings.hpp"
 #include "sparse/problem/matrices/stacked.hpp"
+#include "sparse/problem/precision.hpp"
 #include "sparse/routing.hpp"
+#include "support/pages.hpp"
 
 namespace rw::bindings {
 namespace {
@@ -83,9 +85,12 @@ py::tuple solve_all(const BoundDictionary& self, const MatrixIn& ys, const Matri
     require(rows->rows() <= 1 || rows->rows() == count, "the batch's lengths differ");
   require(noise_norms.size() == count && roundings.size() == count, "the batch's lengths differ");
   const Index answers = count * std::max<Index>(lams.size(), 1);
-  Matrix xs(answers, matrix.cols());
-  Matrix duals(answers, matrix.rows());
-  Matrix sizes(answers, matrix.groups().count());
+  Matrix xs;
+  Matrix duals;
+  Matrix sizes;
+  allocate(xs, answers, matrix.cols());
+  allocate(duals, answers, matrix.rows());
+  allocate(sizes, answers, matrix.groups().count());
   Matrix figures(answers, 6);
   Eigen::Matrix<Index, Eigen::Dynamic, 6, Eigen::RowMajor> counts(answers, 6);
   std::vector<std::vector<Attempt>> attempts(answers);
@@ -137,7 +142,8 @@ Eigen::Map<const Matrix> matrix_view(const Stored<double>& stored) {
 
 void bind_sparse(py::module_& module) {
   py::class_<SolveOptions>(module, "SolveOptions", py::module_local())
-      .def(py::init<double, double, Index, bool>());
+      .def(py::init<double, double, Index, bool, bool>());
+  module.def("single_precision_rows", &single_precision_rows);
   py::class_<Route>(module, "Route", py::module_local()).def(py::init(&route_from));
   py::class_<Constraints>(module, "Constraints", py::module_local())
       .def(py::init([](const Vector& low, const Vector& high, const Vector& total_row) {

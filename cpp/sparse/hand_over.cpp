@@ -59,7 +59,7 @@ double look_for_noise_floor(Incumbent& incumbent, const Vector& x, double earlie
 bool is_fitting_noise(const Incumbent& incumbent, const Vector& x, const SolveOptions& options) {
   const ScaledProblem& problem = incumbent.problem();
   return incumbent.noise() == NoiseInY::seen && 2 * in_use(problem, x) > problem.rows() &&
-         options.tol == 0 && options.max_steps == 0;
+         options.looks_for_noise && options.tol == 0 && options.max_steps == 0;
 }
 
 const StackedDictionary& stacked(const Incumbent& incumbent) {

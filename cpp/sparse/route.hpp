@@ -74,6 +74,7 @@ struct SolveOptions {
   double rough = 0;     // An iteration may stop at this, where other methods go on to `tol`.
   Index max_steps = 0;  // 0 leaves each method its own limit.
   bool is_known_feasible = false;  // So a residual that stops falling is no reason to stop.
+  bool looks_for_noise = true;     // Not if the answer is meant to be dense.
 
   [[nodiscard]] bool ends_at(Outcome outcome) const {
     return outcome == Outcome::solved || outcome == Outcome::out_of_steps ||

@@ -80,7 +80,8 @@ class Router {
     if (incumbent_.errors().worst() == kInfinity) incumbent_.update({x_, incumbent_.u(), {}, {}});
     if (problem_->is_analysis()) move_to_breakpoints();
     Answer answer = answer_of(incumbent_, outcome);
-    if (was_cold && answer.load > 0.5 && answer.errors.feasibility <= kCertified &&
+    answer.looks_noisy &= options_->looks_for_noise;
+    if (options_->looks_for_noise && was_cold && answer.load > 0.5 && answer.errors.feasibility <= kCertified &&
         incumbent_.noise() == NoiseInY::unexamined && accepts(Solver::stagewise_omp, *problem_)) {
       stagewise_omp(incumbent_, x_);
       answer.looks_noisy = incumbent_.noise() == NoiseInY::seen;
@@ -121,7 +122,7 @@ class Router {
   // The caller's norm of y may round otherwise than ours, and so may A times the centres.
   bool is_solved_by_zero() {
     const Vector& y = problem_->y;
-    if (y.head(problem_->data.rows).norm() > problem_->data.noise_norm + 1e-12) return false;
+    if (y.head(problem_->data.rows).norm() > problem_->data.noise_norm + 1e-10) return false;
     const Vector x = Vector::Zero(problem_->cols());
     return incumbent_.update({x, 0 * y, 0 * y, x});
   }

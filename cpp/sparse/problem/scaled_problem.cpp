@@ -5,6 +5,9 @@
 namespace rw {
 namespace {
 
+// Errors are relative to what the centres leave of y. Under this share, that may be mere rounding.
+constexpr double kLeastShareOfY = 1e-3;
+
 // A weight that an answer with many non-zeros would typically pay.
 double typical_weight(const Vector& weights, Index rows) {
   if (const double least = weights.minCoeff(); weights.maxCoeff() < 2 * least) return least;
@@ -70,8 +73,8 @@ void ScaledProblem::scale_y() {
     const Vector rest = given->y - dictionary->times(origin).head(measured_rows());
     require(rest.allFinite(), "A times the bounds is not finite");
     measured = rest.cwiseProduct(even);
-    y_unit = std::max(y_unit, safe_norm(measured));
-    given_y_norm = std::max(given_y_norm, safe_norm(rest.head(data.rows)));
+    y_unit = std::max(kLeastShareOfY * y_unit, safe_norm(measured));
+    given_y_norm = std::max(kLeastShareOfY * given_y_norm, safe_norm(rest.head(data.rows)));
     if (constraints.total_row.size() > 0)
       total_size += constraints.total_row.cwiseAbs().dot(origin.cwiseAbs());
   } else if (is_analysis()) {  // A has norm 1, and the box may keep x further out than y does.

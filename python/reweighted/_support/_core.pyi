@@ -110,8 +110,16 @@ class RowBlocks:
 
 class SolveOptions:
     def __init__(
-        self, tol: float, rough: float, max_steps: int, is_known_feasible: bool, /
+        self,
+        tol: float,
+        rough: float,
+        max_steps: int,
+        is_known_feasible: bool,
+        looks_for_noise: bool,
+        /,
     ) -> None: ...
+
+def single_precision_rows(rows: Floats, /) -> list[int]: ...
 
 class Route:
     def __init__(self, steps: Sequence[tuple[str, str]], aids: Sequence[str], /) -> None: ...

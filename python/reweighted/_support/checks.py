@@ -12,6 +12,7 @@ from .memory import require_memory
 from .types import Floats, Numbers, Positions, RandomState
 
 MOST_POSITIONS = 2**31 - 2
+_DOUBLE, _COMPLEX = np.dtype(float), np.dtype(complex)
 
 _Array = TypeVar("_Array", bound=NDArray[Any])
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -21,7 +22,9 @@ def number(name: str, value: object, *, positive: bool = False, below: float = m
     """A finite real number that is not negative."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+    if type(value) is not float and (
+        isinstance(value, bool) or not isinstance(value, numbers.Real)
+    ):
         raise TypeError(f"{name} must be a real number, not {type(value).__name__}.")
     result = float(value)
     if not (result > 0 if positive else result >= 0) or not result < below:
@@ -32,7 +35,9 @@ def number(name: str, value: object, *, positive: bool = False, below: float = m
 
 
 def integer(name: str, value: object, *, at_least: int, at_most: int = 2**62) -> int:
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+    if type(value) is not int and (
+        isinstance(value, bool) or not isinstance(value, numbers.Integral)
+    ):
         raise TypeError(f"{name} must be an integer, not {type(value).__name__}.")
     result = int(value)
     if result < at_least:
@@ -43,7 +48,7 @@ def integer(name: str, value: object, *, at_least: int, at_most: int = 2**62) ->
 
 
 def flag(name: str, value: object) -> bool:
-    if not isinstance(value, bool | np.bool_):
+    if not isinstance(value, (bool, np.bool_)):
         raise TypeError(f"{name} must be True or False, not {value!r}.")
     return bool(value)
 
@@ -137,7 +142,8 @@ def require_shape(name: str, shape: tuple[int, ...], ndim: int) -> None:
 
 
 def require_finite(name: str, array: NDArray[Any]) -> None:
-    reject(name, array, ~np.isfinite(array), "every value must be finite")
+    if np.count_nonzero(is_finite := np.isfinite(array)) < array.size:
+        reject(name, array, ~is_finite, "every value must be finite")
 
 
 def require_finite_entries(name: str, sparse: Any) -> None:
@@ -154,15 +160,14 @@ def double_array(name: str, value: object, ndim: int, *, finite: bool = True) ->
     """Non-empty, in float64 or complex128. It may be the caller's own: never write to it."""
     array = numeric(name, value)
     require_shape(name, array.shape, ndim)
-    if array.dtype not in (float, complex) or not array.flags.forc:
+    flags = array.flags
+    if (array.dtype != _DOUBLE and array.dtype != _COMPLEX) or not flags.forc:
         require_memory(
             8 * array.size,
             f"{name}, of shape {array.shape},",
             "Pass a smaller one, or a sparse form where that is allowed.",
         )
-    array = array.astype(
-        complex if array.dtype.kind == "c" else float, copy=not array.flags.aligned
-    )
+    array = array.astype(_COMPLEX if array.dtype.kind == "c" else _DOUBLE, copy=not flags.aligned)
     if finite:
         require_finite(name, array)
     return array
@@ -215,7 +220,7 @@ def broadcast(
 
 def read_only(array: _Array) -> _Array:
     view = array.view()
-    view.flags.writeable = False
+    view.setflags(write=False)
     return view
 
 

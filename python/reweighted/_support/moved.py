@@ -59,6 +59,7 @@ _MODULES = {
     "sparse._greedy": "sparse.solvers._native",
     "sparse._highs": "sparse.solvers._highs",
     "sparse._least_squares": "sparse.solvers._conjugate_gradients",
+    "sparse._precision": "",
     "sparse._primal_dual": "sparse.solvers._native",
     "sparse._solvers": "sparse.solvers._routing",
     "sparse.solvers._scaling": "sparse._scaling",

@@ -1,5 +1,6 @@
 """Makes the caller's result from the rounds, undoing `normalize` and `robust`."""
 
+import itertools
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, TypeAlias
@@ -13,9 +14,18 @@ from .._support.types import Floats, Numbers
 from ._gross_errors import are_gross
 from ._problem import Batch
 from ._result import Attempt, Recovery, RecoveryRound, RecoveryState
-from ._reweighting import History
+from ._reweighting import History, Record
 from .solvers._certificate import TOLERANCE, lengths
-from .solvers._interface import CONVERGED, INFEASIBLE, STATUSES, Solutions
+from .solvers._interface import (
+    CERTIFIED,
+    CONVERGED,
+    INFEASIBLE,
+    PRODUCTS,
+    SOLVERS,
+    STATUSES,
+    Solutions,
+    Summary,
+)
 
 Watcher: TypeAlias = Callable[[History, int], bool]
 
@@ -25,14 +35,21 @@ _LOOKS_NOISY = (
 )
 
 
+def products_of(history: History) -> int:
+    """With A, over all the rounds and columns."""
+    return history.products or sum(
+        sum(record.counts[:, PRODUCTS].tolist()) for record in history.records
+    )
+
+
 def joined(parts: list[History]) -> History:
     """Of groups of columns that were solved apart."""
     records = []
     for round_ in range(max(len(part.records) for part in parts)):
-        each = (part.records[min(round_, len(part.records) - 1)][1:] for part in parts)
-        records.append(RecoveryRound(round_, *map(np.concatenate, zip(*each, strict=True))))  # type: ignore[arg-type]
+        each = [part.records[min(round_, len(part.records) - 1)] for part in parts]
+        records.append(Record(*map(np.concatenate, zip(*each, strict=True))))
     whole = History(Solutions.joined([part.last for part in parts]), records)
-    whole.products, whole.column_spread = sum(p.products for p in parts), parts[0].column_spread
+    whole.products, whole.column_spread = sum(map(products_of, parts)), parts[0].column_spread
     whole.route = tuple(dict.fromkeys(attempt for part in parts for attempt in part.route))
     if any(part.centres is not None for part in parts):
         centres = [0 * part.last.x if part.centres is None else part.centres for part in parts]
@@ -53,7 +70,7 @@ class Assembly:
         problem = replace(self._given, noise_norms=self._batch.noise_norms).as_given()
 
         def after_round(history: History, round_: int) -> bool:
-            last, sizes = self._record(history.records[-1]), self._own(history.last.sizes)
+            last, sizes = self._record(round_, history.records[-1]), self._own(history.last.sizes)
             if self._weight_factors is not None:
                 sizes = sizes / self._weight_factors
             sizes = checks.read_only(self._shown(sizes))
@@ -61,14 +78,25 @@ class Assembly:
 
         return after_round
 
-    def result(self, history: History, refitted: Numbers | None = None, **further: Any) -> Recovery:
+    def result(
+        self,
+        history: History,
+        refitted: Numbers | None = None,
+        noise_stds: Floats | None = None,
+        **further: Any,
+    ) -> Recovery:
         """Also gives the one warning, if there is cause. `further` are fields of the result."""
         batch, last = self._batch, history.last
-        records = tuple(map(self._record, history.records))
+        records = tuple(itertools.starmap(self._record, enumerate(history.records)))
+        summary = last.summary()
         xs = last.x.copy() if refitted is None else refitted
-        status, message, noise_norms = self._outcome(last, refitted is not None, "lam" in further)
+        status, message, noise_norms = self._outcome(
+            last, summary, refitted is not None, "lam" in further
+        )
+        if history.residual_norms is not None:
+            noise_norms = history.residual_norms
         if batch.error_scale:
-            further |= self._gross_errors(history, xs)
+            further |= self._gross_errors(history, xs, noise_stds)
         if history.centres is not None:
             further["centres"] = self._x(history.centres)
         if last.total_dual.size:
@@ -78,35 +106,37 @@ class Assembly:
             further["analysis_dual"] = self._vector(last.analysis_dual)[
                 : -self._error_count or None
             ]
-        feasibility, bound, gap = last.errors.max(axis=0).tolist()
+        feasibility, bound, gap = summary.errors
+        is_infeasible = (
+            summary.status == INFEASIBLE if batch.is_single else last.status == INFEASIBLE
+        )
         return Recovery(
             x=self._x(xs),
             dual=self._vector(last.dual),
             column_norms=batch.column_norms,
             weights=records[-1].weights,
             noise_norm=self._shown(noise_norms),
-            certified=refitted is None and bool(last.certified.all()),
-            infeasible=self._shown(last.status == INFEASIBLE),
-            solver="+".join(sorted(set(last.solver.tolist()), reverse=True)),
+            certified=refitted is None and summary.certified,
+            infeasible=is_infeasible,
+            solver=summary.solver,
             route=tuple(map(Attempt._make, history.route)),
             status=status,
             message=message,
             history=records,
-            products=history.products,
+            products=products_of(history),
             infeasibility=feasibility,
             gap=max(bound, gap),
             **further,
         )
 
     def _outcome(
-        self, last: Solutions, is_refitted: bool, is_lasso: bool
+        self, last: Solutions, summary: Summary, is_refitted: bool, is_lasso: bool
     ) -> tuple[Status, str, Floats]:
         """The status and message of the worst column, and the noise that was allowed."""
-        batch, certified = self._batch, last.certified
-        worst = int((2 * last.status + ~certified).argmax())
-        status, message = STATUSES[last.status[worst]], last.message(worst)
-        noise_norms = batch.noise_norms
-        if not certified.all():
+        batch, worst, status = self._batch, summary.worst_row, STATUSES[summary.status]
+        message, noise_norms = CERTIFIED, batch.noise_norms
+        if not summary.certified:
+            message = last.message(worst)
             is_rounded = (batch.roundings >= last.errors[:, 0]) & (last.errors[:, 0] > TOLERANCE)
             is_rounded &= last.status == CONVERGED
             allowed = batch.roundings * lengths(batch.ys)
@@ -117,11 +147,11 @@ class Assembly:
                     f"was allowed. Against y as it stands, {message}"
                 )
             if not batch.is_single:
-                count = f"{np.count_nonzero(~certified)} of {len(batch)}"
+                count = f"{np.count_nonzero(~last.certified)} of {len(batch)}"
                 message = f"{count} columns are not certified. In column {worst}, {message}"
         if is_refitted:
             message = f"refitted by least squares. Before that, {message}"
-        if looks_noisy := (last.looks_noisy & ~last.is_sparse).any():
+        if looks_noisy := summary.looks_noisy:
             message += f" {_LOOKS_NOISY}"
         elif status is Status.ITERATION_LIMIT and not (batch.noise_norms[worst] or is_lasso):
             message += ' If y is noisy, pass noise_norm="auto".'
@@ -130,25 +160,37 @@ class Assembly:
             warn(_LOOKS_NOISY)
         return status, message, noise_norms
 
-    def _gross_errors(self, history: History, xs: Numbers) -> dict[str, Any]:
+    def _gross_errors(
+        self, history: History, xs: Numbers, noise_stds: Floats | None
+    ) -> dict[str, Any]:
         batch, m = self._batch, self._error_count
-        places = np.nonzero(self._shown(are_gross(batch, xs, history.last.sizes)))
+        places = np.nonzero(self._shown(are_gross(batch, xs, history.last.sizes, noise_stds)))
         weights = history.records[-1].weights[:, -m:]
+        errors = batch.error_scale * xs[:, -batch.ys.shape[1] :]
         return {
-            "gross_errors": self._vector(batch.error_scale * xs[:, -batch.ys.shape[1] :]),
+            "gross_errors": self._vector(errors if batch.excess is None else errors + batch.excess),
             "error_weights": self._shown(weights * (batch.error_size / batch.error_scale)),
             "outliers": places[0] if batch.is_single else places,
         }
 
-    def _record(self, record: RecoveryRound) -> RecoveryRound:
+    def _record(self, round_: int, record: Record) -> RecoveryRound:
         weights = self._own(record.weights)
         if self._weight_factors is not None:
             weights = weights * self._weight_factors
-        fields: list[Any] = [*map(checks.read_only, (self._x(record.x), self._shown(weights)))]
-        rest: Any = record[3:]
-        is_single = self._batch.is_single
-        fields += [field.item() if is_single else checks.read_only(field) for field in rest]
-        return RecoveryRound(record.round, *fields)
+        x, weights = checks.read_only(self._x(record.x)), checks.read_only(self._shown(weights))
+        change: Any
+        if self._batch.is_single:
+            _, _, _, worst, objective, _ = record.figures[0].tolist()
+            nonzeros, _, kind, steps, _, _ = record.counts[0].tolist()
+            change, solver = record.change.item(), SOLVERS[kind]
+        else:
+            _, _, _, worst, objective, _ = checks.read_only(record.figures.T)
+            nonzeros, _, kind, steps, _, _ = checks.read_only(record.counts.T)
+            change, solver = checks.read_only(record.change), np.take(SOLVERS, kind)
+        certified = worst <= TOLERANCE
+        return RecoveryRound(
+            round_, x, weights, objective, nonzeros, change, steps, certified, solver
+        )
 
     def _own(self, rows: Floats) -> Floats:
         """Without the gross errors' values."""

@@ -133,10 +133,8 @@ def _side(name: str, value: Any, n: int, open_side: float) -> Floats:
     return np.full(n, side)
 
 
-def checked_totals(total: ArrayLike | None, columns: int) -> Floats:
-    """One for each column of y, or none."""
-    if total is None:
-        return _NONE
+def checked_totals(total: ArrayLike, columns: int) -> Floats:
+    """One for each column of y."""
     totals = checks.numeric("total", total)
     if totals.shape not in ((), (columns,)) or totals.dtype.kind == "b":
         raise ValueError(f"total must be a number, or {columns}: one for each column of y.")

@@ -4,8 +4,9 @@ The errors are further coefficients: y = [A, s I] [x, e], where s is the norm of
 """
 
 import functools
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import scipy.sparse
@@ -17,10 +18,17 @@ from .._support.types import Floats, Numbers
 from ._linear_map import IN_ORDER, LinearMap, Presentation, SparseMap
 from ._operator import Operator
 from ._problem import Batch
+from .solvers._certificate import lengths
+from .solvers._interface import Start
 
 # Robust standard deviations of y - A x. A smaller error is part of the noise.
 _GROSS = 4.0
-_STD_OVER_MEDIAN = 1.4826
+STD_OVER_MEDIAN = 1.4826
+
+# Times the median of |y|. The direction of a complex or joint error moves by one over the limit.
+_WINSORISING_LIMIT, _LIMIT_FOR_GROUPS = 1e2, 1e5
+
+_Solved = TypeVar("_Solved")
 
 
 class WithDiagonal(LinearMap):
@@ -121,13 +129,62 @@ def _beside_identity(D: LinearMap, m: int, size: float, rng: np.random.Generator
     return Operator(both, D.dtype.kind == "c", rng, "analysis")
 
 
-def are_gross(batch: Batch, xs: Numbers, sizes: Floats) -> NDArray[np.bool_]:
-    """For each problem and row of A, whether its error stands out from the noise."""
-    m, copies = batch.A.shape[0], batch.structure.copies
+def solve_winsorised(
+    batch: Batch, lam: float, solve: Callable[[Batch], tuple[_Solved, list[Numbers]]]
+) -> _Solved:
+    """Tolerances follow y, so a sentinel such as 1e20 would hide all the rest of it.
+
+    The answer depends only on an error's sign, so far values are first brought in. One that A x
+    then comes near was no error, and is restored for another solve. `solve` also returns its xs.
+    """
+    if not batch.error_scale:
+        return solve(batch)[0]
+    sizes = _sizes_by_row(batch, batch.ys)
+    typical = np.array([np.median(row[row > 0]) if row.any() else 0 for row in sizes])
+    is_real = batch.structure.copies == 1 and not batch.is_complex
+    limits = np.maximum(np.maximum(typical, batch.noise_norms), lam / batch.error_scale)[:, None]
+    limits *= _WINSORISING_LIMIT if is_real else _LIMIT_FOR_GROUPS
+    is_far = (sizes > limits) & (limits > 0)
+    while True:
+        factors = np.divide(limits, sizes, out=np.ones(sizes.shape), where=is_far)
+        ys = batch.ys * factors.repeat(batch.structure.copies, axis=1)
+        # Gross values need no allowance for their rounding.
+        sound = lengths(sizes * ~is_far) / np.maximum(lengths(ys), 1e-300)
+        solved, answers = solve(
+            replace(batch, ys=ys, excess=batch.ys - ys, roundings=batch.roundings * sound)
+        )
+        fitted = np.max([_sizes_by_row(batch, _fit(batch, xs)) for xs in answers], axis=0)
+        if not (is_sound := is_far & (fitted > limits / 4)).any():
+            return solved
+        is_far &= ~is_sound
+
+
+def winsorised_start(batch: Batch, start: Start | None) -> Start | None:
+    """With the errors that the far values now have."""
+    if start is None or batch.excess is None:
+        return start
+    x, length = start.x.copy(), batch.ys.shape[1]
+    errors = (batch.ys - _fit(batch, x)) / batch.error_scale
+    np.copyto(x[:, -length:], errors, where=batch.excess != 0)
+    return start._replace(x=x)
+
+
+def _sizes_by_row(batch: Batch, values: Numbers) -> Floats:
+    return np.hypot.reduce(np.abs(values).reshape(len(values), batch.A.shape[0], -1), axis=2)
+
+
+def _fit(batch: Batch, xs: Numbers) -> Numbers:
+    """A x, without the errors."""
     without_errors = xs.copy()
-    without_errors[:, -m * copies :] = 0
-    misfits = np.abs(batch.ys - batch.images(without_errors)).reshape(len(xs), m, copies)
-    misfits = np.hypot.reduce(misfits, axis=2)
-    spread = _STD_OVER_MEDIAN * np.median(misfits, axis=1, keepdims=True)
-    spread = np.maximum(spread, batch.noise_norms[:, None] / m**0.5)
-    return (sizes[:, -m:] > 0) & (misfits > _GROSS * spread)
+    without_errors[:, -batch.ys.shape[1] :] = 0
+    return batch.images(without_errors)
+
+
+def are_gross(
+    batch: Batch, xs: Numbers, sizes: Floats, noise_stds: Floats | None
+) -> NDArray[np.bool_]:
+    """For each problem and row of A, whether its error stands out from the noise."""
+    m, misfits = batch.A.shape[0], _sizes_by_row(batch, batch.ys - _fit(batch, xs))
+    stds = batch.noise_norms / m**0.5 if noise_stds is None else noise_stds
+    stds = np.maximum(STD_OVER_MEDIAN * np.median(misfits, axis=1), stds)
+    return (sizes[:, -m:] > 0) & (misfits > _GROSS * stds[:, None])

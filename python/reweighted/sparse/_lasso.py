@@ -10,15 +10,17 @@ from numpy.typing import ArrayLike
 from .._support import checks
 from .._support.progress import Progress
 from .._support.status import one_warning
-from .._support.types import Floats, RandomState
+from .._support.types import Floats, Numbers, RandomState
 from ._arguments import checked_settings, require_room_for_answers, set_up
-from ._assembly import Assembly
+from ._assembly import Assembly, Watcher
 from ._constraints import Bounds
+from ._gross_errors import solve_winsorised, winsorised_start
+from ._offsets import with_offsets
 from ._problem import Batch, Penalty, checked_batch
 from ._result import Recovery, RecoveryState
 from ._reweighting import History
 from .solvers._certificate import lengths
-from .solvers._interface import STOPPED, Solutions
+from .solvers._interface import STOPPED, Columns, Settings, Solutions, Start
 from .solvers._routing import Router
 
 
@@ -100,49 +102,82 @@ def lasso(  # type: ignore[misc]
         joint=joint,
         analysis=analysis,
     )
-    given = replace(given, roundings=np.zeros(len(given)))
+    given.roundings[:] = 0
     require_room_for_answers(given, lams.size)
     normalizes = False if normalize is None else normalize
-    batch, paid, start = set_up(given, weights, warm_start, normalizes, robust, seed)
-    watcher = callback and Assembly(given, batch).watcher(callback)
+    whole, paid, start = set_up(given, weights, warm_start, normalizes, robust, seed)
+    order = np.argsort(-lams, kind="stable")
 
-    order, columns, penalty = np.argsort(-lams, kind="stable"), np.arange(len(batch)), Penalty(paid)
-    results: dict[int, Recovery] = {}
-    with Progress(progress, "lasso", "penalties", lams.size) as bar, one_warning("lasso"):
+    def solve(batch: Batch) -> "tuple[tuple[Batch, list[History]], list[Numbers]]":
+        if weights is not None or not lams[order[0]]:
+            batch = with_offsets(
+                batch, paid if lams[order[0]] else np.where(np.isinf(paid), paid, 0), settings
+            )
+        watcher = callback and Assembly(given, batch).watcher(callback)
+        penalty, first = Penalty(paid, batch.offsets), winsorised_start(batch, start)
+        path = _follow_path(batch, penalty, first, lams, order, settings, watcher, progress)
+        return (batch, path), [history.last.x for history in path]
+
+    results: list[Any] = [None] * lams.size
+    with one_warning("lasso"):
+        batch, path = solve_winsorised(whole, lams[order[0]], solve)
+        assembly = Assembly(given, batch)
+        for place, history in zip(order.tolist(), path, strict=True):
+            results[place] = assembly.result(history, lam=float(lams[place]))
+    return results if is_path else results[0]
+
+
+def _follow_path(
+    batch: Batch,
+    penalty: Penalty,
+    start: Start | None,
+    lams: Floats,
+    order: Columns,
+    settings: Settings,
+    watcher: Watcher | None,
+    progress: bool | None,
+) -> list[History]:
+    """One round for each lam, in this order."""
+    path: list[History] = []
+    count, counted, is_stopped = len(batch), 0, False
+    columns, change = np.arange(count), np.ones(count)
+    with Progress(progress, "lasso", "penalties", lams.size) as bar:
         router = Router(batch, settings, bar.refresh, lams.size)
         # The core shares more work within one call, but only separate calls can be watched.
         is_watched = watcher or progress or not batch.A.is_stored
-        counted, is_stopped = 0, False
         for places in order.reshape((-1, 1) if is_watched else (1, -1)):
             if not is_stopped:
                 found = router.solve(columns, penalty, start, lams=lams[places])
-                start = found.start(slice(None))
+                norms = _residual_norms(batch, found, lams[places])
+                start, route = found.start(slice(None)), router.route
             for step, place in enumerate(places.tolist()):
-                answer = found[step * len(batch) : (step + 1) * len(batch)]
-                history = History(_unsolved(answer) if is_stopped else answer, route=router.route)
-                history.add(columns, history.last, penalty, np.ones(len(batch)))
-                solved = replace(batch, noise_norms=_residual_norms(batch, answer, lams[place]))
-                if not batch.A.is_stored:
-                    history.products, counted = batch.A.calls - counted, batch.A.calls
-                results[place] = Assembly(given, solved).result(history, lam=float(lams[place]))
-                bar.update(len(results))
+                answer = found[step * count : (step + 1) * count]
+                path.append(history := History(_unsolved(answer) if is_stopped else answer))
+                history.add(columns, history.last, penalty, change)
+                history.residual_norms = norms[step]
+                history.route, history.products, counted = (
+                    route,
+                    batch.A.calls - counted,
+                    batch.A.calls,
+                )
+                bar.update(len(path))
                 is_stopped = is_stopped or bool(watcher and watcher(history, place))
-    return [results[place] for place in range(lams.size)] if is_path else results[0]
+    return path
 
 
 def _unsolved(found: Solutions) -> Solutions:
     """Another lam's answers, standing in."""
-    unknown = np.full_like(found.errors, np.inf)
-    status = np.full_like(found.status, STOPPED)
-    return replace(found, errors=unknown, worst=unknown[:, 0], status=status)
+    found = replace(found, figures=found.figures.copy(), counts=found.counts.copy())
+    found.errors[:] = found.worst[:] = np.inf
+    found.status[:], found.products[:] = STOPPED, 0
+    return found
 
 
-def _residual_norms(batch: Batch, found: Solutions, lam: float) -> Floats:
-    if (
-        (found.solver == "native").all()
-        and found.certified.all()
-        and found.nonzeros.all()
-        and batch.structure.is_plain
-    ):
-        return (lam or 1) * lengths(found.dual)
-    return lengths(batch.ys - batch.images(found.x))
+def _residual_norms(batch: Batch, found: Solutions, lams: Floats) -> Floats:
+    """A row for each lam. The residual of an active-set solve is lam times its dual."""
+    norms = lengths(found.dual) * np.where(lams > 0, lams, 1).repeat(len(batch))
+    is_known = found.certified & (found.solver == 0) & (norms > 0) & (found.load > 0)
+    is_known &= batch.structure.is_plain
+    if (rows := np.flatnonzero(~is_known)).size:
+        norms[rows] = lengths(batch.ys[rows % len(batch)] - batch.images(found.x[rows]))
+    return norms.reshape(lams.size, -1)

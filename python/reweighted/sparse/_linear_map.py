@@ -12,7 +12,6 @@ from .._support import checks
 from .._support.memory import require_memory
 from .._support.native import core
 from .._support.types import Floats, Numbers
-from ._precision import are_single
 from ._scaling import equilibrate
 
 IN_ORDER = slice(None)
@@ -139,7 +138,7 @@ class DenseMap(_StoredMap):
         return norms
 
     def has_single_values(self) -> bool:
-        return bool(are_single(np.array(self._matrix[-_SAMPLE:, -1], ndmin=2))[0])
+        return _are_single(self._matrix[-_SAMPLE:, -1])
 
     def finite_unit(self) -> float:
         checks.require_finite("A", self._matrix)
@@ -148,7 +147,8 @@ class DenseMap(_StoredMap):
     def dictionary(self, how: Presentation) -> "core.Dictionary":
         A, is_complex = self._in_order(how), how.dtype.kind == "c"
         transposed = is_complex or A.flags.f_contiguous
-        stored = np.ascontiguousarray(A.T if transposed else A, how.dtype).view(float)
+        stored = np.ascontiguousarray(A.T if transposed else A, how.dtype)
+        stored = stored.view(float) if is_complex else stored
         return core.Dictionary.dense(stored, transposed, 1 + is_complex, how.even_rows, how.threads)
 
 
@@ -172,7 +172,7 @@ class SparseMap(_StoredMap):
         return norms
 
     def has_single_values(self) -> bool:
-        return bool(are_single(np.array(self._matrix.data[:_SAMPLE], ndmin=2))[0])
+        return _are_single(self._matrix.data[:_SAMPLE])
 
     def finite_unit(self) -> float:
         return checks.binary_scale(np.append(np.abs(self._matrix.data), 0))
@@ -189,11 +189,15 @@ class SparseMap(_StoredMap):
         )
 
 
+def _are_single(values: Numbers) -> bool:
+    return bool(core.single_precision_rows(np.array(values, ndmin=2).view(float)))
+
+
 def as_map(A: Any, dtype: Any = None) -> LinearMap:
     """Of what has been checked. `dtype` is that of x, if A is stored."""
-    if isinstance(A, LinearMap):
-        return A
-    return DenseMap(A, dtype) if isinstance(A, np.ndarray) else SparseMap(A, dtype)
+    if isinstance(A, np.ndarray):
+        return DenseMap(A, dtype)
+    return A if isinstance(A, LinearMap) else SparseMap(A, dtype)
 
 
 def is_operator(A: object) -> bool:
@@ -204,7 +208,7 @@ def checked_matrix(A: Any, name: str = "A", *, finite: bool = True) -> Any:
     """A stored matrix in double precision. `finite=False` leaves a dense one's values unread."""
     if is_operator(A):
         raise TypeError("A must be stored, as an array or a sparse array: an operator will not do.")
-    if not scipy.sparse.issparse(A):
+    if isinstance(A, np.ndarray) or not scipy.sparse.issparse(A):
         return checks.read_only(checks.double_array(name, A, 2, finite=finite))
     checks.require_shape(name, A.shape, 2)
     require_memory(64 * sum(A.shape), f"{name}, of shape {A.shape},", "Drop its unused columns.")

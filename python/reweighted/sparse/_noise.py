@@ -11,6 +11,7 @@ import numpy as np
 
 from .._support.status import warn
 from .._support.types import Floats, Numbers
+from ._gross_errors import STD_OVER_MEDIAN
 from ._problem import Batch
 from ._refitting import fit_on_support
 from ._result import NoiseCurve
@@ -36,7 +37,8 @@ _FINE, _POOR = 3e-3, 0.25
 
 def with_chosen_noise(
     batch: Batch, plan: Plan, weights: Floats, rng: np.random.Generator, tick: Tick
-) -> tuple[Batch, NoiseCurve]:
+) -> tuple[Batch, NoiseCurve, Floats]:
+    """Also the spread of the held-out errors. The level that recovers best may be far lower."""
     if (m := batch.A.shape[0]) < FOLDS:
         raise ValueError(f'noise_norm="auto" needs at least {FOLDS} rows, and A has {m}.')
     if batch.column_norms is None:
@@ -60,7 +62,11 @@ def with_chosen_noise(
     )
     roundings = batch.roundings * (norms == 0)
     batch = replace(batch, noise_norms=norms, roundings=roundings, has_noise=bool(norms.any()))
-    return batch, NoiseCurve(tried[levels], found.errors[levels])
+    return (
+        batch,
+        NoiseCurve(tried[levels], found.errors[levels]),
+        STD_OVER_MEDIAN * found.median_misfits * (norms > 0),
+    )
 
 
 def _first_lams(batch: Batch, weights: Floats, rng: np.random.Generator) -> Floats:

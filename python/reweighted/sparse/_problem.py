@@ -8,14 +8,16 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._support import checks
 from .._support.memory import require_memory
+from .._support.native import core
 from .._support.types import Floats, Numbers
 from ._constraints import UNCONSTRAINED, Constraints, checked_constraints, checked_totals
 from ._linear_map import LinearMap, as_map, checked_matrix, is_operator
 from ._operator import Operator
-from ._precision import roundings_of
 from ._structure import Structure, numbered_groups
 
 _COMPLEX = np.dtype(np.complex64), np.dtype(complex)
+_PLAIN = Structure()
+_ROUNDING = 1e-6  # Of a sum of many terms in single precision, with room to spare.
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,14 +48,14 @@ class Penalty(NamedTuple):
         return Penalty(weights, centres)  # type: ignore[arg-type]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class Batch:
     """Problems that share A. Each row of `ys` is one."""
 
     A: LinearMap
     ys: Numbers
     noise_norms: Floats
-    roundings: Floats
+    roundings: Floats  # How far each exact y may be off by its precision, relative to its norm.
     totals: Floats  # With a column for each of a problem's columns of y, or with none.
     constraints: Constraints
     is_single: bool  # Whether y came as a vector, or its columns are joint.
@@ -63,6 +65,8 @@ class Batch:
     column_norms: Floats | None = None  # Of the caller's A, if they have been divided out.
     error_scale: float = 0.0  # s, if A is [A, s I].
     error_size: float = 1.0  # t, if D is then diag(D, t I).
+    excess: Numbers | None = None  # What winsorising has taken off the ys.
+    offsets: Floats | None = None  # The centres of the free coefficients, if they fit most of y.
     first_column: int = 0  # Of the caller's y, if this is part of a larger batch.
 
     def __len__(self) -> int:
@@ -80,8 +84,10 @@ class Batch:
         )
 
     def part(self, columns: NDArray[np.intp]) -> "Batch":
-        names = "ys", "noise_norms", "roundings", "totals"
-        parts = {name: getattr(self, name)[columns] for name in names}
+        names = "ys", "noise_norms", "roundings", "totals", "excess", "offsets"
+        parts = {
+            name: getattr(self, name)[columns] for name in names if getattr(self, name) is not None
+        }
         return replace(self, first_column=self.first_column + int(columns[0]), **parts)
 
     def as_given(self) -> Problem:
@@ -99,7 +105,7 @@ class Batch:
     @property
     def has_centres(self) -> bool:
         """Whether the penalty can have breakpoints other than zero."""
-        return not self.constraints.is_cone and self.structure.is_plain
+        return self.structure.is_plain and not (self.constraints.is_cone and self.offsets is None)
 
     def images(self, xs: Numbers) -> Numbers:
         """A x, for each row."""
@@ -126,7 +132,9 @@ class Batch:
         """One row for all the problems, or one for each."""
         n = self.structure.weight_count(self.A.shape[1])
         if weights is None:
-            return np.ones((1, n))
+            ones = np.empty((1, n))
+            ones.fill(1)
+            return ones
         if self.is_single or checks.numeric("weights", weights).ndim != 2:
             return checks.weights("weights", weights, n, self.structure.weighted_thing)[None]
         table = checks.real_array("weights", weights, 2, finite=False)
@@ -207,7 +215,7 @@ def checked_batch(
         given = given.ravel()  # A PyLops operator's own shape for its data.
     measurements = checks.double_array("y", given, 2 if given.ndim == 2 else 1)
     is_complex = measurements.dtype.kind == "c"
-    if isinstance(analysis, list | tuple):
+    if isinstance(analysis, (list, tuple)):
         analysis = checks.numeric("analysis", analysis)
     is_complex |= analysis is not None and getattr(analysis, "dtype", None) in _COMPLEX
     matrix = _checked_map(A, "A", is_complex, seed, finite=False)
@@ -219,16 +227,27 @@ def checked_batch(
             f"{matrix.shape[0]} rows: there must be one for each."
         )
     joint_columns = given.shape[1] if checks.flag("joint", joint) and given.ndim == 2 else 0
-    structure = _checked_structure(matrix, x_is_complex, joint_columns, groups, analysis, seed)
+    structure = _PLAIN
+    if joint_columns or groups is not None or analysis is not None:
+        structure = _checked_structure(matrix, x_is_complex, joint_columns, groups, analysis, seed)
     if joint_columns and np.ndim(noise_norm):
         raise ValueError("With joint=True, noise_norm is one number: the Frobenius norm.")
     rows = measurements.ravel() if joint_columns else measurements.T
-    ys = checks.read_only(np.array(rows, dtype=dtype, order="C", ndmin=2))
-    norms = _noise_norms(noise_norm, len(ys))
-    roundings = np.zeros(len(ys))
-    if not norms.all():
-        roundings = roundings_of(ys, matrix.has_single_values()) * (norms == 0)
-    totals = checked_totals(total, len(ys) * structure.copies).reshape(len(ys), -1)
+    ys = np.array(rows, dtype=dtype, order="C", ndmin=2)
+    ys.setflags(write=False)
+    count = len(ys)
+    norms, roundings, totals = (
+        _noise_norms(noise_norm, count),
+        np.zeros(count),
+        np.empty((count, 0)),
+    )
+    if (noisy := np.count_nonzero(norms)) < count:
+        if matrix.has_single_values():
+            roundings[norms == 0] = _ROUNDING
+        elif singles := core.single_precision_rows(ys.view(float)):
+            roundings[singles] = _ROUNDING * (norms[singles] == 0)
+    if total is not None:
+        totals = checked_totals(total, count * structure.copies).reshape(count, -1)
     nonnegative = checks.flag("nonnegative", nonnegative)
     constraints = checked_constraints(matrix.shape[1], nonnegative, bounds, total is not None)
     if x_is_complex and constraints is not UNCONSTRAINED:
@@ -237,15 +256,17 @@ def checked_batch(
             f"{name} needs real A and y. For a real x from complex measurements, stack their real "
             "and imaginary parts."
         )
-    is_single, has_noise = rows.ndim == 1, bool(norms.any())
+    is_single, has_noise = rows.ndim == 1, bool(noisy)
     return Batch(
-        matrix, ys, norms, roundings, totals, constraints, is_single, has_noise, len(ys), structure
+        matrix, ys, norms, roundings, totals, constraints, is_single, has_noise, count, structure
     )
 
 
 def _noise_norms(noise_norm: ArrayLike, count: int) -> Floats:
-    if not isinstance(noise_norm, list | tuple) and np.ndim(noise_norm) == 0:
-        return np.full(count, checks.number("noise_norm", noise_norm))
+    if isinstance(noise_norm, float) or (
+        not isinstance(noise_norm, list | tuple) and np.ndim(noise_norm) == 0
+    ):
+        return np.array([checks.number("noise_norm", noise_norm)]).repeat(count)
     norms = checks.real_array("noise_norm", noise_norm, 1)
     if norms.size != count:
         raise ValueError(f"noise_norm must be a number, or {count}: one for each column of y.")

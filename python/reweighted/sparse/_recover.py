@@ -11,12 +11,14 @@ from .._support import checks
 from .._support.executors import checked_executor, run_each, worker_count
 from .._support.progress import Progress
 from .._support.status import warn
-from .._support.types import Floats, RandomState
+from .._support.types import Floats, Numbers, RandomState
 from ._arguments import checked_settings, require_room_for_answers, set_up
 from ._assembly import Assembly, Watcher, joined
 from ._constraints import Bounds
+from ._gross_errors import solve_winsorised, winsorised_start
 from ._linear_map import is_operator
 from ._noise import with_chosen_noise
+from ._offsets import with_offsets
 from ._problem import Batch, checked_batch
 from ._refitting import refitted
 from ._result import Recovery, RecoveryState
@@ -239,22 +241,28 @@ def recover(
         raise ValueError("callback cannot follow a solve on an executor: pass only one of them.")
     require_room_for_answers(given)
     normalizes = chooses_noise and analysis is None if normalize is None else normalize
-    batch, base_weights, start = set_up(given, weights, warm_start, normalizes, robust, seed)
+    whole, base_weights, first = set_up(given, weights, warm_start, normalizes, robust, seed)
+    plan = Plan(whole.A, settings, schedule, max_rounds)
 
-    plan, curve = Plan(batch.A, settings, schedule, max_rounds), None
-    if chooses_noise:
-        with Progress(progress, "choosing noise_norm", "levels") as bar:
-            rng = np.random.default_rng(seed)
-            batch, curve = with_chosen_noise(batch, plan, base_weights, rng, bar.refresh)
-    assembly = Assembly(given, batch)
-    if executor is None:
-        watcher = callback and assembly.watcher(callback)
-        history = _solve_here(plan, batch, base_weights, start, watcher, progress)
-    else:
-        history = _solve_elsewhere(plan, batch, base_weights, start, executor, progress)
+    def solve(batch: Batch) -> "tuple[tuple[Batch, History, Any, Any], list[Numbers]]":
+        start, curve, stds = winsorised_start(batch, first), None, None
+        if weights is not None:
+            batch = with_offsets(batch, base_weights, settings)
+        if chooses_noise:
+            with Progress(progress, "choosing noise_norm", "levels") as bar:
+                rng = np.random.default_rng(seed)
+                batch, curve, stds = with_chosen_noise(batch, plan, base_weights, rng, bar.refresh)
+        if executor is None:
+            watcher = callback and Assembly(given, batch).watcher(callback)
+            history = _solve_here(plan, batch, base_weights, start, watcher, progress)
+        else:
+            history = _solve_elsewhere(plan, batch, base_weights, start, executor, progress)
+        return (batch, history, curve, stds), [history.last.x]
+
+    batch, history, curve, stds = solve_winsorised(whole, 0.0, solve)
     history.products += batch.A.calls  # Those that checked an operator, and chose the noise.
     xs = refitted(batch, history, settings) if refit and batch.has_noise else None
-    result = assembly.result(history, xs, noise_curve=curve)
+    result = Assembly(given, batch).result(history, xs, stds, noise_curve=curve)
     has_own_units = normalize is None and not chooses_noise and weights is None and analysis is None
     if (
         has_own_units
@@ -290,7 +298,7 @@ def _solve_here(
     history.route = router.route
     if plan.max_rounds > 1:
         history.column_spread = router.column_spread()
-    if history.last.looks_noisy.any() and not plan.settings.max_iter:
+    if np.count_nonzero(history.last.noise_flags) and not plan.settings.max_iter:
         history = _with_noise_confirmed(replace(plan, A=A), batch, weights, history)
     if not A.is_stored:
         history.products = A.calls
@@ -313,7 +321,7 @@ def _with_noise_confirmed(plan: Plan, batch: Batch, weights: Floats, history: Hi
         router = Router(batch, patient.settings, lambda: None)
         history = reweight(batch, router, patient, weights, lambda _: False)
         history.route = router.route
-    history.last.looks_noisy[:] &= ~more.last.is_sparse
+    history.last.noise_flags[:] &= ~more.last.is_sparse
     return history
 
 

@@ -44,8 +44,8 @@ class Recovery:
     """A recovered vector, with the evidence that it is optimal.
 
     For y of shape (m, k), the arrays and the history's fields gain a last axis of length k, and
-    `certified` and `converged` speak for all the columns. With ``joint=True`` only x and the
-    duals do.
+    `certified` and `converged` speak for all the columns. With ``joint=True`` only x, the
+    duals and `gross_errors` do.
 
     Attributes
     ----------
@@ -62,13 +62,14 @@ class Recovery:
         The last round's: one for each coefficient, group, or row of D. Under `normalize` they
         include `column_norms`, except with `groups`, where the penalty is on ``column_norms * x``.
     centres : ndarray or None
-        With `bounds`, the last round's penalty was ``sum(weights * |x - centres|)``. None stands
-        for zeros.
+        The last round's penalty was ``sum(weights * |x - centres|)``. None stands for zeros, as it
+        does with no `bounds`, unless free coefficients fit nearly all of y.
     gross_errors, error_weights : ndarray or None, shape (m,)
         With `robust`, the e in ``y = A x + e``, and the weights of ``|e|`` in the last round.
     outliers : ndarray of int or None
         With `robust`, the measurements whose errors stand out from the noise. For several columns
-        of y it is the pair of their rows and columns, so that ``y[outliers]`` selects them.
+        of y it is the pair of their rows and columns, so that ``y[outliers]`` selects them. With
+        `joint` whole rows are wrong, and it is those alone.
     infeasible : bool
         The constraints could not be met, so x is the closest fit. See ``infeasible="nearest"``.
     column_norms : ndarray or None

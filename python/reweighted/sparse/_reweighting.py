@@ -5,20 +5,21 @@ It works on all the right-hand sides at once, with a row of each array for each.
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from .._support import checks
 from .._support.types import Floats, Numbers
 from ._linear_map import LinearMap
 from ._problem import Batch, Penalty, Problem
-from ._result import RecoveryRound, RecoveryState
+from ._result import RecoveryState
 from ._schedules import default_weights
 from .solvers._certificate import TOLERANCE, lengths
 from .solvers._interface import (
     CONVERGED,
+    PRODUCTS,
     STOPPED,
     Columns,
     Flags,
@@ -33,11 +34,12 @@ Schedule: TypeAlias = Callable[[RecoveryState], ArrayLike]
 # The errors at which an answer will do for making weights, in a noisy problem and an exact one.
 ROUGH_NOISY, _ROUGH_EXACT = 3e-2, 1e-3
 _USABLE = 0.1
+_ONE = np.ones(1)
 ROWS_TO_BE_SURE_OF_NOISE = 150
 _SETTLED = 0.01  # A change in x, over the noise's share of y.
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class Plan:
     """What is the same for every column."""
 
@@ -47,15 +49,26 @@ class Plan:
     max_rounds: int
 
 
-@dataclass
+class Record(NamedTuple):
+    """Of one round. The tables are those of `Solutions`."""
+
+    x: Numbers
+    weights: Floats
+    figures: Floats
+    counts: NDArray[np.intp]
+    change: Floats
+
+
+@dataclass(slots=True)
 class History:
     """The rounds so far. In each record, a problem that has ended repeats itself."""
 
     last: Solutions
-    records: list[RecoveryRound] = field(default_factory=list)
-    products: int = 0
+    records: list[Record] = field(default_factory=list)
+    products: int = 0  # Of an operator. The records count those of a stored A.
     column_spread: float = 1.0
     centres: Floats | None = None  # Of each problem's last round, if any were not zero.
+    residual_norms: Floats | None = None  # The lasso's, which stand for the noise.
     route: tuple[tuple[str, str], ...] = ()
 
     def add(self, which: Columns, found: Solutions, penalty: Penalty, change: Floats) -> None:
@@ -65,18 +78,17 @@ class History:
         if penalty.centres is not None:
             self.centres = np.zeros(self.last.x.shape) if self.centres is None else self.centres
             self.centres[which] = penalty.centres
-        fields = [found.x, weights, found.objective, found.nonzeros, change]
-        fields += [found.iterations, found.certified, found.solver]
+        fields: list[Any] = [found.x, weights, found.figures, found.counts, change]
         if which.size == len(self.last.x):
             self.last = found
         else:
-            some, fields = fields, [np.array(old) for old in self.records[-1][1:]]
+            some, fields = fields, [np.array(old) for old in self.records[-1]]
+            fields[3][:, PRODUCTS] = 0
             for whole, part in zip(fields, some, strict=True):
                 whole[which] = part
             self.last = self.last[np.arange(len(self.last.x))]
             self.last[which] = found
-        self.records.append(RecoveryRound(len(self.records), *fields))  # type: ignore[arg-type]
-        self.products += int(found.products.sum())
+        self.records.append(Record(*fields))
 
 
 def reweight(
@@ -89,13 +101,17 @@ def reweight(
 ) -> History:
     """`after_round` returns True to stop. Each problem ends as soon as it has settled."""
     base = None if plan.max_rounds == 1 or (base_weights == 1).all() else base_weights
-    active, penalty, earlier, history = np.arange(len(batch)), Penalty(base_weights), None, None
+    active, penalty, earlier, history = (
+        np.arange(len(batch)),
+        Penalty(base_weights, batch.offsets),
+        None,
+        None,
+    )
     for round_ in range(plan.max_rounds):
         rough = ROUGH_NOISY if batch.has_noise else _ROUGH_EXACT
         is_last = round_ + 1 == plan.max_rounds
         found = solver.solve(active, penalty, start, 0.0 if is_last else rough)
         change = _change(found.x, earlier)
-        going, following = np.zeros(active.size, bool), penalty
         if not is_last:
             going, following = _advance(batch, plan, round_, active, found, penalty, base, change)
             is_rough = found.worst > (plan.settings.tol or 1e-6)
@@ -108,11 +124,14 @@ def reweight(
                 found.follow_with(ending, closely)
                 change = _change(found.x, earlier)
         if history:  # After the first round, only a solve that gave up on it counts.
-            found.looks_noisy &= found.status != CONVERGED
-            found.looks_noisy |= history.last.looks_noisy[active]
+            found.noise_flags[:] &= found.status != CONVERGED
+            found.noise_flags[:] |= history.last.noise_flags[active]
         history = history or History(found)
         history.add(active, found, penalty, change)
-        if after_round(history) and not is_last:
+        is_stopped = after_round(history)
+        if is_last:
+            break
+        if is_stopped:
             stopped = (found.status == CONVERGED) | going
             history.last.status[active[stopped]] = STOPPED
             break
@@ -126,7 +145,7 @@ def reweight(
 
 def _change(x: Numbers, earlier: Numbers | None) -> Floats:
     if earlier is None:
-        return np.ones(len(x))
+        return _ONE.repeat(len(x))
     sizes = lengths(x)
     return lengths(x - earlier) / (sizes + (sizes == 0))
 
@@ -154,12 +173,16 @@ def _advance(
     going &= (found.nonzeros > 0) & ((found.status == CONVERGED) | (found.worst <= _USABLE))
     sizes, centres = found.sizes, None
     if batch.has_centres:
-        centres = batch.constraints.nearest_breakpoints(found.x)  # type: ignore[arg-type]
+        centres = np.zeros(found.x.shape)
+        if batch.constraints.has_bounds:
+            centres = batch.constraints.nearest_breakpoints(found.x)  # type: ignore[arg-type]
+        if batch.offsets is not None:
+            centres += batch.offsets[which]
         sizes = np.abs(found.x - centres)
         going &= sizes.any(axis=1)
     shares = np.zeros(which.size)
     if batch.has_noise:
-        shares = noise_norms / np.maximum(lengths(batch.ys[which]), 1e-300)
+        shares = noise_norms / np.maximum(lengths(batch.ys[which]), noise_norms + 1e-300)
         going &= (change > _SETTLED * shares) | (noise_norms == 0)
     if batch.A.shape[0] >= ROWS_TO_BE_SURE_OF_NOISE:
         # No weights help with noise, but an unfinished solve may have mistaken it.

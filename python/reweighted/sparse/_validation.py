@@ -95,6 +95,7 @@ class Validation:
         self.best, self.last, self._waited, self._nonzeros = np.zeros((4, count), int)
         self.x = np.zeros((count, batch.A.shape[1] * batch.structure.copies), batch.A.dtype)
         self.sizes = np.zeros(weights.shape)
+        self.median_misfits = np.zeros(count)  # Of the held-out rows, if there are gross errors.
 
     def levels(self, ended: Flags) -> Iterator[Columns]:
         """After each level, which problems it took. The caller may mark more as `ended`."""
@@ -131,6 +132,9 @@ class Validation:
         self._has_gained = errors < _PROGRESS * least
         if (better := which[is_better := errors < least]).size:
             self.least[better], self.best[better] = errors[is_better], level
+            if batch.error_scale:
+                held = squares.swapaxes(0, 1)[is_better][:, self._held > 0]
+                self.median_misfits[better] = units[is_better] * np.median(held, axis=1) ** 0.5
             self.x[better], self.sizes[better] = xs.mean(0)[is_better], sizes.mean(0)[is_better]
 
     def _wait(self, level: int, which: Columns, found: Solutions) -> None:

@@ -154,11 +154,12 @@ def test_unmixing_meets_the_conditions_for_a_simplex(form):
     assert np.abs(slopes[result.x > 0]).max() < 1e-9
 
 
-def test_on_a_simplex_the_first_round_is_least_squares_and_the_rest_make_it_sparse():
+@pytest.mark.parametrize("form", FORMS)
+def test_on_a_simplex_the_first_round_is_least_squares_and_the_rest_make_it_sparse(form):
     rng = np.random.default_rng(2)
     A, x = rng.random((40, 30)), np.r_[0.5, 0.3, 0.2, np.zeros(27)]
     y, options = A @ x + 0.01 * rng.normal(size=40), {"nonnegative": True, "total": 1}
-    result = rw.recover(A, y, noise_norm=0.08, **options)
+    result = rw.recover(FORMS[form](A), y, noise_norm=0.08, **options)
     assert result.certified
     np.testing.assert_allclose(result.history[0].x, rw.lasso(A, y, 0, **options).x, atol=1e-9)
     np.testing.assert_array_equal(result.x > 0, x > 0)
@@ -249,3 +250,11 @@ def test_a_sparse_group_lasso_has_exact_zeros():
     assert result.certified
     np.testing.assert_array_equal(result.x != 0, np.abs(result.x) > 1e-5)
     assert np.count_nonzero(result.x) <= 5
+
+
+def test_least_squares_finds_a_residual_far_below_y():
+    A = np.vander(np.linspace(0, 100, 300), 7)
+    y = A @ np.full(7, 0.25) + 1e-3 * np.random.default_rng(0).normal(size=300)
+    result = rw.lasso(A, y, 0)
+    assert result.noise_norm == pytest.approx(norm(A @ result.x - y), rel=0.05)
+    assert result.noise_norm < 0.02

@@ -78,7 +78,7 @@ def test_a_result_is_a_whole_warm_start_and_a_callback_sees_the_callers_problem(
     A, y, x, _ = faulty_problem()
     states, first = [], rw.basis_pursuit(A, y, robust=True)
     again = rw.basis_pursuit(A, y, robust=True, warm_start=first, callback=states.append)
-    assert again.history[0].iterations == 0
+    assert again.route == ()
     assert states[0].problem.A.shape == A.shape
     assert states[0].x.shape == states[0].sizes.shape == x.shape
 
@@ -122,3 +122,42 @@ def test_the_robust_lasso_is_huber_regression():
     np.testing.assert_allclose(result.x, best.x, atol=1e-5)
     with pytest.raises(ValueError, match="lam=0 cannot be used with robust"):
         rw.lasso(A, y, [1, 0], robust=True)
+
+
+@pytest.mark.parametrize("sentinel", [9999999, 2**31 - 1, -1e20])
+@pytest.mark.parametrize(("dtype", "noise_norm"), [("f4", 0), ("f8", 0), ("f8", "auto")])
+def test_a_sentinel_of_any_size_hides_nothing(sentinel, dtype, noise_norm):
+    A, y, x = sparse_problem(60, 120, 6)
+    y = y.astype(dtype)
+    y[FAULTY] = sentinel
+    result = rw.recover(A, y, robust=True, noise_norm=noise_norm)
+    assert relative_error(result.x, x) < 1e-5
+    np.testing.assert_array_equal(result.outliers, FAULTY)
+    np.testing.assert_allclose(result.gross_errors[FAULTY], sentinel, rtol=1e-6)
+
+
+@pytest.mark.parametrize("lam", [None, 1e-3])
+def test_a_far_value_that_x_explains_is_no_error(lam):
+    A, _, x = sparse_problem(60, 120, 6)
+    A[7] *= 1e4
+    y, options = A @ x, {"robust": True, "weights": np.full(120, 1e-2)}
+    result = rw.basis_pursuit(A, y, **options) if lam is None else rw.lasso(A, y, lam, **options)
+    assert result.certified
+    assert result.gross_errors[7] == 0
+
+
+@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize("offset", [0, 1.7e9])
+def test_a_large_intercept_hides_nothing(form, offset):
+    A, y = regression(300, 3)
+    A, options = np.c_[np.ones(300), A], {"weights": np.zeros(4), "robust": True}
+    result = rw.basis_pursuit(FORMS[form](A), y + offset, **options)
+    expected = rw.basis_pursuit(A, y, **options).x
+    np.testing.assert_allclose(result.x - [offset, 0, 0, 0], expected, atol=1e-3)
+
+
+def test_a_low_choice_of_noise_lists_no_sound_measurement():
+    A, y, _ = rw.datasets.make_sparse(80, 160, 8)
+    for seed in range(12):
+        noisy = y + 0.01 * np.random.default_rng(seed).normal(size=80) + 20 * (np.arange(80) < 2)
+        assert rw.recover(A, noisy, robust=True, noise_norm="auto").outliers.tolist() == [0, 1]

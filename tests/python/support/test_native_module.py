@@ -63,7 +63,7 @@ def pursue(A, ys, weights, noise_norms, starts, steps):
 
 
 def solve_with(dictionary, ys, weights, noise_norms, starts, steps):
-    options = core.SolveOptions(0.0, 0.0, min(abs(steps) + 1, 99), True)
+    options = core.SolveOptions(0.0, 0.0, min(abs(steps) + 1, 99), True, True)
     exact, none, no_lams = 0 * noise_norms, np.empty((0, 0)), np.empty(0)
     first = starts.ravel()[: starts.shape[-1]]
     boxes = (no_lams, no_lams, no_lams), (-np.abs(first), np.abs(first), first)

@@ -18,6 +18,9 @@ TOLERANCE = 1e-9
 # sum, such as a tiny weight or a tiny noise norm, is far smaller than its terms.
 _RESOLUTION = 1e-4
 
+# Errors are relative to what the centres leave of y. Under this share, that may be mere rounding.
+_LEAST_SHARE_OF_Y = 1e-3
+
 
 class LinearProgramme(NamedTuple):
     """A x = y, with low <= x <= high. If `has_total`, the last row is that of the total."""
@@ -93,7 +96,7 @@ def check(
         dual = np.zeros_like(dual)  # Nothing costs less than nothing.
     residual, rest = y - A @ x, y - A @ centres
     feasibility = max(
-        _ratio(norm(scale * residual), max(norm(scale * y), norm(scale * rest)))
+        _ratio(norm(scale * residual), max(_LEAST_SHARE_OF_Y * norm(scale * y), norm(scale * rest)))
         for scale in (row_scale, np.ones(1))
     )
     if problem.has_total:

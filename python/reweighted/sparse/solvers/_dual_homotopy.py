@@ -30,6 +30,7 @@ from ._native import NativeSolver
 
 _LEAST_ROWS_FOR_A_COLUMN = 3
 _MOST_CELLS = 5e7  # Of a dense copy of a sparse B.
+_ROUNDING = 1e-15
 _NEGLIGIBLE = (1e-9, 1e-12)  # A residual or a coefficient's share of y, beside y's typical value.
 
 
@@ -151,7 +152,8 @@ class DualHomotopy:
     ) -> Floats:
         """What is nearly at a breakpoint goes there, and the rows that nearly hold are solved."""
         own, B, y = self._own, self._B, problem.y[: self._slacks.size]
-        blur = negligible * (np.median(np.abs(y)) or np.abs(y).max())
+        rest = np.abs(y - B @ centres[own])
+        blur = max(negligible * (np.median(rest) or rest.max()), _ROUNDING * np.abs(y).max())
         reach, is_fixed = blur / np.maximum(np.abs(B).mean(axis=0), 1e-300), is_pinned.copy()
         x = np.where(is_pinned, centres[own], x)
         for breakpoints in centres[own], problem.low[own], problem.high[own]:

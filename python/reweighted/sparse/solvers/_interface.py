@@ -26,10 +26,13 @@ STATUSES = (
 )
 CONVERGED, INFEASIBLE, STOPPED, OUT_OF_STEPS, STALLED = range(5)
 
-SOLVERS = np.array(["native", "first-order", "highs"])
+SOLVERS = ("native", "first-order", "highs")  # The kinds that `Recovery.solver` names.
+PRODUCTS = 4  # A column of `Solutions.counts`.
+_SPARSE = 0.5
+CERTIFIED = "it is certified optimal for its weights."
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Settings:
     solver: str
     tol: float | None
@@ -48,6 +51,22 @@ class Start(NamedTuple):
         return Start(self.x[rows], self.duals and tuple(dual[rows] for dual in self.duals))
 
 
+class Summary(NamedTuple):
+    """Of some answers: the worst, or the sum, of each figure."""
+
+    errors: Errors
+    certified: bool
+    worst_row: int
+    status: int
+    solver: str
+    products: int
+    looks_noisy: bool  # Any that is not sparse.
+
+
+def _column(table: str, place: int | slice) -> Any:
+    return property(lambda self: getattr(self, table)[:, place])
+
+
 @dataclass(eq=False)
 class Solutions:
     """Answers for one set of weights. Every array has a row for each problem."""
@@ -57,16 +76,19 @@ class Solutions:
     total_dual: Floats  # With no columns if there is no total,
     analysis_dual: Numbers  # or no analysis operator.
     sizes: Floats  # Of what the weights multiply.
-    errors: Floats  # The fields of `Errors`.
-    worst: Floats  # Of those. It is never NaN.
-    objective: Floats
-    load: Floats  # The numbers in use, over those in y. An exact fit to noise needs 1.
-    nonzeros: NDArray[np.intp]
-    status: NDArray[np.intp]
-    solver: NDArray[np.str_]
-    iterations: NDArray[np.intp]
-    products: NDArray[np.intp]
-    looks_noisy: Flags  # A y that was given as exact.
+    figures: Floats  # These two tables have the columns below, as the core writes them.
+    counts: NDArray[np.intp]
+
+    errors = _column("figures", slice(3))  # The fields of `Errors`.
+    worst = _column("figures", 3)  # Of those. It is never NaN.
+    objective = _column("figures", 4)
+    load = _column("figures", 5)  # The numbers in use, over those in y. Fitting noise needs 1.
+    nonzeros = _column("counts", 0)
+    status = _column("counts", 1)
+    solver = _column("counts", 2)  # A place in SOLVERS.
+    iterations = _column("counts", 3)
+    products = _column("counts", PRODUCTS)
+    noise_flags = _column("counts", 5)  # 1 if a y that was given as exact looks noisy.
 
     @classmethod
     def joined(cls, parts: list["Solutions"]) -> "Solutions":
@@ -87,11 +109,37 @@ class Solutions:
         earlier = self[rows]
         later.iterations[:] += earlier.iterations
         later.products[:] += earlier.products
-        later.looks_noisy[:] |= earlier.looks_noisy
+        later.noise_flags[:] |= earlier.noise_flags
         earlier.iterations[:], earlier.products[:] = later.iterations, later.products
         is_worse = (later.worst > earlier.worst) & (later.status >= earlier.status)
         later[is_worse] = earlier[is_worse]
         self[rows] = later
+
+    def summary(self) -> Summary:
+        if len(self.figures) == 1:  # NumPy's reductions would take longer than a small solve.
+            *errors, worst, _, load = self.figures[0].tolist()
+            _, status, solver, _, products, is_noisy = self.counts[0].tolist()
+            rest = 0, status, SOLVERS[solver], products, bool(is_noisy) and load > _SPARSE
+        else:
+            *errors, worst = self.figures[:, :4].max(axis=0).tolist()
+            row = int((2 * self.status + ~self.certified).argmax())
+            kinds = (SOLVERS[kind] for kind in np.bincount(self.solver).nonzero()[0])
+            solver, is_noisy = (
+                "+".join(sorted(kinds, reverse=True)),
+                self.looks_noisy & ~self.is_sparse,
+            )
+            rest = (
+                row,
+                int(self.status[row]),
+                solver,
+                int(self.products.sum()),
+                bool(is_noisy.any()),
+            )
+        return Summary(Errors(*errors), worst <= TOLERANCE, *rest)
+
+    @property
+    def looks_noisy(self) -> Flags:
+        return self.noise_flags > 0
 
     @property
     def certified(self) -> Flags:
@@ -100,7 +148,7 @@ class Solutions:
     @property
     def is_sparse(self) -> Flags:
         """For a generic A, an exact answer this sparse is the sparsest."""
-        return self.load <= 0.5
+        return self.load <= _SPARSE
 
     def start(self, rows: Any) -> Start:
         """Only an analysis problem gains from the duals of other weights."""
@@ -110,7 +158,7 @@ class Solutions:
     def message(self, k: int) -> str:
         errors = Errors(*self.errors[k].tolist())
         if errors.certified:
-            return "it is certified optimal for its weights."
+            return CERTIFIED
         if self.status[k] == INFEASIBLE:
             return "no allowed x meets y, so this one is the closest fit."
         if self.status[k] == OUT_OF_STEPS:

@@ -11,11 +11,13 @@ from numpy.typing import NDArray
 
 from ..._support.native import core
 from ..._support.types import Floats, Numbers
+from .._constraints import UNCONSTRAINED
 from .._linear_map import IN_ORDER, Presentation
 from .._problem import Batch
 from ._interface import Settings
 
 _LEAST_STEPS_TO_PROBE = 100
+_NONE = core.Constraints(*UNCONSTRAINED[:3])
 
 
 class Layout:
@@ -50,7 +52,7 @@ class Layout:
         if self._copies > 1:
             self.dictionary = self._measuring.joint(self._copies)
             parts = tuple(part.repeat(self._copies) for part in parts)  # type: ignore[assignment]
-        self.constraints = core.Constraints(*parts)
+        self.constraints = _NONE if box is UNCONSTRAINED else core.Constraints(*parts)
         if D is not None:
             analysing = D.dictionary(how._replace(rows=order, even_rows=False))
             analysing = analysing.joint(self._copies) if self._copies > 1 else analysing
@@ -65,13 +67,13 @@ class Layout:
 
     def for_core(self, rows: Numbers, order: Any = IN_ORDER) -> Floats:
         if self._copies == 1 and order is IN_ORDER:
-            return rows.view(float)
+            return rows if rows.dtype.kind == "f" else rows.view(float)
         tables = np.ascontiguousarray(rows.reshape(len(rows), -1, self._copies)[:, order])
         return tables[..., None].view(float).swapaxes(2, 3).reshape(len(rows), -1)
 
     def from_core(self, rows: Floats, dtype: Any, order: Any = IN_ORDER) -> Numbers:
         if self._copies == 1 and order is IN_ORDER:
-            return rows.view(dtype)
+            return rows if dtype.kind == "f" else rows.view(dtype)
         parts = rows.reshape(len(rows), -1, dtype.itemsize // 8, self._copies).swapaxes(2, 3)
         tables = np.ascontiguousarray(parts).view(dtype)
         tables[:, order] = tables.copy()

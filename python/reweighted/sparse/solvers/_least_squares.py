@@ -38,7 +38,7 @@ def least_squares(
         doubts = np.where(found.status == CONVERGED, _DOUBT_OF_AN_ITERATION, np.inf)
         return found.x, np.where(found.certified & (structure.analysis is None), 0, doubts)
 
-    # The problems that share their pins are solved together.
+    # The problems that share their pins are solved together. Only free coefficients have centres.
     m, n = batch.A.shape
     allowed, places = np.unique(structure.by_row(np.isfinite(pins.weights)), False, True, axis=0)
     xs, is_sure = np.zeros((which.size, n * structure.copies), batch.A.dtype), np.ones(which.size)

@@ -51,9 +51,8 @@ def as_solutions(
     total_dual = dual[m:]
     if problem.has_total:
         total_dual = total_dual * problem.A[[-1]].max() / batch.constraints.total_row.max()
-    fields = x, dual[:m], total_dual, np.empty(0), sizes, found.errors, found.errors.worst
-    figures = penalty.weights[0, used] @ sizes[used], inside / m, used.size
-    rest = status, solver, steps, 0, False
-    solutions = Solutions(*(np.array([field]) for field in (*fields, *figures, *rest)))
-    solutions.solver = solutions.solver.astype(SOLVERS.dtype)
-    return solutions
+    objective = penalty.weights[0, used] @ sizes[used]
+    figures = *found.errors, found.errors.worst, objective, inside / m
+    counts = used.size, status, SOLVERS.index(solver), steps, 0, 0
+    fields = x, dual[:m], total_dual, np.empty(0), sizes, figures, counts
+    return Solutions(*(np.array([field]) for field in fields))

@@ -32,14 +32,16 @@ def _traits(batch: Batch, solver: str) -> set[str]:
     """Those that do not depend on the data term. `_routes` explains them."""
     A, (m, n) = batch.A, batch.A.shape
     is_dense = A.is_stored and not (A.is_sparse or batch.is_complex) and batch.structure.is_plain
-    holds = {
-        "analysis": batch.structure.analysis is not None,
-        "first-order": solver == "first-order",
-        "by products": solver == "first-order" or not A.is_stored,
-        "dense": is_dense,
-        "wide": is_dense and m < 2 * n and batch.constraints.is_cone,
-    }
-    return {trait for trait, is_true in holds.items() if is_true}
+    traits = set() if batch.structure.analysis is None else {"analysis"}
+    if solver == "first-order":
+        traits.add("first-order")
+    if solver == "first-order" or not A.is_stored:
+        traits.add("by products")
+    if is_dense:
+        traits.add("dense")
+    if is_dense and m < 2 * n and batch.constraints.is_cone:
+        traits.add("wide")
+    return traits
 
 
 class NativeSolver:
@@ -62,13 +64,16 @@ class NativeSolver:
         self._batch, self._settings, self._tick = batch, settings, tick
         self._tol = settings.tol or 10 * max(batch.A.precision, (batch.D or batch.A).precision)
         traits = _traits(batch, settings.solver)
-        self.routes = route_for({*traits, "exact", *if_exact}), route_for(traits)
-        self.attempts: dict[tuple[str, str], None] = {}
+        exact, noisy = route_for({*traits, "exact", *if_exact}), route_for(traits)
+        self.routes = exact, noisy
+        # Beside a tall A, the gross errors of least absolute deviations are dense.
+        self._looks_for_noise = not batch.error_scale or batch.A.shape[1] >= 2 * batch.A.shape[0]
+        self.attempts: list[tuple[str, str]] = []
         self._is_by_products = "by products" in traits and "analysis" not in traits
         is_exact = not (batch.has_noise or lam_count)
         self.layout = Layout(batch, settings, even_rows=is_exact)
-        is_simplex_first = self.routes[0].steps[:1] == ((SIMPLEX, ""),)
-        needs_no_gram = is_exact and is_simplex_first and not batch.roundings.any()
+        is_simplex_first = exact.steps[:1] == ((SIMPLEX, ""),)
+        needs_no_gram = is_exact and is_simplex_first and not np.count_nonzero(batch.roundings)
         if not (needs_no_gram or "by products" in traits):
             count = batch.whole_count * max(lam_count, 1)
             self.layout.dictionary.share_gram(count, settings.threads)
@@ -106,28 +111,20 @@ class NativeSolver:
             layout.constraints,
             _for_core(route or self.routes[0]),
             _for_core(route or self.routes[1]),
-            core.SolveOptions(self._tol, rough, settings.max_iter or 0, is_known_feasible),
+            core.SolveOptions(
+                self._tol, rough, settings.max_iter or 0, is_known_feasible, self._looks_for_noise
+            ),
             settings.threads,
             self._tick,
         )
-        self.attempts.update(dict.fromkeys(attempts))
+        self.attempts += attempts
         if unit != 1 and lams.size:  # With no lam, the dual is the residual.
             duals[np.repeat(lams == 0, which.size)] *= unit * unit
         dual, total_dual, analysis_dual = layout.duals_from_core(duals)
-        return Solutions(
-            layout.x_from_core(xs),
-            dual,
-            total_dual,
-            analysis_dual if self._has_analysis else analysis_dual[:, :0],
-            sizes,
-            figures[:, :3],
-            figures[:, 3],
-            figures[:, 4],
-            figures[:, 5],
-            counts[:, 0],
-            counts[:, 1],
-            SOLVERS[counts[:, 2] | 1 if self._is_by_products else counts[:, 2]],
-            counts[:, 3],
-            counts[:, 4],
-            counts[:, 5] > 0,
-        )
+        if not self._has_analysis and analysis_dual.size:
+            analysis_dual = analysis_dual[:, :0]
+        x = layout.x_from_core(xs)
+        found = Solutions(x, dual, total_dual, analysis_dual, sizes, figures, counts)
+        if self._is_by_products:
+            found.solver[:] = SOLVERS.index("first-order")
+        return found

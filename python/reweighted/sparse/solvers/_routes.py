@@ -75,4 +75,4 @@ ROUTES: dict[tuple[str, ...], Route] = {
 
 
 def route_for(traits: set[str]) -> Route:
-    return next(route for needed, route in ROUTES.items() if traits.issuperset(needed))
+    return ROUTES[next(filter(traits.issuperset, ROUTES))]

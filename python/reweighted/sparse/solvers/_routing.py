@@ -23,6 +23,7 @@ from ._interface import (
     Start,
     Tick,
 )
+from ._least_squares import least_squares
 from ._linear_programme import is_linear_programme
 from ._native import NO_LAMS, NativeSolver, with_identity_as_analysis
 from ._routes import DUAL_HOMOTOPY, HIGHS, HOMOTOPY, INTERIOR_POINT, Route, Step
@@ -42,7 +43,7 @@ class Router:
     def __init__(self, batch: Batch, settings: Settings, tick: Tick, lam_count: int = 0) -> None:
         self._batch, self._settings, self._tick = batch, settings, tick
         self._lam_count, self._native, self._slacks = lam_count, None, None
-        self._attempts: dict[tuple[str, str], None] = {}
+        self._attempts: list[tuple[str, str]] = []
         if settings.solver == "highs":
             _require_linear_programme(batch)
             return
@@ -57,7 +58,7 @@ class Router:
     @property
     def route(self) -> tuple[tuple[str, str], ...]:
         """The solvers that have run so far, with the outcome of each."""
-        return tuple(self._attempts)
+        return tuple(dict.fromkeys(self._attempts))
 
     def column_spread(self) -> float:
         if self._native:
@@ -75,6 +76,8 @@ class Router:
         lams: Floats = NO_LAMS,
     ) -> Solutions:
         """With `lams`, which must fall, it has a run of rows for each of them."""
+        if self._batch.has_noise and self._batch.constraints.has_total:
+            start = self._start_on_simplex(which, penalty) or start
         is_reformulated = self._native and self._native.routes[0].reformulation == DUAL_HOMOTOPY
         if self._native is None:
             found = self._noted(HIGHS, self._highs.solve(which, penalty, start))
@@ -102,6 +105,20 @@ class Router:
                 found.follow_with([i], again)
             self._fall_back(*one, found, i, aims[i], lam)
         return found
+
+    def _start_on_simplex(self, which: Columns, penalty: Penalty) -> Start | None:
+        """Where every allowed x costs the same, least squares is the answer to reweight from."""
+        batch, box = self._batch, self._batch.constraints
+        if not (box.is_nonnegative and batch.structure.is_plain and penalty.centres is None):
+            return None
+        prices = np.where(np.isinf(penalty.weights), np.nan, penalty.weights / box.total_row)
+        dearest, cheapest = np.fmax.reduce(prices, axis=1), np.fmin.reduce(prices, axis=1)
+        if not (dearest <= (1 + 1e-12) * cheapest).all():
+            return None
+        xs = least_squares(batch, which, penalty, self._settings)[0]
+        self._attempts.append(("least squares", "solved"))
+        multipliers = np.broadcast_to(cheapest[:, None], (which.size, 1))
+        return Start(xs, (np.zeros((which.size, batch.ys.shape[1])), multipliers, xs[:, :0]))
 
     def _deserve_more(self, which: Columns, found: Solutions) -> Flags:
         """Not if the caller's limit was reached, or all that is wrong is noise or rounding in y."""
@@ -134,9 +151,9 @@ class Router:
         sizes_of_y = np.maximum(lengths(batch.ys[which]), residuals)
         nearest.errors[:, 0] = (residuals - allowed) / np.where(allowed, allowed, sizes_of_y)
         nearest.errors[:, 1:] = nearest.worst[:] = np.inf
-        nearest.status[:], nearest.looks_noisy[:] = INFEASIBLE, False
+        nearest.status[:], nearest.noise_flags[:] = INFEASIBLE, 0
         found[rows] = nearest
-        self._attempts["least squares", "infeasible"] = None
+        self._attempts.append(("least squares", "infeasible"))
 
     def _fall_back(
         self, one: Columns, penalty: Penalty, found: Solutions, i: int, aim: float, lam: Floats
@@ -167,11 +184,12 @@ class Router:
         if batch.has_centres:
             centres = 0.0 if penalty.centres is None else penalty.centres
             lifted = Penalty(
-                penalty.weights, np.clip(centres, *batch.constraints.sides(0)).reshape(1, -1)
+                penalty.weights,
+                np.clip(centres, *batch.constraints.sides(batch.A.shape[1])).reshape(1, -1),
             )
         solver = self._interior_point
         found = solver.solve(one, lifted, None, lams=lam, route=Route((Step(INTERIOR_POINT),)))
-        self._attempts.update(solver.attempts)
+        self._attempts += dict.fromkeys(solver.attempts)
         start = Start(found.x, (found.dual, found.total_dual, found.analysis_dual[:, :0]))
         route = Route((Step(HOMOTOPY),))
         checked = self._native.solve(one, penalty, start, lams=lam, route=route)
@@ -180,7 +198,7 @@ class Router:
         return checked
 
     def _noted(self, solver: str, found: Solutions) -> Solutions:
-        self._attempts.update({(solver, _OUTCOMES[code]): None for code in found.status.tolist()})
+        self._attempts += [(solver, _OUTCOMES[code]) for code in np.unique(found.status)]
         return found
 
     @functools.cached_property

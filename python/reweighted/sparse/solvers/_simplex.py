@@ -76,7 +76,7 @@ class Simplex:
         """Also the steps taken, and whether they ran out."""
         self._count_from(centres, np.isinf(weights))
         best = self.checked(weights, centres, 0 * self._rhs)
-        if best.errors.feasibility <= 1e-12:
+        if best.errors.feasibility <= 1e-10:
             return best, 0, False
         weight_scale = checks.binary_scale(np.where(self._pinned, 0.0, weights))
         costs = np.where(self._pinned, 0.0, weights / weight_scale * self._col_scale)
