@@ -13,6 +13,7 @@ from peers import (
     cluster,
     completion,
     constraints,
+    drawn_families,
     growth,
     lasso,
     noise,
@@ -43,6 +44,7 @@ TARGETS = {
         untuned,
         lasso,
         constraints,
+        drawn_families,
         tables,
         pictures,
         growth,
@@ -97,7 +99,7 @@ def _machine() -> str:
 def _chart(rows: list[Row], path: Path) -> None:
     import matplotlib.pyplot as plt
 
-    raced = [row for row in rows if row.ratio and row.target[0] in "PHCKOSTUVXB"]
+    raced = [row for row in rows if row.ratio and row.target not in ("B", "D", "D1")]
     figure, axes = plt.subplots(figsize=(10, 1.3 + 0.25 * len(raced)), layout="constrained")
     colours = ["tab:blue" if row.ratio >= 1 else "tab:red" for row in raced]
     bars = axes.barh(range(len(raced)), [row.ratio - 1 for row in raced], left=1, color=colours)
@@ -127,7 +129,8 @@ def main() -> None:
     head = [f"{_machine()}.", "", f"| {' | '.join(HEADINGS)} |", "|---" * len(HEADINGS) + "|"]
     (options.output / "results.md").write_text("\n".join([*head, *map(_line, rows), ""]))
     _chart(rows, options.output / "speed.png")
-    print(f"Wrote results.md and speed.png in {options.output}")
+    drawn_families.plot_against_size(rows, options.output / "drawn.png")
+    print(f"Wrote results.md, speed.png and drawn.png in {options.output}")
 
 
 if __name__ == "__main__":

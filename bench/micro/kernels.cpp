@@ -162,7 +162,7 @@ void masked_transpose_times(benchmark::State& state) {
 void thresholding_step(benchmark::State& state) {
   Operands x(state);
   ProximalGradient iteration(x.entries, 0);
-  const Penalty penalty{Vector::Constant(x.width - 8, 0.1), 0};
+  const NuclearPenalty penalty{Vector::Constant(x.width - 8, 0.1), 0};
   iteration.run(penalty, {1e-3, 20, true, false});
   measure(state, "GFLOP", 8 * x.dense_flops() + 3 * x.gathered_bytes() / 4,
           [&] { iteration.plain_step(penalty, Thresholder::Passes::one, 1e-10); });

@@ -1,8 +1,11 @@
 """D1 to D4: speed on families of drawn problems, on one thread."""
 
+import math
+import re
 import statistics
 from collections.abc import Iterator
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 
@@ -27,6 +30,22 @@ def d1(bench: Bench) -> Iterator[Row]:
     said = f"{mean:.3g} times as a mean, {tenth:.3g} at the tenth percentile, {worst:.3g} at worst"
     met = mean >= 6 and tenth >= 1.5 and worst >= 0.8
     yield Row("D1", "against each one's fastest peer", 1, said, bool(met))
+
+
+def plot_against_size(rows: list[Row], path: Path) -> None:
+    import matplotlib.pyplot as plt
+
+    figure, axes = plt.subplots(figsize=(6, 3.6), layout="constrained")
+    for kind, marker in ("noisy", "o"), ("exact", "s"):
+        own = [row for row in rows if row.target == "D1" and row.problem.startswith(kind)]
+        sizes = [math.prod(map(int, re.findall(r"\d+", row.problem))) for row in own]
+        axes.scatter(sizes, [row.ratio for row in own], 18, marker=marker, label=kind)
+    axes.axhline(1, color="grey", linewidth=1)
+    axes.set(
+        xscale="log", yscale="log", xlabel="Entries of A", ylabel="Fastest peer's time over ours"
+    )
+    axes.legend()
+    figure.savefig(path, dpi=110)
 
 
 def d2(bench: Bench) -> Iterator[Row]:

@@ -74,9 +74,9 @@ def race_on_path(
     ours = bench.time(partial(rw.lasso, A, y, lams, tol=gap), threads=1)
     for peer, solve in _PEERS.items():
         solve(A, y, lams[:1] / y.size, 0.1)  # skglm compiles on its first call.
-        for tol in 10 * gap * 0.1 ** np.arange(6):
+        for tol in [0.1, *10 * gap * 0.1 ** np.arange(6)]:
             run = bench.time(work := partial(solve, A, y, lams / y.size, tol), 1, threads=1)
-            if any(run.seconds > 3 * other.seconds for other in runs.values()):
+            if any(run.seconds > 1.5 * other.seconds for other in runs.values()):
                 break
             if _gap(A, y, lams, run.answer) <= gap:
                 runs[peer] = bench.time(work, 3, threads=1)

@@ -2,6 +2,7 @@
 
 #include <vector>
 
+#include "support/pages.hpp"
 #include "support/parallel.hpp"
 #include "support/simd.hpp"
 
@@ -218,7 +219,8 @@ void subtract_outer_product(const VectorIn& column, const VectorIn& row, MatrixO
 Matrix padded_transpose(const MatrixIn& rows) {
   using Packet = simd::Native<double>;
   constexpr Index side = simd::kLanes<Packet>;
-  Matrix result(rows.cols(), round_up(rows.rows(), simd::kWidthMultiple));
+  Matrix result;
+  allocate(result, rows.cols(), round_up(rows.rows(), simd::kWidthMultiple));
   const Index whole = rows.cols() / side * side;
   for (Index left = 0; left < whole; left += side) {
     for (Index top = 0; top < result.cols(); top += side) {

@@ -37,7 +37,7 @@ void GrowingCholesky::backward(Vector& v) const {
 
 void GrowingCholesky::append(const double* column, double diagonal) {
   if (size_ == factor_.rows()) {
-    const Index room = round_up(size_ + size_ / 2 + 32, 16) + 8;  // Never a power of two.
+    const Index room = round_up(size_ + size_ / 2 + 16, 16) + 8;  // Never a power of two.
     Matrix larger(room, room);
     for (Index i = 0; i < size_; ++i)
       larger.row(i).segment(i, size_ - i) = factor_.row(i).segment(i, size_ - i);

@@ -62,6 +62,10 @@ bool is_fitting_noise(const Incumbent& incumbent, const Vector& x, const SolveOp
          options.looks_for_noise && options.tol == 0 && options.max_steps == 0;
 }
 
+Outcome end_with(Incumbent& incumbent, const Iteration& method, Outcome otherwise) {
+  return incumbent.update(method.candidate()) ? Outcome::solved : otherwise;
+}
+
 const StackedDictionary& stacked(const Incumbent& incumbent) {
   return dynamic_cast<const StackedDictionary&>(*incumbent.problem().dictionary);
 }
@@ -109,20 +113,19 @@ Outcome iterate(Incumbent& incumbent, Iteration& method, const SolveOptions& opt
     }
     if (done % kIterationsBetweenReviews != 0) continue;
     if (!options.is_known_feasible && method.is_stuck())
-      return incumbent.update(method.candidate()) ? Outcome::solved : Outcome::unreachable;
+      return end_with(incumbent, method, Outcome::unreachable);
     if (done == next_look) {
       floor = look_for_noise_floor(incumbent, method.x(), floor);
       next_look *= 2;
     }
     if (done >= kIterationsOnNoise && is_fitting_noise(incumbent, method.x(), options))
-      return incumbent.update(method.candidate()) ? Outcome::solved : Outcome::stalled;
+      return end_with(incumbent, method, Outcome::stalled);
     const Outcome outcome = try_working_sets(incumbent, method, done, direct, patience);
     if (options.ends_at(outcome)) return outcome;
     if (incumbent.attempts().back().solver != solver) incumbent.begin(solver);
   }
-  if (incumbent.update(method.candidate())) return Outcome::solved;
-  return options.tol == 0 && error_so_far() <= kGoodEnough ? Outcome::solved
-                                                           : Outcome::out_of_steps;
+  const Outcome outcome = end_with(incumbent, method, Outcome::out_of_steps);
+  return options.tol == 0 && error_so_far() <= kGoodEnough ? Outcome::solved : outcome;
 }
 
 Outcome iterate_on_analysis(Incumbent& incumbent, const Vector& x, const Vector& u,

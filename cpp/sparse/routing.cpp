@@ -18,6 +18,7 @@ constexpr double kProductsOfSweeps = 15;
 
 constexpr double kMostCellsForSimplex = 4e6;  // Of a sparse A, were it dense.
 constexpr double kCellsOfALargeMatrix = 1e5;
+constexpr Index kLeastLamsToTrace = 3;
 constexpr Index kLeastStepsForOmp = 30;
 
 // Whether a solver takes a problem of this form, or declines it.
@@ -81,8 +82,9 @@ class Router {
     if (problem_->is_analysis()) move_to_breakpoints();
     Answer answer = answer_of(incumbent_, outcome);
     answer.looks_noisy &= options_->looks_for_noise;
-    if (options_->looks_for_noise && was_cold && answer.load > 0.5 && answer.errors.feasibility <= kCertified &&
-        incumbent_.noise() == NoiseInY::unexamined && accepts(Solver::stagewise_omp, *problem_)) {
+    if (options_->looks_for_noise && was_cold && answer.load > 0.5 &&
+        answer.errors.feasibility <= kCertified && incumbent_.noise() == NoiseInY::unexamined &&
+        accepts(Solver::stagewise_omp, *problem_)) {
       stagewise_omp(incumbent_, x_);
       answer.looks_noisy = incumbent_.noise() == NoiseInY::seen;
     }
@@ -214,14 +216,17 @@ class Router {
   }
 
   std::vector<Candidate> trace(Vector lams) {
-    if (shared_ == nullptr || lams.size() < 3 || options_->max_steps > 0 || problem_->y.isZero(0) ||
-        !route_->has_aid(Solver::gram_path) || !accepts(Solver::gram_path, *problem_))
+    const bool checks_many_at_once = problem_->dictionary->kind() == Dictionary::Kind::dense &&
+                                     problem_->penalty.groups.are_single();
+    if ((shared_ == nullptr && !checks_many_at_once) || lams.size() < kLeastLamsToTrace ||
+        options_->max_steps > 0 || problem_->y.isZero(0) || !route_->has_aid(Solver::gram_path) ||
+        !accepts(Solver::gram_path, *problem_))
       return {};
     for (double& lam : lams) {
       problem_->set_lam(lam);
       lam = problem_->data.lam;
     }
-    return trace_path(*problem_, *shared_, lams);
+    return trace_path(*problem_, shared_, lams, incumbent_.tol(), cost_of_iterating());
   }
 
   // An interior point only nears its breakpoints: the bounds, and zero where a row of D selects one

@@ -44,7 +44,7 @@ Index MatrixIrls::step(const MatrixIrlsOptions& options) {
 
 void MatrixIrls::find_triplets(const SparsePlusLowRank& iterate, Index wanted, int passes) {
   require(wanted > 0, "at least one singular value must be wanted");
-  const Penalty keep_all{Vector::Zero(std::min(wanted, mask_.entries().full_rank())), 0};
+  const NuclearPenalty keep_all{Vector::Zero(std::min(wanted, mask_.entries().full_rank())), 0};
   for (int pass = 0; pass < passes; ++pass) {
     thresholder_.apply(iterate, keep_all, triplets_, Thresholder::Passes::one, 1e-13, spare_);
     std::swap(triplets_, spare_);

@@ -130,7 +130,7 @@ class NuclearSolver {
       return;
     }
     direction_ = (step_size_ - 1) * multipliers_ + iteration_->residual();
-    const Penalty strided{step_size_ * penalty_.thresholds, step_size_ * penalty_.tau};
+    const NuclearPenalty strided{step_size_ * penalty_.thresholds, step_size_ * penalty_.tau};
     iteration_->step_along(direction_, strided, Thresholder::Passes::one, precision());
     multipliers_ = (step_size_ * multipliers_ + iteration_->residual()) / (1 + step_size_);
   }
@@ -149,7 +149,7 @@ class NuclearSolver {
   ProximalGradient* iteration_;
   const Entries* entries_;
   NuclearOptions options_;
-  Penalty penalty_;
+  NuclearPenalty penalty_;
   Vector multipliers_;  // Empty during gradient steps.
   Vector direction_;
   double step_size_ = 1;

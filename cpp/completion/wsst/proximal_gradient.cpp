@@ -17,7 +17,8 @@ void ProximalGradient::restart_from(LowRank x) {
   steps_since_restart_ = 0;
 }
 
-RoundReport ProximalGradient::run(const Penalty& penalty, const ProximalGradientOptions& options) {
+RoundReport ProximalGradient::run(const NuclearPenalty& penalty,
+                                  const ProximalGradientOptions& options) {
   penalty.validate();
   const double precision = std::min(1e-10, options.tol / 100);
   RoundReport report;
@@ -42,7 +43,7 @@ RoundReport ProximalGradient::run(const Penalty& penalty, const ProximalGradient
   return report;
 }
 
-void ProximalGradient::accelerated_step(const Penalty& penalty, double precision) {
+void ProximalGradient::accelerated_step(const NuclearPenalty& penalty, double precision) {
   const auto age = static_cast<double>(steps_since_restart_);
   const double momentum = age / (age + 3);
   if (momentum > 0) {
@@ -61,12 +62,12 @@ void ProximalGradient::accelerated_step(const Penalty& penalty, double precision
   plain_step(penalty, Thresholder::Passes::one, precision);
 }
 
-void ProximalGradient::plain_step(const Penalty& penalty, Thresholder::Passes passes,
+void ProximalGradient::plain_step(const NuclearPenalty& penalty, Thresholder::Passes passes,
                                   double precision) {
   step_along(residual_, penalty, passes, precision);
 }
 
-void ProximalGradient::step_along(const Vector& sparse, const Penalty& penalty,
+void ProximalGradient::step_along(const Vector& sparse, const NuclearPenalty& penalty,
                                   Thresholder::Passes passes, double precision) {
   const SparsePlusLowRank z{&mask_, &sparse, {{1, &current_}}};
   thresholder_.apply(z, penalty, current_, passes, precision, candidate_);
@@ -75,7 +76,7 @@ void ProximalGradient::step_along(const Vector& sparse, const Penalty& penalty,
   accept_candidate();
 }
 
-double ProximalGradient::objective(const Penalty& penalty) const {
+double ProximalGradient::objective(const NuclearPenalty& penalty) const {
   return residual_.squaredNorm() / 2 + penalty.of(current_);
 }
 

@@ -29,16 +29,16 @@ class ProximalGradient {
   ProximalGradient(const Entries& entries, std::uint64_t seed);
 
   void restart_from(LowRank x);
-  RoundReport run(const Penalty& penalty, const ProximalGradientOptions& options);
+  RoundReport run(const NuclearPenalty& penalty, const ProximalGradientOptions& options);
 
-  void accelerated_step(const Penalty& penalty, double precision);
-  void plain_step(const Penalty& penalty, Thresholder::Passes passes, double precision);
+  void accelerated_step(const NuclearPenalty& penalty, double precision);
+  void plain_step(const NuclearPenalty& penalty, Thresholder::Passes passes, double precision);
 
   // X <- threshold(X + sparse), for any `sparse` on the observed cells.
-  void step_along(const Vector& sparse, const Penalty& penalty, Thresholder::Passes passes,
+  void step_along(const Vector& sparse, const NuclearPenalty& penalty, Thresholder::Passes passes,
                   double precision);
 
-  [[nodiscard]] double objective(const Penalty& penalty) const;
+  [[nodiscard]] double objective(const NuclearPenalty& penalty) const;
   [[nodiscard]] double last_step() const { return relative_distance(current_, previous_); }
   [[nodiscard]] const Mask& mask() const { return mask_; }
   [[nodiscard]] const LowRank& estimate() const { return current_; }

@@ -15,7 +15,7 @@ constexpr int kPassesBetweenWidenings = 12;
 constexpr int kMostPasses = 200;
 
 // The SVD by the quick route if that is precise enough for the values that survive.
-void svd_for_thresholding(const MatrixIn& tall, const Penalty& penalty, double precision,
+void svd_for_thresholding(const MatrixIn& tall, const NuclearPenalty& penalty, double precision,
                           TallSvd& svd) {
   svd_by_gram(tall, svd);
   const Index kept = penalty.survivors(svd.values);
@@ -30,7 +30,7 @@ void svd_for_thresholding(const MatrixIn& tall, const Penalty& penalty, double p
 }
 
 // Turns singular values into thresholded ones, and returns how many are positive.
-Index shrink(Vector& values, const Penalty& penalty) {
+Index shrink(Vector& values, const NuclearPenalty& penalty) {
   const Index rank = penalty.survivors(values);
   values.head(rank) = (values.head(rank) - penalty.thresholds.head(rank)) / (1 + penalty.tau);
   values.tail(values.size() - rank).setZero();
@@ -38,7 +38,7 @@ Index shrink(Vector& values, const Penalty& penalty) {
 }
 
 // Spare vectors speed up the subspace iteration and show when the rank must grow.
-Index subspace_width(const LowRank& x, const Penalty& penalty, Index full_rank) {
+Index subspace_width(const LowRank& x, const NuclearPenalty& penalty, Index full_rank) {
   const bool saturated = x.rank == x.values.size();
   const Index expected = std::min(saturated ? x.rank + x.rank / 2 : x.rank,  //
                                   std::max(penalty.thresholds.size(), x.rank));
@@ -48,27 +48,27 @@ Index subspace_width(const LowRank& x, const Penalty& penalty, Index full_rank) 
 
 }  // namespace
 
-void Penalty::validate() const {
+void NuclearPenalty::validate() const {
   require(thresholds.allFinite() && (thresholds.array() >= 0).all() &&
               std::is_sorted(thresholds.begin(), thresholds.end()),
           "thresholds must be finite, non-negative and non-decreasing");
   require(tau >= 0 && tau < kInfinity, "tau must be finite and non-negative");
 }
 
-Index Penalty::survivors(const Vector& singular_values) const {
+Index NuclearPenalty::survivors(const Vector& singular_values) const {
   const Index most = std::min(singular_values.size(), thresholds.size());
   Index count = 0;
   while (count < most && singular_values[count] > thresholds[count]) ++count;
   return count;
 }
 
-double Penalty::of(const LowRank& x) const {
+double NuclearPenalty::of(const LowRank& x) const {
   if (x.rank > thresholds.size()) return kInfinity;
   return thresholds.head(x.rank).dot(x.values.head(x.rank)) + tau / 2 * x.values.squaredNorm();
 }
 
-void Thresholder::apply(const SparsePlusLowRank& z, const Penalty& penalty, const LowRank& start,
-                        Passes passes, double precision, LowRank& out) {
+void Thresholder::apply(const SparsePlusLowRank& z, const NuclearPenalty& penalty,
+                        const LowRank& start, Passes passes, double precision, LowRank& out) {
   const Index full_rank = std::min(z.rows(), z.cols());
   const bool precise = passes == Passes::until_precise;
   Index width = precise && full_rank <= kDenseWidthWhenPrecise
@@ -101,7 +101,7 @@ void Thresholder::start_from(const Matrix& vectors, Index width) {
 }
 
 // Rayleigh-Ritz: the singular triplets of Q Q' Z, where Q spans image_.
-void Thresholder::extract_triplets(const SparsePlusLowRank& z, const Penalty& penalty,
+void Thresholder::extract_triplets(const SparsePlusLowRank& z, const NuclearPenalty& penalty,
                                    double precision, LowRank& out) {
   orthonormalise(image_, scratch_);
   z.transpose_times(image_, projected_);
@@ -113,7 +113,7 @@ void Thresholder::extract_triplets(const SparsePlusLowRank& z, const Penalty& pe
 }
 
 // Judged by the residuals Z v - sigma u, with image_ = Z V.
-bool Thresholder::is_precise(const LowRank& triplets, const Penalty& penalty,
+bool Thresholder::is_precise(const LowRank& triplets, const NuclearPenalty& penalty,
                              double precision) const {
   const Index width = triplets.values.size();
   const Index rank = triplets.rank;

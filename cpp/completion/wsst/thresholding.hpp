@@ -8,7 +8,7 @@
 
 namespace rw {
 
-struct Penalty {
+struct NuclearPenalty {
   Vector thresholds;  // Finite and non-decreasing. Those past the end are infinite: a rank cap.
   double tau = 0;
 
@@ -32,14 +32,14 @@ class Thresholder {
   explicit Thresholder(std::uint64_t seed) : random_(seed) {}
 
   // `precision` is relative to the largest singular value. `out` must not be part of `z`.
-  void apply(const SparsePlusLowRank& z, const Penalty& penalty, const LowRank& start,
+  void apply(const SparsePlusLowRank& z, const NuclearPenalty& penalty, const LowRank& start,
              Passes passes, double precision, LowRank& out);
 
  private:
   void start_from(const Matrix& vectors, Index width);
-  void extract_triplets(const SparsePlusLowRank& z, const Penalty& penalty, double precision,
+  void extract_triplets(const SparsePlusLowRank& z, const NuclearPenalty& penalty, double precision,
                         LowRank& out);
-  [[nodiscard]] bool is_precise(const LowRank& triplets, const Penalty& penalty,
+  [[nodiscard]] bool is_precise(const LowRank& triplets, const NuclearPenalty& penalty,
                                 double precision) const;
 
   Random random_;

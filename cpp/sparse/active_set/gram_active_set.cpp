@@ -56,7 +56,7 @@ GramActiveSet::End GramActiveSet::run(double noise, double lam, double least_lam
   for (int idle = 0; steps_left > 0; --steps_left) {
     Runtime::check_interrupt();
     const double error = settle();
-    const Index block = std::min<Index>(6 + support_size() / 3, 64);
+    const Index block = std::min<Index>(4 + support_size() / 3, 64);
     const Indices found = error < 3 * kRoughlySettled ? violators(block) : Indices();
     const auto count = static_cast<Index>(found.size());
     if (!at_noise_ && floor_ > least_lam && count < block && error < kRoughlySettled) {

@@ -2,6 +2,7 @@
 
 #include <numeric>
 
+#include "support/pages.hpp"
 #include "support/parallel.hpp"
 
 namespace rw {
@@ -78,12 +79,26 @@ void GramMatrix::subtract_columns(const Vector& coefficients, Vector& image) con
   }
 }
 
+Matrix GramMatrix::times_columns(const Matrix& coefficients, Index length) const {
+  Matrix images;
+  allocate(images, coefficients.rows(), length);
+  images.setZero();
+  if (copies_ == 1 && columns_->add_each(coefficients, images)) return images;
+  for (Index k = 0; k < images.rows(); ++k) {
+    Vector image = images.row(k);
+    subtract_columns(-coefficients.row(k), image);
+    images.row(k) = image;
+  }
+  return images;
+}
+
 void GramMatrix::add(const Indices& coefficients) {
   const Indices coordinates = base_->groups().coordinates(coefficients);
   const Index wanted = size_ + static_cast<Index>(coordinates.size());
   if (wanted > products_.rows()) {
     const Index room = round_up(wanted + size_ / 2, 16) + 8;  // Never a power of two.
-    Matrix larger(room, room);
+    Matrix larger;
+    allocate(larger, room, room);
     larger.topLeftCorner(size_, size_) = products_.topLeftCorner(size_, size_);
     products_.swap(larger);
   }

@@ -42,6 +42,9 @@ class GramMatrix {
   // image -= B c, for the members' columns B.
   void subtract_columns(const Vector& coefficients, Vector& image) const;
 
+  // B c for each row c, padded to this length.
+  [[nodiscard]] Matrix times_columns(const Matrix& coefficients, Index length) const;
+
   void add(const Indices& coefficients);
 
  private:

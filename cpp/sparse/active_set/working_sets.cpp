@@ -17,7 +17,7 @@ constexpr double kCellsForSparseGram = 2.5e7;
 
 // Moves the coefficients of x, one at a time and as far as they may go, until it has the right
 // total. Those go first that would best fit y by themselves.
-void meet_total(const ScaledProblem& problem, Vector& x) {
+void meet_total(const ScaledProblem& problem, const Vector& of_y, Vector& x) {
   const Vector& row = problem.total_row;
   const Penalty& penalty = problem.penalty;
   const double wanted = problem.y[problem.data.rows];
@@ -25,7 +25,7 @@ void meet_total(const ScaledProblem& problem, Vector& x) {
   double shortfall = wanted - row.dot(x);
   if (std::abs(shortfall) <= rounding) return;
   const Eigen::ArrayXd moves = shortfall / row.array();
-  Vector gains = moves * (problem.correlate(problem.y).array() - moves / 2);
+  Vector gains = moves * (of_y.array() - moves / 2);
   gains = (row.array() != 0 && penalty.weights.array() < kInfinity).select(gains, -kInfinity);
   for (Index count = 1; count < 8 * x.size(); count *= 8) {
     for (const Index j : largest(gains, count, -kInfinity)) {
@@ -77,22 +77,30 @@ Outcome WorkingSets::descend() {
       return give_up(noise_ < kNoNoise ? Outcome::stalled : Outcome::unreachable);
     fall_ = is_whole ? std::max(fall_ * fall_, kFurthestFall) : kFirstFall;
     run_stage(steps_left);
-    if (!residual_.allFinite() || !is_positive(lam_)) return Outcome::stalled;
+    if (!is_finite(residual_) || !is_positive(lam_)) return Outcome::stalled;
   }
   return Outcome::stalled;
 }
 
 bool WorkingSets::start_from(Vector start) {
   const Penalty& penalty = problem_->penalty;
-  if (problem_->needs_multiplier()) meet_total(*problem_, start);
+  if (problem_->needs_multiplier()) {
+    correlations_ = problem_->correlate(problem_->y);
+    meet_total(*problem_, correlations_, start);
+  }
   if (!is_affordable(penalty.groups.coordinates_in_use(penalty.sizes(start)))) return false;
   if (!adopt(start) && problem_->needs_multiplier()) {  // What was lost would spoil the total.
     active_set_ = GramActiveSet::make(*gram_, *problem_);
     start.setZero();
-    meet_total(*problem_, start);
+    meet_total(*problem_, correlations_, start);
     adopt(start);
   }
-  correlations_ = problem_->correlate(residual_);
+  if (!own_ && problem_->needs_multiplier()) {  // The first stage ends with a product anyway.
+    const Indices used = nonzeros(start);
+    gram_->subtract(used, start(used), correlations_);
+  } else {
+    correlations_ = problem_->correlate(residual_);
+  }
   lam_ = penalty.dual_norm(penalty.dual_sizes(correlations_));
   // At an optimum, <x, A' r> is lam times the penalty. An exact start must first leave y.
   const double least = noise_ > 1e-5 || problem_->data.is_lasso() ? 1e-2 * noise_ : 1e-3;

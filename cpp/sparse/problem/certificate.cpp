@@ -8,7 +8,7 @@ double ratio(double error, double size) { return error <= 0 ? 0 : error / size; 
 double misfit(const ScaledProblem& problem, const Vector& image) {
   const DataTerm& data = problem.data;
   if (data.is_lasso()) return 0;
-  const Vector residual = (problem.y - image).head(data.rows);
+  const auto residual = (problem.y - image).head(data.rows);
   if (!data.is_exact())
     return ratio(residual.norm() - data.noise_norm, std::max(data.noise_norm, kResolution));
   // With the rows evened, so that a tiny one counts, and as they were given.
@@ -27,7 +27,7 @@ double terms_of(const ScaledProblem& problem, Index coefficient, const Vector& r
 double dual_infeasibility(const ScaledProblem& problem, const Candidate& candidate,
                           const Vector& dual_sizes) {
   const Vector& weights = problem.penalty.weights;
-  const Vector excess = dual_sizes - weights;
+  const auto excess = dual_sizes - weights;
   const double plain = (excess.array().max(0.0) / weights.array().max(1e-300)).maxCoeff();
   if (plain <= kCertified) return plain;
 
@@ -110,7 +110,7 @@ bool runs_off(const ScaledProblem& problem, const Candidate& candidate) {
 
 OptimalityErrors measure_errors(const ScaledProblem& problem, Candidate& candidate) {
   auto& [x, u, image, correlations] = candidate;
-  if (!problem.caller_x(x).allFinite() || !problem.caller_dual(u).allFinite()) return {};
+  if (!problem.has_finite_answer(x, u)) return {};
   if (!problem.penalty.box.contains(x)) return {};
   const double penalty = problem.is_analysis() ? kInfinity : problem.penalty.value(x);
   if (image.size() == 0) image = problem.times(x);
@@ -120,7 +120,7 @@ OptimalityErrors measure_errors(const ScaledProblem& problem, Candidate& candida
     correlations.setZero(x.size());
   }
   if (correlations.size() == 0) correlations = problem.correlate(u);
-  if (!image.allFinite() || !correlations.allFinite()) return {};
+  if (!is_finite(image) || !is_finite(correlations)) return {};
   if (problem.is_analysis()) return analysis_errors(problem, candidate);
   const Fit fit = fit_of(problem, candidate);
   const double objective = penalty + fit.cost;

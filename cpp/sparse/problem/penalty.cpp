@@ -9,7 +9,8 @@ Penalty Penalty::among(const Indices& members) const {
 
 // Capping the weights makes infinity times zero come to zero.
 double Penalty::value(const VectorIn& x) const {
-  return sizes(x).dot(weights.cwiseMin(std::numeric_limits<double>::max()));
+  const auto capped = weights.cwiseMin(std::numeric_limits<double>::max());
+  return groups.are_single() ? x.cwiseAbs().dot(capped) : sizes(x).dot(capped);
 }
 
 void Penalty::prox(Vector& v, double step) const {

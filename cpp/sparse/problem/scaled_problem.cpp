@@ -34,8 +34,9 @@ ScaledProblem::ScaledProblem(const Dictionary& matrix, const SparseProblem& prob
               weights.size() == penalty.groups.count() && fits_x(box.lows()) &&
               fits_x(given_total_row) && fits_x(problem.centres),
           "y, the penalty or the constraints do not match the matrix");
-  require(problem.y.allFinite() && problem.centres.allFinite() && (weights.array() >= 0).all() &&
-              problem.noise_norm >= 0 && problem.rounding >= 0,
+  require(is_finite(problem.y) && is_finite(problem.centres) &&
+              weights.minCoeff<Eigen::PropagateNaN>() >= 0 && problem.noise_norm >= 0 &&
+              problem.rounding >= 0,
           "y, the penalty or the noise are out of range");
   require(is_analysis() || penalty.groups.are_single() ||
               (box.is_cone() && problem.centres.size() == 0),
@@ -141,6 +142,11 @@ Vector ScaledProblem::correlate(const Vector& u) const {
   Vector correlations = dictionary->transpose_times(scaled);
   correlations.array() *= dictionary->col_scale().array();
   return correlations;
+}
+
+bool ScaledProblem::has_finite_answer(const Vector& x, const Vector& u) const {
+  const auto dual = weight_unit * u.head(rows()).cwiseProduct(dictionary->row_scale());
+  return (0 * (y_unit * x.cwiseProduct(dictionary->col_scale()))).sum() + (0 * dual).sum() == 0;
 }
 
 // What is at a bound here is exactly at the caller's.

@@ -64,6 +64,7 @@ struct ScaledProblem {
   [[nodiscard]] Vector times(const Vector& x) const;
   [[nodiscard]] Vector correlate(const Vector& u) const;
 
+  [[nodiscard]] bool has_finite_answer(const Vector& x, const Vector& u) const;  // For the caller.
   [[nodiscard]] Vector caller_x(const Vector& x) const;
   [[nodiscard]] Vector caller_dual(const Vector& u) const;
   [[nodiscard]] Vector size_units() const;  // The caller's sizes over the solvers', but for y's.

@@ -1,8 +1,29 @@
 #include "sparse/problem/vectors.hpp"
 
 #include <algorithm>
+#include <array>
 
 namespace rw {
+namespace {
+
+constexpr Index kMostByInsertion = 16;
+
+Indices few_largest(const Vector& scores, Index count, double floor) {
+  std::array<Index, kMostByInsertion + 1> kept{};
+  Index size = 0;
+  for (Index j = 0; j < scores.size(); ++j) {
+    const double score = scores[j];
+    if (!(score > floor)) continue;
+    Index place = size;
+    for (; place > 0 && scores[kept[place - 1]] < score; --place) kept[place] = kept[place - 1];
+    kept[place] = j;
+    size = std::min(size + 1, count);
+    if (size == count) floor = scores[kept[count - 1]];
+  }
+  return {kept.begin(), kept.begin() + size};
+}
+
+}  // namespace
 
 double safe_norm(const VectorIn& vector) {
   if (const double plain = vector.norm(); plain > 1e-140 && plain < 1e140) return plain;
@@ -22,6 +43,7 @@ Indices nonzeros(const Vector& vector) {
 }
 
 Indices largest(const Vector& scores, Index count, double floor) {
+  if (count > 0 && count <= kMostByInsertion) return few_largest(scores, count, floor);
   // Candidates pile up until there are twice as many as wanted, and then the floor rises.
   std::vector<std::pair<double, Index>> kept;
   const auto keep_best = [&] {

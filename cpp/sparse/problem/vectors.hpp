@@ -15,6 +15,9 @@ double safe_norm(const VectorIn& vector);
 
 inline bool is_positive(double value) { return value > 0 && value < kInfinity; }  // And finite.
 
+// A vectorised sum, where Eigen's allFinite tests one value at a time.
+inline bool is_finite(const VectorIn& vector) { return (0 * vector).sum() == 0; }
+
 Indices nonzeros(const Vector& vector);
 
 // The positions of the `count` largest scores above `floor`, largest first.

@@ -7,7 +7,7 @@ TEST_CASE("the partial SVD thresholds as the full one does") {
   const Entries entries = sample_of(random_matrix(130, 110, 1), 0.3, 2);
   const Mask mask(entries);
   const LowRank x = LowRank::of_product(random_matrix(130, 4, 3), random_matrix(110, 4, 4));
-  const Penalty penalty{Vector::LinSpaced(110, 5, 10), 0};
+  const NuclearPenalty penalty{Vector::LinSpaced(110, 5, 10), 0};
   LowRank partial;
   Thresholder(0).apply({&mask, &entries.values, {{1, &x}}}, penalty, x,
                        Thresholder::Passes::until_precise, 1e-11, partial);
@@ -22,7 +22,7 @@ TEST_CASE("the partial SVD thresholds as the full one does") {
 TEST_CASE("accelerated steps never raise the weighted objective") {
   const Matrix truth = naive_product(random_matrix(50, 5, 1), random_matrix(5, 40, 2));
   const Entries entries = sample_of(truth, 0.5, 3);
-  const Penalty penalty{Vector::LinSpaced(30, 0.05, 3), GENERATE(0.0, 0.1)};
+  const NuclearPenalty penalty{Vector::LinSpaced(30, 0.05, 3), GENERATE(0.0, 0.1)};
   ProximalGradient iteration(entries, 0);
   for (int step = 0; step < 150; ++step) {
     const double before = iteration.objective(penalty);

@@ -1,5 +1,6 @@
 #include "linalg/dense_products.hpp"
 #include "sparse/problem/matrices/dictionary.hpp"
+#include "support/pages.hpp"
 #include "support/parallel.hpp"
 
 namespace rw {
@@ -90,7 +91,7 @@ class DenseDictionary final : public Dictionary {
   void copy(const Indices& which, Out& out) const {
     using Scalar = typename Out::Scalar;
     const auto count = static_cast<Index>(which.size());
-    out.resize(count, padded_rows());
+    allocate(out, count, padded_rows());
     out.rightCols(padded_rows() - rows()).setZero();
     const Index parts = part_count(30 * static_cast<double>(out.size()));
     parallel_ranges(count, parts, [&](Index begin, Index end, Index) {

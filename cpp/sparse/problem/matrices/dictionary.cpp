@@ -38,6 +38,19 @@ class CopiedColumns final : public ColumnSet {
     }
   }
 
+  // Early on a path, most blocks are not yet in use.
+  bool add_each(const Matrix& coefficients, Matrix& images) const override {
+    Index first = 0;
+    for (const Matrix& block : blocks_) {
+      const auto part = coefficients.middleCols(first, block.rows());
+      Index top = 0;
+      while (top < part.rows() && part.row(top).isZero(0)) ++top;
+      multiply_add(part.bottomRows(part.rows() - top), block, images.bottomRows(part.rows() - top));
+      first += block.rows();
+    }
+    return true;
+  }
+
  private:
   const Dictionary* matrix_;
   std::vector<Matrix> blocks_;

@@ -24,6 +24,9 @@ class ColumnSet {
 
   // image -= B c
   virtual void subtract(const Vector& coefficients, Vector& image) const = 0;
+
+  // images += C B', if it has a quicker way than one row at a time. Returns whether it has.
+  virtual bool add_each(const Matrix& /*coefficients*/, Matrix& /*images*/) const { return false; }
 };
 
 // One pass of coordinate descent over some columns: each coefficient in turn takes its best value.

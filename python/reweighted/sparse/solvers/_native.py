@@ -75,7 +75,8 @@ class NativeSolver:
         is_simplex_first = exact.steps[:1] == ((SIMPLEX, ""),)
         needs_no_gram = is_exact and is_simplex_first and not np.count_nonzero(batch.roundings)
         if not (needs_no_gram or "by products" in traits):
-            count = batch.whole_count * max(lam_count, 1)
+            is_tall = batch.A.shape[0] >= batch.A.shape[1]  # Or a path uses few of the columns.
+            count = batch.whole_count * (max(lam_count, 1) if is_tall else 1)
             self.layout.dictionary.share_gram(count, settings.threads)
 
     def solve(
