@@ -100,7 +100,11 @@ class Homotopy final : public GramActiveSet {
         noise_ * noise_ - std::max(residual_square_ - sides.row(0).squaredNorm(), 0.0);
     const double pull = sides.row(1).norm();
     has_slack_ = room > 0 && pull == 0;
-    choose_lam(has_slack_ ? std::max(lam_, floor_) : room > 0 ? std::sqrt(room) / pull : 0);
+    if (has_slack_) {
+      choose_lam(std::max(lam_, floor_));
+    } else {
+      choose_lam(room > 0 ? std::sqrt(room) / pull : 0);
+    }
     step = sides.row(0) - lam_ * sides.row(1);
   }
 
