@@ -1,5 +1,6 @@
 """C8, G, B and I: growth with the problem and the threads, and the cost of sharing or starting."""
 
+import itertools
 import statistics
 import subprocess
 import sys
@@ -95,7 +96,12 @@ def _jobs(folder: Path, k: int) -> dict[str, Callable[[], object]]:
     missing = np.random.default_rng(0).random(picture.shape) < 0.7
     kept = eye_array(picture.size, format="csr")[~missing.ravel()]
     triplets = ratings.rows, ratings.cols, ratings.values
+    served, newcomers = rw.Recommender().fit(*triplets), itertools.count(10**9)
     return {
+        "300 fold-ins of one user": lambda: [
+            served.fold_in(next(newcomers), served.items_[:20], np.arange(20) % 5 + 1)
+            for _ in range(300)
+        ],
         "Recommender": lambda: rw.Recommender().fit(*triplets).recommend(np.unique(ratings.rows)),
         "inpaint": partial(rw.inpaint, picture, missing),
         "reconstruct": partial(rw.reconstruct, kept, picture[~missing], picture.shape),

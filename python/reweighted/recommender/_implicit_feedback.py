@@ -53,18 +53,19 @@ class ImplicitFeedback:
         users = _with_last(pattern.times(found.projection), imagined)
         return cls(users, _items(found, pattern.col_sums, place), found.projection, imagined)
 
-    def of_users(self, rows: Positions) -> Floats:
+    def of_users(self, rows: Positions) -> Singles:
         """One past the last is an unknown user."""
         is_known = rows < len(self.users)
-        users = self.users[rows * is_known].astype(float)
+        users = self.users[rows * is_known]
         users[~is_known, :-1] = 0
         return users
 
-    def with_users(self, count: int, rows: Positions, confidences: Any) -> "ImplicitFeedback":
-        """For `count` users in all, with these ones made afresh."""
-        users = np.pad(self.users, ((0, count - len(self.users)), (0, 0)))
-        users[rows] = _with_last(confidences @ self.projection, self.imagined)
-        return replace(self, users=users)
+    def fold_in(self, confidences: Any) -> Singles:
+        """The rows of users with these choices."""
+        chosen, places = np.unique(confidences.indices, return_inverse=True)
+        shape = confidences.shape[0], chosen.size
+        narrow = scipy.sparse.csr_array((confidences.data, places, confidences.indptr), shape)
+        return _with_last(narrow @ self.projection[chosen], self.imagined)
 
     def with_newcomers(
         self, confidences: Any, features: tuple[Any, Any], seed: int

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
+import scipy.sparse
 from numpy.typing import ArrayLike, NDArray
 
 from .._support import checks, model_file
@@ -24,6 +25,7 @@ from ._ids import IdIndex, as_ids
 from ._implicit_feedback import ImplicitFeedback
 from ._inputs import checked_triplets, overwritten, ratings_table, with_values
 from ._lists import Factors, best_items
+from ._recent import RecentUsers, UserRows
 
 _NOT_FITTED = "This Recommender is not fitted: call fit(users, items, ratings)."
 
@@ -56,6 +58,7 @@ class Recommender(HasRenamedFields):
     _feedback = Feedback()
     _implicit: ImplicitFeedback | None = None
     _user_features: Any = None
+    _recent: RecentUsers | None = None
 
     def __init__(
         self,
@@ -80,7 +83,8 @@ class Recommender(HasRenamedFields):
 
     @property
     def users_(self) -> NDArray[Any]:
-        return self._ids("_users")
+        ids, newcomers = self._ids("_users"), self._recent and self._recent.newcomers
+        return checks.read_only(np.concatenate([ids, newcomers.ids])) if newcomers else ids
 
     @property
     def items_(self) -> NDArray[Any]:
@@ -140,14 +144,14 @@ class Recommender(HasRenamedFields):
             Also return the standard error against the rating that would be given.
         """
         self._require_fitted()
-        rows, cols = _find("users", self._users, users), _find("items", self._items, items)
+        rows, cols = self._find_users(users), _find("items", self._items, items)
         rows, cols = checks.broadcast(("users", "items"), rows, cols)
         if not checks.flag("return_std", return_std):
             return self._scores(rows, cols)
         if self._feedback.kind == "clicks":
             raise ValueError("return_std needs a model of ratings, and this one was given clicks.")
         std = self._std(rows.ravel(), cols.ravel()).reshape(rows.shape)[()]
-        modelled = self._model.predict(rows, cols)
+        modelled = self._modelled(rows, cols)
         return self._feedback.restored(modelled), self._feedback.restored_std(modelled, std)
 
     def recommend(
@@ -183,7 +187,7 @@ class Recommender(HasRenamedFields):
         n, by = checks.integer("n", n, at_least=1), checks.choice("by", by, ("auto", "rating"))
         if by == "rating" and self._feedback.kind == "clicks":
             raise ValueError("by='rating' needs ratings, and this model was given clicks.")
-        rows = _find("users", self._users, users)
+        rows = self._find_users(users)
         if rows.ndim > 1:
             raise ValueError(f"users must be one id or a sequence, but its shape is {rows.shape}.")
         best = self._best_items(rows.ravel(), n, by, self._candidates(among))
@@ -220,36 +224,103 @@ class Recommender(HasRenamedFields):
             )
         if not known.any():
             return self
-        index = self._users.extended(user_ids[known])
-        rows, values = index.find(user_ids[known]), values if values is None else values[known]
-        new = ratings_table(rows, cols[known], values, index, self._items, self.duplicates)
-        table, changed = overwritten(self._ratings, new, adding=values is None), np.unique(rows)
-        theirs = table[changed]
+        index, values = IdIndex.of(user_ids[known]), values if values is None else values[known]
+        places = index.find(user_ids[known])
+        new = ratings_table(places, cols[known], values, index, self._items, self.duplicates)
+        rows, newcomers = self._user_numbers(index.ids), self._recent and self._recent.newcomers
+        if (is_new := rows == self._user_count).any():
+            unknown = index.ids[is_new]
+            newcomers = newcomers.extended(unknown) if newcomers else IdIndex.of(unknown)
+            rows[is_new] = len(self._users) + newcomers.find(unknown)
+        order = np.argsort(rows)
+        rows, old = rows[order], self._user_rows(rows[order])
+        theirs = overwritten(old.ratings, new[order], adding=values is None)
 
-        added, old = len(index) - len(self._users), self._model
-        left = np.pad(old.left[:-1], ((0, added), (0, 0)))
-        offsets = np.pad(old.row_offsets[:-1], (0, added))
-        for some, folded in self._folded(changed, table):
-            turn = folded.right.T @ self.completion_.right / old.singular_values
-            left[some] = folded.left * folded.singular_values @ turn
-            offsets[some] = folded.row_offsets
+        fitted, implicit = self.completion_, old.implicit
+        for some, folded in self._folded(rows, theirs):
+            turn = folded.right.T @ fitted.right / fitted.singular_values
+            old.left[some] = folded.left * folded.singular_values @ turn
+            old.offsets[some] = folded.row_offsets
         if self._implicit:
             confidences = with_values(theirs, self._feedback.confidences(theirs.data))
-            self._implicit = self._implicit.with_users(len(index), changed, confidences)
-        self._adopt(self.completion_, index, self._items, left, offsets, table)
+            implicit = self._implicit.fold_in(confidences)
+        changed = RecentUsers(rows, UserRows(old.left, old.offsets, implicit, theirs), newcomers)
+        self._recent = changed.after(self._recent)
+        # Each fold-in copies the recent users, and a merge copies all. This balances the two.
+        if self._recent.rows.size**2 > 4 * len(self._users):
+            self._merge_recent()
         return self
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model, with its ratings, for `reweighted.load`. Ids must be ints or strings."""
         self._require_fitted()
-        model_file.write(path, "Recommender", *_saving.flatten(self))
+        model_file.write(path, "Recommender", *_saving.flatten(self._merged()))
 
-    def _folded(self, rows: Positions, ratings: Any) -> Iterator[tuple[Positions, Completion]]:
-        """These users' fits: of those that have features, and of those that came later."""
+    def __getstate__(self) -> dict[str, Any]:
+        """A pickle holds whole tables, as those of every release do."""
+        return {name: value for name, value in vars(self._merged()).items() if name != "_recent"}
+
+    def _merged(self) -> "Recommender":
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self))
+        twin._merge_recent()
+        return twin
+
+    def _merge_recent(self) -> None:
+        if self._recent is None:
+            return
+        every = self._user_rows(np.arange(self._user_count, dtype=np.int32))
+        users = IdIndex(self.users_) if self._recent.newcomers else self._users
+        if self._implicit:
+            self._implicit = replace(self._implicit, users=every.implicit)
+        self._adopt(self.completion_, users, self._items, every.left, every.offsets, every.ratings)
+
+    @property
+    def _user_count(self) -> int:
+        return len(self._users) + len((self._recent and self._recent.newcomers) or ())
+
+    def _user_numbers(self, ids: NDArray[Any]) -> Positions:
+        """An unknown user gets the number after the last."""
+        rows = self._users.find(ids)
+        if newcomers := self._recent and self._recent.newcomers:
+            return np.where(rows < len(self._users), rows, rows + newcomers.find(ids))
+        return rows
+
+    def _find_users(self, given: Any) -> Positions:
+        rows = self._user_numbers(ids := as_ids("users", given))
+        _warn_if_none_is_known("users", ids, rows < self._user_count, self._users)
+        return rows
+
+    def _user_rows(self, rows: Positions) -> UserRows:
+        """Copies. An unknown user has no factors and no ratings."""
+        earlier, model = np.minimum(rows, len(self._users)), self._model
+        is_known = earlier < len(self._users)
+        ratings = self._ratings[earlier * is_known]
+        counts = np.diff(ratings.indptr)
+        kept, starts = np.repeat(is_known, counts), np.r_[0, np.cumsum(counts * is_known)]
+        parts = ratings.data[kept], ratings.indices[kept], starts.astype(ratings.indptr.dtype)
+        implicit = self._implicit.of_users(earlier) if self._implicit else np.empty((rows.size, 0))
+        ratings = scipy.sparse.csr_array(parts, ratings.shape)
+        found = UserRows(model.left[earlier], model.row_offsets[earlier], implicit, ratings)
+        return self._recent.laid_over(rows, found) if self._recent else found
+
+    def _modelled(self, rows: Positions, cols: Positions) -> Floats:
+        if self._recent is None:
+            return self._model.predict(rows, cols)
+        users, places = np.unique(np.append(rows, 0), return_inverse=True)  # Never none.
+        theirs = self._user_rows(users.astype(np.int32))
+        model = replace(self._model, left=theirs.left, row_offsets=theirs.offsets)
+        return model.predict(places[:-1].reshape(rows.shape), cols)
+
+    def _folded(self, rows: Positions, ratings: Any) -> Iterator[tuple[Any, Completion]]:
+        """The fits of those that have features, and of those that came later, with their places.
+
+        `ratings` has a row for each of these users.
+        """
         described = 0 if self._user_features is None else self._user_features.shape[0]
-        for some in filter(len, (rows[rows < described], rows[rows >= described])):
+        for some in filter(len, map(np.flatnonzero, (rows < described, rows >= described))):
             theirs = with_values(own := ratings[some], self._feedback.modelled(own.data))
-            features = self._user_features[some] if some[0] < described else None
+            features = self._user_features[rows[some]] if rows[some[0]] < described else None
             with held_warnings():
                 folded = self.completion_.fold_in(
                     theirs, row_features=features, n_threads=self.n_threads
@@ -258,7 +329,7 @@ class Recommender(HasRenamedFields):
 
     def _scores(self, rows: Positions, cols: Positions) -> Floats:
         if self._feedback.kind != "clicks":
-            return self._feedback.restored(self._model.predict(rows, cols))
+            return self._feedback.restored(self._modelled(rows, cols))
         assert self._implicit
         users, user_places = np.unique(rows, return_inverse=True)
         items, item_places = np.unique(cols, return_inverse=True)
@@ -266,18 +337,20 @@ class Recommender(HasRenamedFields):
             self._implicit.items[items % len(self._items)] * (items < len(self._items))[:, None]
         )
         i, j = (places.ravel().astype(np.int32) for places in (user_places, item_places))
-        of_users, ones = self._implicit.of_users(users), np.ones(of_items.shape[1])
+        of_users, ones = self._user_rows(users).implicit.astype(float), np.ones(of_items.shape[1])
         chances = core.sample_cells(of_users, ones, of_items.astype(float), i, j, 1)
         return chances.reshape(rows.shape)[()]
 
     def _std(self, rows: Positions, cols: Positions) -> Floats:
         fitted, users, threads = self.completion_, np.unique(rows), thread_count(self.n_threads)
         std = std_with_unseen(fitted, np.minimum(rows, fitted.shape[0]), cols, threads)
-        users = users[users < len(self._users)]
-        was_fitted = users < fitted.shape[0]
-        has_moved = self._model.row_offsets[users] != fitted.row_offsets[users * was_fitted]
-        for some, folded in self._folded(users[has_moved | ~was_fitted], self._ratings):
-            theirs = np.isin(rows, some)
+        users = users[users < self._user_count]
+        was_fitted, own = users < fitted.shape[0], self._user_rows(users)
+        moved = np.flatnonzero(
+            (own.offsets != fitted.row_offsets[users * was_fitted]) | ~was_fitted
+        )
+        for places, folded in self._folded(users[moved], own.ratings[moved]):
+            theirs = np.isin(rows, some := users[moved][places])
             std[theirs] = std_with_unseen(
                 folded, np.searchsorted(some, rows[theirs]).astype(np.int32), cols[theirs], threads
             )
@@ -298,6 +371,7 @@ class Recommender(HasRenamedFields):
         ratings: Any,
     ) -> None:
         self.completion_, self._users, self._items, self._ratings = fitted, users, items, ratings
+        self._recent = None
         # A last row and column, with no factors, stand for the unknown user and item.
         self._model = replace(
             fitted,
@@ -321,24 +395,21 @@ class Recommender(HasRenamedFields):
         """A row for each user, which ends in -1 if there are too few. Bounds play no part."""
         if not rows.size or not (n := min(n, len(self._items) if among is None else among.size)):
             return np.empty((rows.size, 0), np.int32)
-        model, threads = self._model, thread_count(self.n_threads)
-        is_known = rows < len(self._users)
-        theirs = self._ratings[rows * is_known]
-        rated = with_values(theirs, np.repeat(is_known, np.diff(theirs.indptr)))
-        rated.eliminate_zeros()
+        implicit = self._implicit_feedback() if by == "auto" else None
+        model, threads, theirs = self._model, thread_count(self.n_threads), self._user_rows(rows)
+        rated = theirs.ratings
         ones = np.ones(max(rows.size, len(self._items)))
-        users = [model.left[rows] * model.singular_values, ones[: rows.size]]
+        users = [theirs.left * model.singular_values, ones[: rows.size]]
         items = [model.right[:-1], model.col_offsets[:-1]]
         chance, liking = Factors(np.column_stack(users), np.column_stack(items)), None
-        if by == "auto":
-            implicit = self._implicit_feedback()
+        if implicit:
             if self._feedback.kind == "ratings" and model.noise_std:
                 mean = central_value(self.completion_)
                 mean = self._ratings.data.mean() if mean is None else mean
-                users.append(model.row_offsets[rows] + model.mean - mean)
+                users.append(theirs.offsets + model.mean - mean)
                 items.append(ones[: len(self._items)])
                 liking = Factors(np.column_stack(users) / model.noise_std, np.column_stack(items))
-            chance = Factors(implicit.of_users(rows), implicit.items)
+            chance = Factors(theirs.implicit, implicit.items)
         if among is None:
             return best_items(chance, liking, rated, n, threads)
         best = best_items(
@@ -349,6 +420,7 @@ class Recommender(HasRenamedFields):
     def _implicit_feedback(self) -> ImplicitFeedback:
         """A model from a release that had none learns them from its ratings."""
         if self._implicit is None:
+            self._merge_recent()
             choices = with_values(self._ratings, np.ones(self._ratings.nnz))
             self._implicit = ImplicitFeedback.learn(choices, thread_count(self.n_threads), 0)
         return self._implicit
@@ -361,17 +433,20 @@ class Recommender(HasRenamedFields):
         if not hasattr(self, "completion_"):
             return "Recommender(not fitted)"
         return (
-            f"Recommender({len(self._users):,} users, {len(self._items):,} items, "
-            f"{self._ratings.nnz:,} ratings, rank {self.completion_.rank})"
+            f"Recommender({self._user_count:,} users, {len(self._items):,} items, "
+            f"{self._merged()._ratings.nnz:,} ratings, rank {self.completion_.rank})"
         )
 
 
 def _find(name: str, index: IdIndex, given: Any) -> Positions:
-    ids = as_ids(name, given)
-    places = index.find(ids)
-    if ids.size and (places == len(index)).all():
+    places = index.find(ids := as_ids(name, given))
+    _warn_if_none_is_known(name, ids, places < len(index), index)
+    return places
+
+
+def _warn_if_none_is_known(name: str, ids: NDArray[Any], is_known: Any, index: IdIndex) -> None:
+    if ids.size and not is_known.any():
         warn(
             f"No id in {name} is known, so only the offsets are used. The first is "
             f"{ids.ravel()[:1].tolist()[0]!r}, and a known one is {index.ids[:1].tolist()[0]!r}."
         )
-    return places

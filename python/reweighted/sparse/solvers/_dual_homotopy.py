@@ -18,19 +18,17 @@ import numpy as np
 import scipy.sparse
 
 from ..._support.types import Floats
-from .._constraints import Constraints
-from .._linear_map import DenseMap, dense_columns
-from .._problem import Batch, Penalty
-from .._structure import Structure
-from ._certificate import LinearProgramme, check
-from ._interface import CONVERGED, STALLED, Columns, Settings, Solutions, Start, Tick
+from .._linear_map import dense_columns
+from .._problem import Batch, Penalty, checked_batch
+from ._certificate import Candidate, LinearProgramme, check
+from ._interface import CONVERGED, OUT_OF_STEPS, STALLED, Columns, Settings, Solutions, Start, Tick
 from ._least_squares import least_squares
-from ._linear_programme import as_solutions, centres_within, linear_programme
+from ._linear_programme import as_solutions, centres_within, linear_programme, total_unit
 from ._native import NativeSolver
 
 _LEAST_ROWS_FOR_A_COLUMN = 3
 _MOST_CELLS = 5e7  # Of a dense copy of a sparse B.
-_ROUNDING = 1e-15
+_ROUNDING, _ROUNDING_OF_TOTAL = 1e-15, 1e-13
 _NEGLIGIBLE = (1e-9, 1e-12)  # A residual or a coefficient's share of y, beside y's typical value.
 
 
@@ -60,15 +58,10 @@ class DualHomotopy:
         A = batch.A.matrix
         self._B = dense_columns(A, self._own)
         self._diagonal = A[:, slacks].sum(axis=0)
-        identity, e = np.eye(self._own.size), batch.constraints.total_row
-        blocks = (
-            self._B.T,
-            -identity,
-            -identity,
-            identity,
-            e[self._own, None] if e.size else identity[:, :0],
-        )
-        self._dual_matrix = DenseMap(np.asfortranarray(np.hstack(blocks)))
+        identity, total_row = np.eye(self._own.size), batch.constraints.total_row
+        self._total_rows = total_row[None, self._own] if total_row.size else identity[:0]
+        blocks = self._B, -identity, -identity, identity, self._total_rows
+        self._dual_matrix = np.vstack(blocks).T
 
     def solve(
         self, which: Columns, penalty: Penalty, start: Start | None, rough: float = 0.0
@@ -86,66 +79,47 @@ class DualHomotopy:
     def _solve_one(self, k: int, penalty: Penalty, start: Any) -> Solutions:
         problem, own, m = linear_programme(self._batch, k), self._own, self._slacks.size
         weights, centres = penalty.weights[0], centres_within(problem, penalty)
-        low, high, is_pinned = problem.low[own], problem.high[own], np.isinf(weights[own])
-        x0 = np.where(is_pinned, centres[own], start[own].clip(low, high))
-        r = problem.y[:m] - self._B @ x0
-        totals = self._batch.totals[k]
-        shortfall = totals - self._batch.constraints.total_row[own] @ x0 if totals.size else totals
+        is_pinned = np.isinf(weights[own])
+        x0 = np.where(is_pinned, centres[own], start[own].clip(problem.low[own], problem.high[own]))
+        found = self._maximise(*self._dual_problem(problem, weights, centres, x0, k))
 
-        # What is unbounded gets a bound that it never meets, for a corner to count from.
-        limits = np.r_[weights[self._slacks] / np.abs(self._diagonal), weights[own]]
-        far = 1e3 * np.abs(self._B).sum(axis=0).max() * limits[np.isfinite(limits)].max(initial=1)
-        gains = np.r_[
-            r,
-            x0 - centres[own],
-            x0 - high,
-            low - x0,
-            np.where(np.abs(shortfall) > 1e-13 * np.abs(x0).sum(), shortfall, 0),
-        ]
-        upper = np.r_[limits, np.full(2 * own.size + totals.size, np.inf)]
-        lower = np.r_[-limits, np.zeros(2 * own.size), np.full(totals.size, -np.inf)]
-        corner = np.where(gains > 0, upper, np.where(gains < 0, lower, 0)).clip(-far, far)
-        box = Constraints(
-            np.where(corner == -far, -far, lower),
-            np.where(corner == far, far, upper),
-            is_cone=False,
-        )
-        zeros = np.zeros((1, own.size))
-        dual = Batch(
-            self._dual_matrix,
-            zeros,
-            zeros[0, :1],
-            zeros[0, :1],
-            zeros[:, :0],
-            box,
-            True,
-            False,
-            1,
-            Structure(),
-        )
-        solver = NativeSolver(dual, self._settings, self._tick)
-        found = solver.solve(np.zeros(1, int), Penalty(np.abs(gains)[None], corner[None]), None)
-
-        u = found.x[0, :m]
-        if totals.size:
-            u = np.append(
-                u, found.x[0, -1] * self._batch.constraints.total_row.max() / problem.A[[-1]].max()
-            )
-        best = None
-        for negligible in _NEGLIGIBLE:
-            x = self._vertex(problem, centres, x0 - found.dual[0], is_pinned, negligible)
-            best = check(problem, weights, centres, x, u).or_better(best)  # type: ignore[arg-type]
+        u: Any = found.x[0, :m]
+        if problem.has_total:
+            u = np.append(u, found.x[0, -1] / total_unit(self._batch, problem))
+        x = x0 - found.dual[0]
+        vertices = (self._vertex(problem, centres, x, is_pinned, share) for share in _NEGLIGIBLE)
+        best: Candidate | None = None
+        for vertex in vertices:
+            best = check(problem, weights, centres, vertex, u).or_better(best)
             if best.errors.certified:
                 break
         assert best
-        status = (
-            CONVERGED
-            if best.errors.certified
-            else max(int(found.status[0]), STALLED * (found.status[0] == CONVERGED))
-        )
-        return as_solutions(
-            self._batch, problem, penalty, best, status, "native", found.iterations[0]
-        )
+        failure = OUT_OF_STEPS if found.status[0] == OUT_OF_STEPS else STALLED
+        status, steps = CONVERGED if best.errors.certified else failure, found.iterations[0]
+        return as_solutions(self._batch, problem, penalty, best, status, "native", steps)
+
+    def _dual_problem(
+        self, problem: LinearProgramme, weights: Floats, centres: Floats, x0: Floats, k: int
+    ) -> tuple[Floats, Floats, Floats]:
+        """The gains and the bounds of u, g, above, below and the total's multiplier."""
+        own, r = self._own, problem.y[: self._slacks.size] - self._B @ x0
+        shortfall = self._batch.totals[k] - self._total_rows @ x0
+        shortfall *= np.abs(shortfall) > _ROUNDING_OF_TOTAL * (self._total_rows @ np.abs(x0))
+        gains = r, x0 - centres[own], x0 - problem.high[own], problem.low[own] - x0, shortfall
+        limits = np.r_[weights[self._slacks] / np.abs(self._diagonal), weights[own]]
+        upper = np.r_[limits, np.full(2 * own.size + shortfall.size, np.inf)]
+        lower = np.r_[-limits, np.zeros(2 * own.size), np.full(shortfall.size, -np.inf)]
+        return np.concatenate(gains), lower, upper
+
+    def _maximise(self, gains: Floats, lower: Floats, upper: Floats) -> Solutions:
+        """What is unbounded gets a bound that it never meets, for a corner to count from."""
+        far = 1e3 * np.abs(self._B).sum(axis=0).max() * upper[np.isfinite(upper)].max(initial=1)
+        corner = np.where(gains > 0, upper, np.where(gains < 0, lower, 0)).clip(-far, far)
+        sides = np.where(corner == -far, -far, lower), np.where(corner == far, far, upper)
+        dual = checked_batch(self._dual_matrix, np.zeros(self._own.size), 0.0, 0, bounds=sides)
+        dual.roundings[:] = 0
+        solver = NativeSolver(dual, self._settings, self._tick)
+        return solver.solve(np.zeros(1, int), Penalty(np.abs(gains)[None], corner[None]), None)
 
     def _vertex(
         self, problem: LinearProgramme, centres: Floats, x: Any, is_pinned: Any, negligible: float

@@ -29,6 +29,11 @@ def _stacked(parts: list[Floats]) -> scipy.sparse.csc_array:
     return scipy.sparse.vstack([*map(scipy.sparse.csc_array, parts)], format="csc")
 
 
+def total_unit(batch: Batch, problem: LinearProgramme) -> float:
+    """The programme's row for the total, over the batch's."""
+    return float(problem.A[[-1]].max() / batch.constraints.total_row.max())
+
+
 def centres_within(problem: LinearProgramme, penalty: Penalty) -> Floats:
     return np.clip(
         0.0 if penalty.centres is None else penalty.centres[0], problem.low, problem.high
@@ -48,9 +53,7 @@ def as_solutions(
     sizes = np.abs(x if penalty.centres is None else x - penalty.centres[0])
     used = np.flatnonzero(sizes)
     inside = np.count_nonzero((sizes > 0) & (x > problem.low) & (x < problem.high))
-    total_dual = dual[m:]
-    if problem.has_total:
-        total_dual = total_dual * problem.A[[-1]].max() / batch.constraints.total_row.max()
+    total_dual = dual[m:] * (total_unit(batch, problem) if problem.has_total else 1)
     objective = penalty.weights[0, used] @ sizes[used]
     figures = *found.errors, found.errors.worst, objective, inside / m
     counts = used.size, status, SOLVERS.index(solver), steps, 0, 0
