@@ -23,7 +23,7 @@ class ActiveSetNewton final : public GramActiveSet {
     const Vector fit = system.solve(system.gradient);
     const Vector shrinkage =
         system.solve(system.directions.cwiseProduct(system.groups.spread(system.weights)));
-    if (is_near_) steer(system, fit, shrinkage);
+    if (is_near_) move_lam(system, fit, shrinkage);
     const Vector change = line_search(system, fit - lam_ * shrinkage);
     residual_square_ += change.dot(system.gram_times(change) - 2 * system.gradient);
     x_(system.coordinates) += change;
@@ -58,7 +58,7 @@ class ActiveSetNewton final : public GramActiveSet {
 
  private:
   // Along fit - lam shrinkage, ||r||^2 is a quadratic in lam.
-  void steer(const NewtonSystem& system, const Vector& fit, const Vector& shrinkage) {
+  void move_lam(const NewtonSystem& system, const Vector& fit, const Vector& shrinkage) {
     const Vector pushed = system.gram_times(shrinkage);
     const double square = shrinkage.dot(pushed);
     const double linear = shrinkage.dot(system.gradient) - fit.dot(pushed);
@@ -69,7 +69,7 @@ class ActiveSetNewton final : public GramActiveSet {
     const double wanted = own;
     const double before = lam_;
     choose_lam(std::min(own, 4 * before));
-    is_steered_ = noise_ == 0 || wanted <= 4 * before;
+    has_own_lam_ = noise_ == 0 || wanted <= 4 * before;
   }
 
   // A coefficient that the step takes back past the origin stops there.
@@ -110,9 +110,9 @@ class ActiveSetNewton final : public GramActiveSet {
           (part(gradient_, member) - lam_ * penalty_.weights[member] / x.norm() * x).norm();
       error = std::max(error, defect / tolerance(member));
     }
-    const bool was_steered = is_near_ && is_steered_;
+    const bool had_own_lam = is_near_ && has_own_lam_;
     is_near_ = error < 3e9;
-    return was_steered ? error : std::max(error, 2.0);
+    return had_own_lam ? error : std::max(error, 2.0);
   }
 
   [[nodiscard]] Eigen::VectorBlock<const Vector> part(const Vector& v, Index k) const {
@@ -120,7 +120,7 @@ class ActiveSetNewton final : public GramActiveSet {
   }
 
   bool is_near_ = true;  // Far from the support's answer, its lam means little and is left alone.
-  bool is_steered_ = true;
+  bool has_own_lam_ = true;
 };
 
 }  // namespace

@@ -12,6 +12,7 @@ import numpy as np
 from .._support.status import warn
 from .._support.types import Floats, Numbers
 from ._gross_errors import STD_OVER_MEDIAN
+from ._offsets import without_offsets
 from ._problem import Batch
 from ._refitting import fit_on_support
 from ._result import NoiseCurve
@@ -44,8 +45,9 @@ def with_chosen_noise(
     if batch.column_norms is None:
         batch.A.finite_unit()
     weights = np.broadcast_to(weights, (len(batch), weights.shape[1]))
-    units = _first_lams(batch, weights, rng)
-    choice = _Choice(batch, plan, weights, units, rng, tick)
+    rest = without_offsets(batch)
+    units = _first_lams(rest, weights, rng)
+    choice = _Choice(rest, plan, weights, units, rng, tick)
     norms, found = choice.noise_norms(), choice.validation
     if not batch.A.is_stored:
         batch.A.calls += sum(fold.A.calls for fold in found.folds)

@@ -30,3 +30,14 @@ def with_offsets(batch: Batch, weights: Floats, settings: Settings) -> Batch:
     xs = least_squares(plain, np.arange(len(batch)), pins, settings)[0]
     is_nearly_all = lengths(batch.ys - batch.images(xs)) < _NEARLY_ALL * lengths(batch.ys)
     return replace(batch, offsets=xs * is_nearly_all[:, None]) if is_nearly_all.any() else batch  # type: ignore[arg-type]
+
+
+def without_offsets(batch: Batch) -> Batch:
+    """The problem for what they leave of y."""
+    if (offsets := batch.offsets) is None:
+        return batch
+    ys, totals = batch.ys - batch.images(offsets), batch.totals
+    if batch.constraints.has_total:
+        totals = totals - offsets @ batch.constraints.total_row[:, None]
+    roundings = batch.roundings * lengths(batch.ys) / np.maximum(lengths(ys), 1e-300)
+    return replace(batch, ys=ys, totals=totals, roundings=roundings, offsets=None)

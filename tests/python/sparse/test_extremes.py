@@ -58,3 +58,13 @@ def test_too_many_answers_are_refused_before_they_are_allocated(monkeypatch):
         rw.lasso(A, np.ones(5), np.geomspace(1, 1e-3, 10_000))
     with pytest.raises(MemoryError, match="10,000 answers"):
         rw.recover(A, np.ones((5, 10_000)))
+
+
+@pytest.mark.parametrize("noise_norm", [0.6, 30, "auto"])
+def test_a_large_free_intercept_survives_noise_and_a_refit(noise_norm):
+    A, y, x = sparse_problem(60, 80, 4)
+    y = y + 1e6 + 0.01 * np.random.default_rng(0).normal(size=60)
+    options = {"weights": np.r_[np.ones(80), 0], "noise_norm": noise_norm, "refit": True}
+    result = rw.recover(np.c_[A, np.ones(60)], y, **options)
+    assert result.x[-1] == pytest.approx(1e6, abs=0.2)
+    assert noise_norm == 30 or relative_error(result.x[:-1], x) < 0.3

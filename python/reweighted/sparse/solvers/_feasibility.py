@@ -8,7 +8,7 @@ from ..._support.status import InfeasibleError
 from ..._support.types import Floats, Numbers
 from .._problem import Batch, Penalty
 from ._certificate import TOLERANCE, lengths, norm
-from ._interface import Columns, Flags, Settings
+from ._interface import INFEASIBLE, Columns, Flags, Settings, Solutions
 from ._least_squares import least_squares
 
 
@@ -19,7 +19,31 @@ def with_even_rows(batch: Batch) -> Batch:
     return replace(batch, A=batch.A.scaled(rows=rows), ys=ys)
 
 
-def closest_fits(
+def with_infeasible_settled(
+    batch: Batch, which: Columns, penalty: Penalty, found: Solutions, settings: Settings
+) -> Solutions:
+    """Raises at the first problem that has no solution, or gives each such its closest fit."""
+    xs, residuals, is_too_far = _closest_fits(batch, which, penalty, settings)
+    if not is_too_far.any():
+        return found
+    if not settings.takes_nearest:
+        i = int(is_too_far.argmax())
+        raise _error(batch, which[i], float(residuals[i]), penalty.part([i]).weights[0])
+    which, (weights, centres) = which[is_too_far], penalty.part(is_too_far)
+    xs, residuals, nearest = xs[is_too_far], residuals[is_too_far], found[is_too_far]
+    sizes = batch.sizes(xs if centres is None else xs - centres)
+    nearest.x[:], nearest.sizes[:], nearest.nonzeros[:] = xs, sizes, (sizes > 0).sum(axis=1)
+    nearest.objective[:] = (np.where(np.isinf(weights), 0, weights) * sizes).sum(axis=1)
+    nearest.dual[:] = nearest.total_dual[:] = nearest.analysis_dual[:] = 0
+    allowed, sizes_of_y = batch.noise_norms[which], np.maximum(lengths(batch.ys[which]), residuals)
+    nearest.errors[:, 0] = (residuals - allowed) / np.where(allowed, allowed, sizes_of_y)
+    nearest.errors[:, 1:] = nearest.worst[:] = np.inf
+    nearest.status[:], nearest.noise_flags[:] = INFEASIBLE, 0
+    found[is_too_far] = nearest
+    return found
+
+
+def _closest_fits(
     batch: Batch, which: Columns, penalty: Penalty, settings: Settings
 ) -> tuple[Numbers, Floats, Flags]:
     """For each problem, the allowed x of least residual, that residual, and if it is too large."""
@@ -45,7 +69,7 @@ def _fits(
     return xs, residuals, residuals > batch.noise_norms[which] + np.minimum(shares, 3) * sizes
 
 
-def infeasible(batch: Batch, k: int, least: float, weights: Floats) -> InfeasibleError:
+def _error(batch: Batch, k: int, least: float, weights: Floats) -> InfeasibleError:
     limits, is_pinned, noise_norm = (
         batch.constraints.in_words(),
         np.isinf(weights),

@@ -26,7 +26,7 @@ _DOUBT_OF_AN_ITERATION = 1e-4
 def least_squares(
     batch: Batch, which: Columns, pins: Penalty, settings: Settings
 ) -> tuple[Numbers, Floats]:
-    """An infinite weight pins its coefficient, and the others count for nothing.
+    """An infinite weight pins its coefficient to its centre, and the others count for nothing.
 
     Also returns how much lower the least residual might be, relative to y.
     """
@@ -38,16 +38,18 @@ def least_squares(
         doubts = np.where(found.status == CONVERGED, _DOUBT_OF_AN_ITERATION, np.inf)
         return found.x, np.where(found.certified & (structure.analysis is None), 0, doubts)
 
-    # The problems that share their pins are solved together. Only free coefficients have centres.
-    m, n = batch.A.shape
+    # The problems that share their pins are solved together.
+    (m, n), rest = batch.A.shape, batch.ys[which]
+    if pins.centres is not None:
+        rest = rest - batch.images(pins.centres)
     allowed, places = np.unique(structure.by_row(np.isfinite(pins.weights)), False, True, axis=0)
     xs, is_sure = np.zeros((which.size, n * structure.copies), batch.A.dtype), np.ones(which.size)
     for place, free in enumerate(allowed):
         rows = np.broadcast_to(places.ravel() == place, which.shape)
-        ys = batch.ys[which[rows]].reshape(-1, m, structure.copies).swapaxes(1, 2).reshape(-1, m)
+        ys = rest[rows].reshape(-1, m, structure.copies).swapaxes(1, 2).reshape(-1, m)
         fits, is_sure[rows] = _linear_fits(batch.A, ys, free, settings.max_iter or _MOST_STEPS)
         xs[rows] = fits.reshape(-1, structure.copies, n).swapaxes(1, 2).reshape(-1, xs.shape[1])
-    return xs, np.where(is_sure, 0, np.inf)
+    return xs if pins.centres is None else xs + pins.centres, np.where(is_sure, 0, np.inf)
 
 
 def _linear_fits(A: LinearMap, ys: Numbers, allowed: Flags, steps: int) -> tuple[Numbers, bool]:

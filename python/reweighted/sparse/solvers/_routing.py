@@ -7,9 +7,9 @@ import numpy as np
 
 from ..._support.types import Floats
 from .._problem import Batch, Penalty
-from ._certificate import TOLERANCE, lengths
+from ._certificate import TOLERANCE
 from ._dual_homotopy import DualHomotopy, slack_columns
-from ._feasibility import closest_fits, infeasible
+from ._feasibility import with_infeasible_settled
 from ._interface import (
     CONVERGED,
     INFEASIBLE,
@@ -93,7 +93,9 @@ class Router:
         rows = rows[self._deserve_more(which[rows % which.size], found[rows])]
         is_doubted = (found.status != CONVERGED) & ~(found.errors[:, 0] <= TOLERANCE)
         if not lams.size and (doubted := rows[is_doubted[rows]]).size:
-            self._settle_infeasible(which[doubted], penalty.part(doubted), found, doubted)
+            problems = self._batch, which[doubted], penalty.part(doubted)
+            found[doubted] = with_infeasible_settled(*problems, found[doubted], self._settings)
+            self._attempts += [("least squares", "infeasible")] * (INFEASIBLE in found.status)
         if self._native is None:
             return found
         for i in rows[found.status[rows] != INFEASIBLE].tolist():
@@ -127,33 +129,6 @@ class Router:
         is_noise = found.looks_noisy & ~found.is_sparse & (m < n and m * n > _MOST_NOISY_CELLS)
         is_rounded = (found.status == CONVERGED) & (found.errors[:, 0] > TOLERANCE)
         return ~(is_limited | is_noise | (is_rounded & (self._batch.roundings[which] > 0)))
-
-    def _settle_infeasible(
-        self, which: Columns, penalty: Penalty, found: Solutions, rows: Columns
-    ) -> None:
-        """Raises at the first problem that has no solution, or gives each its closest fit."""
-        batch = self._batch
-        xs, residuals, is_too_far = closest_fits(batch, which, penalty, self._settings)
-        if not is_too_far.any():
-            return
-        if not self._settings.takes_nearest:
-            i = int(is_too_far.argmax())
-            raise infeasible(batch, which[i], float(residuals[i]), penalty.part([i]).weights[0])
-        which, penalty, rows = which[is_too_far], penalty.part(is_too_far), rows[is_too_far]
-        xs, residuals, nearest = xs[is_too_far], residuals[is_too_far], found[rows]
-        sizes = batch.sizes(xs if penalty.centres is None else xs - penalty.centres)
-        nearest.x[:], nearest.sizes[:], nearest.nonzeros[:] = xs, sizes, (sizes > 0).sum(axis=1)
-        nearest.objective[:] = (
-            np.where(np.isinf(penalty.weights), 0, penalty.weights) * sizes
-        ).sum(axis=1)
-        nearest.dual[:] = nearest.total_dual[:] = nearest.analysis_dual[:] = 0
-        allowed = batch.noise_norms[which]
-        sizes_of_y = np.maximum(lengths(batch.ys[which]), residuals)
-        nearest.errors[:, 0] = (residuals - allowed) / np.where(allowed, allowed, sizes_of_y)
-        nearest.errors[:, 1:] = nearest.worst[:] = np.inf
-        nearest.status[:], nearest.noise_flags[:] = INFEASIBLE, 0
-        found[rows] = nearest
-        self._attempts.append(("least squares", "infeasible"))
 
     def _fall_back(
         self, one: Columns, penalty: Penalty, found: Solutions, i: int, aim: float, lam: Floats
