@@ -119,7 +119,12 @@ build/env-bench/libmf: build/env-bench/ready
 	  --quiet --force-reinstall --no-deps --no-cache-dir --no-binary libmf "libmf>=0.9"
 	touch $@
 
-bench: build/env-bench/installed build/env-bench/libmf
+# adelie asks for NumPy 1, which other peers refuse. It runs on NumPy 2.
+build/env-bench/adelie: build/env-bench/ready
+	$(@D)/bin/python -m pip install --quiet --no-deps "adelie>=1.1"
+	touch $@
+
+bench: build/env-bench/installed build/env-bench/libmf build/env-bench/adelie
 	build/env-bench/bin/python bench/run_targets.py $(RUN_OPTIONS)
 
 ablations: build/env-ablations/installed

@@ -76,7 +76,7 @@ def d2(bench: Bench) -> Iterator[Row]:
 
 def d3(bench: Bench) -> Iterator[Row]:
     rows, rng = [], np.random.default_rng(27)
-    shapes = (80, 5000), (200, 2000), (500, 500), (1000, 10_000), (5000, 200), (30_000, 200)
+    shapes = (80, 5000), (200, 2000), (500, 500), (500, 5000), (5000, 200), (30_000, 200)
     for m, n in shapes[: 3 if bench.quick else None]:
         A = rng.standard_normal((m, n)) + rng.standard_normal((m, 1))
         A = np.asfortranarray((A - A.mean(axis=0)) / A.std(axis=0))

@@ -72,7 +72,9 @@ def race_on_path(
     """Each peer has the loosest of its tolerances that reaches the gap at every lam."""
     lams, runs = np.abs(A.T @ y).max() * np.array(shares), {}
     ours = bench.time(partial(rw.lasso, A, y, lams, tol=gap), threads=1)
-    for peer, solve in _PEERS.items():
+    likely = "scikit-learn" if A.shape[0] >= A.shape[1] else "celer"  # It bounds the others' time.
+    for peer in sorted(_PEERS, key=lambda peer: peer != likely):
+        solve = _PEERS[peer]
         solve(A, y, lams[:1] / y.size, 0.1)  # skglm compiles on its first call.
         for tol in [0.1, *10 * gap * 0.1 ** np.arange(6)]:
             run = bench.time(work := partial(solve, A, y, lams / y.size, tol), 1, threads=1)

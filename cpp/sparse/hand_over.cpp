@@ -91,9 +91,13 @@ Outcome iterate(Incumbent& incumbent, Iteration& method, const SolveOptions& opt
   const Solver solver = incumbent.attempts().back().solver;
   const auto error_so_far = [&] { return incumbent.errors().worst(); };
   Index deadline = options.max_steps > 0 ? options.max_steps : kMostIterations;
-  const double rounding = incumbent.problem().given->rounding;
-  double wanted =
-      std::max(options.tol > 0 ? incumbent.tol() : std::max(kGoodEnough, rounding), options.rough);
+  // The centres may leave far less than the unit of y, and it is of that that digits are wanted.
+  const ScaledProblem& problem = incumbent.problem();
+  const double share = problem.origin.size() > 0 ? std::min(problem.y.norm(), 1.0) : 1;
+  const double good_enough = std::max(share * kGoodEnough, kCertified);
+  const double rough = share * options.rough;
+  double wanted = std::max(
+      options.tol > 0 ? incumbent.tol() : std::max(good_enough, problem.given->rounding), rough);
   double patience = 1;
   bool is_good_enough = false;
   Index next_look = 2 * kIterationsOnNoise;
@@ -103,9 +107,8 @@ Outcome iterate(Incumbent& incumbent, Iteration& method, const SolveOptions& opt
     method.step();
     incumbent.spend(1);
     if (const double error = method.error(); error <= wanted) {
-      if (incumbent.update(method.candidate()) || error_so_far() <= options.rough)
-        return Outcome::solved;
-      if (options.tol == 0 && !is_good_enough && error_so_far() <= kGoodEnough) {
+      if (incumbent.update(method.candidate()) || error_so_far() <= rough) return Outcome::solved;
+      if (options.tol == 0 && !is_good_enough && error_so_far() <= good_enough) {
         is_good_enough = true;  // Spend as long again in the hope of a certificate.
         deadline = std::min(deadline, 2 * done + 200);
       }
@@ -125,7 +128,7 @@ Outcome iterate(Incumbent& incumbent, Iteration& method, const SolveOptions& opt
     if (incumbent.attempts().back().solver != solver) incumbent.begin(solver);
   }
   const Outcome outcome = end_with(incumbent, method, Outcome::out_of_steps);
-  return options.tol == 0 && error_so_far() <= kGoodEnough ? Outcome::solved : outcome;
+  return options.tol == 0 && error_so_far() <= good_enough ? Outcome::solved : outcome;
 }
 
 Outcome iterate_on_analysis(Incumbent& incumbent, const Vector& x, const Vector& u,

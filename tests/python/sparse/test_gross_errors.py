@@ -151,6 +151,7 @@ def test_a_far_value_that_x_explains_is_no_error(lam):
 def test_a_large_intercept_hides_nothing(form, offset):
     A, y = regression(300, 3)
     A, options = np.c_[np.ones(300), A], {"weights": np.zeros(4), "robust": True}
+    y[:9] += 10
     result = rw.basis_pursuit(FORMS[form](A), y + offset, **options)
     expected = rw.basis_pursuit(A, y, **options).x
     np.testing.assert_allclose(result.x - [offset, 0, 0, 0], expected, atol=1e-3)
