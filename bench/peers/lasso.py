@@ -16,6 +16,7 @@ import signals
 from measuring import Bench, Row, summary
 
 _GAP = 1e-6
+_FAR_BEHIND = 20
 
 
 def _regression(m: int, n: int, used: int) -> tuple[np.ndarray, np.ndarray]:
@@ -69,16 +70,22 @@ _PEERS: dict[str, Callable[..., np.ndarray]] = {
 def race_on_path(
     bench: Bench, target: str, name: str, A: Any, y: np.ndarray, shares: Any, gap: float
 ) -> Row:
-    """Each peer has the loosest of its tolerances that reaches the gap at every lam."""
+    """Each peer has the loosest of its tolerances that reaches the gap at every lam.
+
+    One that has fallen far behind counts as it stands, so its ratio is a lower bound.
+    """
     lams, runs = np.abs(A.T @ y).max() * np.array(shares), {}
     ours = bench.time(partial(rw.lasso, A, y, lams, tol=gap), threads=1)
-    likely = "scikit-learn" if A.shape[0] >= A.shape[1] else "celer"  # It bounds the others' time.
+    likely = "scikit-learn" if A.shape[0] >= A.shape[1] else "skglm"  # It bounds the others' time.
     for peer in sorted(_PEERS, key=lambda peer: peer != likely):
         solve = _PEERS[peer]
         solve(A, y, lams[:1] / y.size, 0.1)  # skglm compiles on its first call.
         for tol in [0.1, *10 * gap * 0.1 ** np.arange(6)]:
             run = bench.time(work := partial(solve, A, y, lams / y.size, tol), 1, threads=1)
             if any(run.seconds > 1.5 * other.seconds for other in runs.values()):
+                break
+            if run.seconds > _FAR_BEHIND * ours.seconds:
+                runs[peer] = run
                 break
             if _gap(A, y, lams, run.answer) <= gap:
                 runs[peer] = bench.time(work, 3, threads=1)

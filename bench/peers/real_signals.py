@@ -131,11 +131,17 @@ def race(bench: Bench, target: str, name: str, problem: Sensing, within: float) 
     """The peer is the fastest that comes so near the optimum; failing that, the nearest to it."""
     ours = bench.time(partial(_solve, problem), 15, threads=1)
     peers = _peers(problem, ours.answer)
-    runs = {peer: bench.time(solve, 1, threads=1) for peer, solve in peers.items()}
-    off = {peer: shortfall(problem, run.answer, ours.answer.x) for peer, run in runs.items()}
+    runs, off = {}, {}
+    for peer, solve in sorted(peers.items(), key=lambda pair: "tight" in pair[0]):
+        if peer == "spgl1, tight" and any(
+            off[other] <= within and runs[other].seconds <= runs["spgl1"].seconds for other in runs
+        ):
+            continue  # It could only be slower.
+        runs[peer] = bench.time(solve, 1, threads=1)
+        off[peer] = shortfall(problem, runs[peer].answer, ours.answer.x)
     near = [peer for peer in runs if off[peer] <= within] or [min(off, key=off.get)]
     quickest = min(runs[peer].seconds for peer in near)
-    rivals = [peer for peer in near if runs[peer].seconds <= 5 * quickest]
+    rivals = [peer for peer in near if runs[peer].seconds <= 3 * quickest]
     runs = {peer: bench.time(peers[peer], 15, threads=1) for peer in rivals}
     peer = min(runs, key=lambda peer: runs[peer].seconds)
     met = ours.answer.certified and ours.seconds <= runs[peer].seconds

@@ -192,6 +192,9 @@ def _advance(
         return going, penalty
     weights = np.broadcast_to(penalty.weights, sizes.shape)
     if plan.schedule is None:
+        if batch.error_scale and batch.has_noise:  # eps follows the largest size: x's, not e's.
+            largest = sizes[:, : -batch.A.shape[0]].max(axis=1, keepdims=True)
+            sizes = np.minimum(sizes, np.where(largest > 0, largest, np.inf))
         scheduled, helps = default_weights(
             sizes[rows], round_, shares[rows], change[rows], found.load[rows]
         )
