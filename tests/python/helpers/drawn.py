@@ -163,7 +163,7 @@ class Drawn:
         if result.infeasible:
             least = self.optimum(result, of_residual=True)
             assert residual > allowed
-            assert least is None or residual <= least + 1e-6 * size
+            assert least is None or residual <= least + 1e-6 * size + 1e-7  # cvxpy strays.
             return
         assert self.lam is not None or residual <= allowed + 2e-9 * size
         best = self.optimum(result)

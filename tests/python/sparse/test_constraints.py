@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 import scipy.sparse
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from numpy.linalg import norm
 from scipy.optimize import linprog, lsq_linear, nnls
 
@@ -29,6 +29,7 @@ def mixtures(pixels=30, noise=0.01):
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @settings(max_examples=400)
 @given(seeds)
+@example(1004353)  # A rough round fits y, and only the close one shows it to be infeasible.
 def test_no_claim_is_false_for_any_options(seed):
     problem = Drawn.draw(seed)
     problem.assert_claims_hold(problem.solve())

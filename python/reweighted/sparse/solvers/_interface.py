@@ -112,6 +112,7 @@ class Solutions:
         later.noise_flags[:] |= earlier.noise_flags
         earlier.iterations[:], earlier.products[:] = later.iterations, later.products
         is_worse = (later.worst > earlier.worst) & (later.status >= earlier.status)
+        is_worse &= later.status != INFEASIBLE  # A rough answer had only seemed to fit.
         later[is_worse] = earlier[is_worse]
         self[rows] = later
 

@@ -7,7 +7,7 @@ import numpy as np
 from ..._support.types import Floats, Numbers
 from .._linear_map import LinearMap
 from .._problem import Batch, Penalty
-from ._certificate import lengths, norm
+from ._certificate import TOLERANCE, lengths, norm
 from ._conjugate_gradients import Columns as ChosenColumns
 from ._interface import CONVERGED, Columns, Flags, Settings
 from ._native import NativeSolver
@@ -33,7 +33,9 @@ def least_squares(
     box, structure = batch.constraints, batch.structure
     if box.has_bounds or box.has_total or structure.analysis is not None:
         exact = replace(batch, noise_norms=np.zeros(len(batch)), whole_count=which.size)
-        solver = NativeSolver(exact, replace(settings, solver="native", tol=None), lambda: None, 1)
+        # An iteration that stopped at "good enough" would leave the total inexact.
+        tol = TOLERANCE if box.has_total and not batch.A.precision else None
+        solver = NativeSolver(exact, replace(settings, solver="native", tol=tol), lambda: None, 1)
         found = solver.solve(which, pins, None, lams=np.zeros(1))
         doubts = np.where(found.status == CONVERGED, _DOUBT_OF_AN_ITERATION, np.inf)
         return found.x, np.where(found.certified & (structure.analysis is None), 0, doubts)
