@@ -11,6 +11,13 @@ constexpr double kFurthestFall = 1e-4;  // Further, and ||r||^2 would have no di
 constexpr double kLeastLam = 1e-13;     // Times ||r|| over the largest weight in use.
 constexpr int kMostRefinements = 5;
 
+// Which columns join a working set, by |A' r| over its bound. Set on drawn problems, where the time
+// is flat to a tenth around these. Each column of an operator costs a product, so few are guesses.
+constexpr double kLoadToJoin = 0.8;
+constexpr double kLoadToJoinLate = 0.97;  // Once lam has stopped falling.
+constexpr double kLoadToJoinOfOperator = 0.9;
+constexpr double kLoadToWait = 1.1;  // Lam waits if a column that must stay out has more.
+
 // Memory that is always allowed. For a sparse A, the alternative is a simplex basis that fills in.
 constexpr double kCellsForCopies = 6e6;
 constexpr double kCellsForSparseGram = 2.5e7;
@@ -155,15 +162,15 @@ bool WorkingSets::widen() {
   const bool is_whole = !(loads.maxCoeff() > 1 + 1e-10);
   is_behind_ = false;
   if (is_whole && has_arrived_) return true;
-  // Each column of an operator costs a product, so few are taken on speculation.
   const bool is_dear = problem_->is_matrix_free();
-  Index most = std::max<Index>(
-      is_dear ? 8 : std::max<Index>(32 / problem_->dictionary->base().groups().mean_width(), 4),
-      active_set_->support_size() / 2);
-  if (is_dear) most = std::min(most, 2 * incumbent_->steps_left());
-  Indices found = largest(loads, most + 1, is_dear || has_arrived_ ? 0.9 : 0.6);
+  const Index used = active_set_->support_size();
+  const Index width = problem_->dictionary->base().groups().mean_width();
+  const Index most = is_dear ? std::min(std::max<Index>(8, used / 2), 2 * incumbent_->steps_left())
+                             : std::max<Index>({16 / width, 4, used / 3});
+  const double least_load = has_arrived_ ? kLoadToJoinLate : kLoadToJoin;
+  Indices found = largest(loads, most + 1, is_dear ? kLoadToJoinOfOperator : least_load);
   if (static_cast<Index>(found.size()) > most) {
-    is_behind_ = loads[found.back()] > 1.5;
+    is_behind_ = loads[found.back()] > kLoadToWait;
     found.pop_back();
   }
   std::sort(found.begin(), found.end());
