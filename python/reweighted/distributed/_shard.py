@@ -3,11 +3,13 @@
 Each task uses one thread: the workers' own threads fill the cores.
 """
 
+import itertools
 import re
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._support import checks
 from .._support.native import core
@@ -47,20 +49,36 @@ class Survey(NamedTuple):
         return TypeError(text) if isinstance(self.error, TypeError) else ValueError(text)
 
 
-def survey(part: Any, shape: tuple[int, int]) -> Survey:
-    try:
-        rows, cols, _ = _columns(part, shape)
-    except (TypeError, ValueError) as error:
-        return Survey(len(part), error=error)
-    extent = int(rows.max(initial=-1)) + 1, int(cols.max(initial=-1)) + 1
-    return Survey(len(part), extent)
+class Partition(NamedTuple):
+    """One of the frame's, checked."""
+
+    survey: Survey
+    columns: tuple[Any, ...] = ()
+
+    @classmethod
+    def of(cls, part: Any, shape: tuple[int, int]) -> "Partition":
+        try:
+            rows, cols, values = _columns(part, shape)
+        except (TypeError, ValueError) as error:
+            return cls(Survey(len(part), error=error))
+        extent = int(rows.max(initial=-1)) + 1, int(cols.max(initial=-1)) + 1
+        return cls(Survey(len(part), extent), (rows, cols, values))
 
 
-def clean(part: Any, shape: tuple[int, int], offsets: list[int], partition_info: Any = None) -> Any:
-    """Fixed dtypes, so that equal rows hash alike, and each entry's place in the whole frame."""
-    rows, cols, values = _columns(part, shape)
-    places = offsets[partition_info["number"]] + np.arange(len(part))
-    return type(part)({"row": rows, "col": cols, "value": values, "place": places})
+def dealt(
+    partitions: list[Partition], offsets: NDArray[np.int64], transposed: bool, count: int
+) -> list[list[Any]]:
+    """For each of `count` shares, pieces of rows, columns, values and places in the whole frame."""
+    pieces: list[list[Any]] = [[] for _ in range(count)]
+    for (_, columns), offset in zip(partitions, offsets, strict=True):
+        # Fibonacci hashing (Knuth, volume 3), since the ids may all be multiples of `count`.
+        hashes = columns[transposed].astype(np.uint32) * np.uint32(2654435769) >> 16
+        shares = (hashes % count).astype(np.min_scalar_type(count))
+        order = np.argsort(shares, kind="stable")
+        ends = np.searchsorted(shares[order], np.arange(1, count, dtype=shares.dtype))
+        for own, places in zip(pieces, np.split(order, ends), strict=True):
+            own.append([*(column[places] for column in columns), offset + places])
+    return pieces
 
 
 class Census(NamedTuple):
@@ -83,10 +101,12 @@ class Share:
     repeats: Repeats | None
 
     @classmethod
-    def of(cls, part: Any, shape: tuple[int, int], duplicates: str, transposed: bool) -> "Share":
-        rows, cols, values, places = (
-            part[name].to_numpy() for name in ("row", "col", "value", "place")
-        )
+    def of(
+        cls, hands: list[list[Any]], shape: tuple[int, int], duplicates: str, transposed: bool
+    ) -> "Share":
+        """From its part of what each call of `dealt` returned."""
+        pieces = itertools.chain.from_iterable(hands)
+        rows, cols, values, places = map(np.concatenate, zip(*pieces, strict=True))
         repeats = None
         if has_repeats(rows, cols, shape[1]):
             order = np.argsort(places)
@@ -95,9 +115,10 @@ class Share:
             )
             repeats = repeats._replace(place=int(places[order[repeats.place]]))
         rows, cols = (cols, rows) if transposed else (rows, cols)
-        row_ids, local_rows = np.unique(rows, return_inverse=True)
-        cells = Cells(local_rows.astype(np.int32), cols.copy(), values.copy(), np.zeros(0))
-        return cls(row_ids, cells, repeats)
+        is_used = core.count_positions(rows, shape[transposed]) > 0
+        local_rows = (np.cumsum(is_used, dtype=np.int32) - 1)[rows]
+        cells = Cells(local_rows, cols, values, np.zeros(0))
+        return cls(np.flatnonzero(is_used).astype(np.int32), cells, repeats)
 
     def census(self, n_cols: int) -> Census:
         rows, cols, count = self.cells.rows, self.cells.cols, self.row_ids.size

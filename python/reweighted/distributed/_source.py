@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import operator
 import warnings
 from collections.abc import Callable
 from concurrent.futures import CancelledError
@@ -20,7 +21,7 @@ from .._support.types import Labels
 from ..completion._coverage import Coverage
 from ..completion._observations import Repeats, checked_shape, report_repeats
 from ..completion.variational._source import Source, added
-from ._shard import Census, Share, Survey, clean, survey
+from ._shard import Census, Partition, Share, Survey, dealt
 
 _COLUMNS = ["row", "col", "value"]
 _MOST_ENTRIES_PER_SHARD = 40_000_000
@@ -44,7 +45,10 @@ class ClusterSource(Source):
     def __init__(self, client: Any, frame: Any, shape: Any, duplicates: str) -> None:
         self._client, self._is_direct = client, _reaches_workers(client)
         limits = (checks.MOST_POSITIONS,) * 2 if shape is None else checked_shape(shape)
-        surveys = self._survey(frame, limits)
+        partitions = client.compute(
+            [dask.delayed(Partition.of)(part, limits) for part in frame.to_delayed()]
+        )
+        surveys = self._survey(partitions)
         if shape is None:
             limits = max(s.extent[0] for s in surveys), max(s.extent[1] for s in surveys)
         require_memory(
@@ -53,7 +57,9 @@ class ClusterSource(Source):
             "If row and col are ids, number those in use from 0.",
         )
         transposed = max(s.extent[0] for s in surveys) < max(s.extent[1] for s in surveys)
-        shares = self._shuffle(frame, limits, [s.length for s in surveys], duplicates, transposed)
+        lengths = [s.length for s in surveys]
+        shares = self._shuffle(partitions, limits, lengths, duplicates, transposed)
+        del partitions  # The workers may now let them go.
         m, n = limits[:: -1 if transposed else 1]
         censuses = client.gather([client.submit(Share.census, share, n) for share in shares])
         if repeats := [census.repeats for census in censuses if census.repeats]:
@@ -127,9 +133,9 @@ class ClusterSource(Source):
                 for shard, *mine in zip(self._shards, *own, strict=True)
             ]
 
-    def _survey(self, frame: Any, limits: tuple[int, int]) -> list[Survey]:
-        tasks = [dask.delayed(survey)(part, limits) for part in frame.to_delayed()]
-        surveys: list[Survey] = self._client.gather(self._client.compute(tasks))
+    def _survey(self, partitions: list[Any]) -> list[Survey]:
+        client = self._client
+        surveys: list[Survey] = client.gather(client.map(operator.itemgetter(0), partitions))
         offsets = itertools.accumulate((s.length for s in surveys), initial=0)
         errors = [
             s.error_at(offset) for s, offset in zip(surveys, offsets, strict=False) if s.error
@@ -142,7 +148,7 @@ class ClusterSource(Source):
 
     def _shuffle(
         self,
-        frame: Any,
+        partitions: list[Any],
         shape: tuple[int, int],
         lengths: list[int],
         duplicates: str,
@@ -153,26 +159,25 @@ class ClusterSource(Source):
             worker for worker, threads in self._client.nthreads().items() for _ in range(threads)
         ]
         count = len(seats) * math.ceil(sum(lengths) / _MOST_ENTRIES_PER_SHARD / len(seats))
-        meta = {"row": "int32", "col": "int32", "value": "float64", "place": "int64"}
-        offsets = [0, *itertools.accumulate(lengths)]
-        cleaned = frame.map_partitions(clean, shape, offsets, meta=meta, clear_divisions=True)
-        parts = cleaned.shuffle(
-            "col" if transposed else "row",
-            npartitions=count,
-            ignore_index=True,
-            shuffle_method="tasks",
-        )
+        submit, homes = self._client.submit, self._client.who_has(partitions)
+        offsets = np.cumsum([0, *lengths])
+        # Partitions that lie together are dealt together, so an entry moves about once.
+        order = sorted(range(len(lengths)), key=lambda k: sorted(homes.get(partitions[k].key, ())))
+        deals = [
+            submit(dealt, [partitions[k] for k in group], offsets[group], transposed, count)
+            for group in np.array_split(order, min(count, len(order)))
+        ]
         return [
-            self._client.submit(
+            submit(
                 Share.of,
-                part,
+                self._client.map(operator.itemgetter(k), deals),
                 shape,
                 duplicates,
                 transposed,
                 pure=False,
                 **_preferring([seats[k % len(seats)]]),
             )
-            for k, part in enumerate(self._client.compute(parts.to_delayed()))
+            for k in range(count)
         ]
 
 
