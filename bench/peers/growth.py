@@ -91,7 +91,7 @@ def _jobs(folder: Path, k: int) -> dict[str, Callable[[], object]]:
         for i, j in zip(ratings.rows.tolist(), ratings.cols.tolist(), strict=True)
     )
     (folder / "ratings").write_text(lines * 10)
-    model = rw.complete(ratings.observations())
+    model = rw.complete(ratings.observations(), max_rank=4)  # Or more entries raise its rank.
     picture = np.tile(camera()[:200, :256], (k, 1)) * 1.0
     missing = np.random.default_rng(0).random(picture.shape) < 0.7
     kept = eye_array(picture.size, format="csr")[~missing.ravel()]

@@ -99,7 +99,7 @@ def test_a_failed_save_leaves_the_earlier_file(tmp_path, monkeypatch):
     def full_disk(*_, **__):
         raise OSError("full")
 
-    monkeypatch.setattr(np.lib.format, "write_array", full_disk)
+    monkeypatch.setattr(np.lib.format, "write_array_header_1_0", full_disk)
     with pytest.raises(OSError, match="full"):
         MODELS["nuclear"]().save(tmp_path / "model")
     assert [file.read_bytes() for file in tmp_path.iterdir()] == [SAVED]

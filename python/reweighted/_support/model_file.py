@@ -27,6 +27,7 @@ _FIRST_ARRAYS = {
     3: {"weighting", "base_weighting"},
 }
 _HEADER = "reweighted.json"
+_PIECE_BYTES = 2**20
 _DTYPES = ("<f8", "<f4", "<i8", "|b1")
 
 
@@ -79,7 +80,7 @@ def write(path: object, kind: str, fields: dict[str, Any], arrays: dict[str, NDA
                     with archive.open(
                         zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True
                     ) as member:
-                        np.lib.format.write_array(member, portable, (1, 0), allow_pickle=False)
+                        _write_array(member, portable)
             stream.flush()
             os.fsync(stream.fileno())
         if mode is not None:
@@ -88,6 +89,12 @@ def write(path: object, kind: str, fields: dict[str, Any], arrays: dict[str, NDA
         _sync(target.parent)
     finally:
         temporary.unlink(missing_ok=True)
+
+
+def _write_array(member: IO[bytes], array: NDArray[Any]) -> None:
+    """NumPy's own writer would copy it."""
+    np.lib.format.write_array_header_1_0(member, np.lib.format.header_data_from_array_1_0(array))
+    member.write(array.reshape(-1).view(np.uint8).data)
 
 
 def _sync(folder: Path) -> None:
@@ -137,5 +144,10 @@ def _read_array(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> NDArray[An
             raise ValueError(f"{member.filename} holds {dtype}, which the format does not allow")
         if math.prod(shape) * dtype.itemsize != member.file_size - stream.tell():
             raise ValueError(f"{member.filename} claims to hold more, or less, than it does")
-        data = stream.read()  # Reading to the end checks the CRC.
-        return np.frombuffer(data, dtype).reshape(shape)
+        # In pieces, or zipfile would hold it twice. Reading to the end checks the CRC.
+        data = np.empty(member.file_size - stream.tell(), np.uint8)
+        for first in range(0, data.size, _PIECE_BYTES):
+            piece = data[first : first + _PIECE_BYTES]
+            piece[:] = np.frombuffer(stream.read(piece.size), np.uint8, piece.size)
+        data.flags.writeable = False
+        return data.view(dtype).reshape(shape)
