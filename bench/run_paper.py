@@ -11,6 +11,7 @@ from problems import DataFolder
 
 EXPERIMENTS = {
     "phase": vectors.phase_diagrams,
+    "values": vectors.kinds_of_value,
     "constant": vectors.constant_by_round,
     "images": matrices.images,
     "movielens": matrices.movielens,

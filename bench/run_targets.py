@@ -16,6 +16,7 @@ from peers import (
     drawn_families,
     growth,
     lasso,
+    limit,
     noise,
     outliers,
     pictures,
@@ -40,6 +41,7 @@ TARGETS = {
         outliers,
         noise,
         recovery,
+        limit,
         real_signals,
         untuned,
         lasso,
@@ -99,7 +101,7 @@ def _machine() -> str:
 def _chart(rows: list[Row], path: Path) -> None:
     import matplotlib.pyplot as plt
 
-    raced = [row for row in rows if row.ratio and row.target not in ("B", "D", "D1")]
+    raced = [row for row in rows if row.ratio and row.target not in ("B", "D", "D1", "L")]
     figure, axes = plt.subplots(figsize=(10, 1.3 + 0.25 * len(raced)), layout="constrained")
     colours = ["tab:blue" if row.ratio >= 1 else "tab:red" for row in raced]
     bars = axes.barh(range(len(raced)), [row.ratio - 1 for row in raced], left=1, color=colours)

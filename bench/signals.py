@@ -235,3 +235,12 @@ def drawn(rng: np.random.Generator, most_rows: int = 900, noise: float | None = 
     x = (x, np.sign(x), np.sign(x) * 1e-3 ** rng.random(n))[rng.integers(3)]
     noise = rng.choice([0, 1e-3, 1e-2, 1e-1]) if noise is None else noise
     return _observe(A, x, -20 * np.log10(noise), rng) if noise else Sensing(A, A @ x, 0.0, x)
+
+
+def crowded(rng: np.random.Generator) -> Sensing:
+    """A small drawn matrix, and an exact signal with more non-zeros than basis pursuit recovers."""
+    A, kind = drawn(rng, 130, 0).A, rng.integers(3)
+    m, n = A.shape
+    x = spikes(rng, n, int(m * (0.13 + 0.52 * m / n) * (1.5, 1.1, 1.8)[kind]))
+    x = (x, np.sign(x), np.sign(x) * 1e-3 ** rng.random(n))[kind]
+    return Sensing(A, A @ x, 0.0, x)

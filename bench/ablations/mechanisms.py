@@ -16,6 +16,7 @@ from reweighted.completion.variational._settings import SETTINGS as VARIATIONAL
 from reweighted.imputer._settings import SETTINGS as IMPUTER
 from reweighted.pictures._settings import SETTINGS as PICTURES
 from reweighted.recommender._settings import SETTINGS as IMPLICIT
+from reweighted.sparse._settings import SETTINGS as REWEIGHTING
 from reweighted.sparse.solvers import _routes as routes
 
 
@@ -60,6 +61,15 @@ MECHANISMS = {
         _solver(routes.INTERIOR_POINT, vectors.total_variation),
         _solver(routes.DUAL_HOMOTOPY, vectors.absolute_deviations),
         _solver(routes.HIGHS, vectors.ill_conditioned),
+    ],
+    "reweighting": [
+        Mechanism(
+            "Expectation propagation", vectors.crowded, REWEIGHTING, {"most_propagation_cost": 0}
+        ),
+        Mechanism("Quick annealing", vectors.widely_spread, REWEIGHTING, {"decay": 0.88}),
+        Mechanism(
+            "The limit on the spread", vectors.widely_spread, REWEIGHTING, {"widest_spread": NEVER}
+        ),
     ],
     "noise": [
         Mechanism("Gross errors", on.corrupted, NOISE, {"first_share": 0, "most_share": 1e-30}),

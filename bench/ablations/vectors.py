@@ -69,6 +69,28 @@ def near_the_limit(rng: Generator) -> Case:
     return _solving(signals.Sensing(A, y, 0.0, x))
 
 
+def _recovering(A: np.ndarray, x: np.ndarray) -> Case:
+    """In place of whether it is certified, this scores whether it is recovered."""
+
+    def solve() -> Score:
+        error = relative_error(rw.recover(A, A @ x).x, x)
+        return Score(max(error, 1e-8), error < 1e-8)
+
+    return solve
+
+
+def crowded(rng: Generator) -> Case:
+    problem = signals.crowded(rng)
+    return _recovering(problem.A, problem.signal)
+
+
+def widely_spread(rng: Generator) -> Case:
+    """Values over three to eight decades, with 0.55 to 0.75 non-zeros a row."""
+    m = int(rng.integers(60, 150))
+    A, _, x = gaussian_sensing(m, 5 * m // 2, int(m * rng.uniform(0.55, 0.75)), rng.integers(2**31))
+    return _recovering(A, np.sign(x) * 10 ** rng.uniform(-rng.uniform(3, 8), 0, x.size))
+
+
 def ill_conditioned(rng: Generator) -> Case:
     """Wide Gaussian bumps, or singular values over up to nine decades, with little noise."""
     m, n = rng.integers(30, 80), rng.integers(80, 200)

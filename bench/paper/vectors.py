@@ -1,4 +1,4 @@
-"""The phase diagrams, and the constant C by round."""
+"""The phase diagrams, recovery by the kind of values, and the constant C by round."""
 
 from dataclasses import replace
 from functools import partial
@@ -17,9 +17,11 @@ SOLVERS = {
 }
 
 
-def _cell(solver: str, m: int, s: int, trials: int) -> list[float]:
+def _cell(
+    solver: str, m: int, s: int, trials: int, n: int = N, values: str = "gaussian"
+) -> list[float]:
     grid = rw.diagnostics.phase_transition(
-        SOLVERS[solver], N, [m], [s], trials=trials, progress=False
+        SOLVERS[solver], n, [m], [s], trials=trials, values=values, progress=False
     )
     return grid.errors.ravel().tolist()
 
@@ -42,6 +44,33 @@ def phase_diagrams(study: Study) -> None:
         table.append([name, *(f"{np.sum(grid.errors < tol):,}" for tol in (1e-5, 1e-6))])
     figure.savefig(study.output / "phase.png", dpi=75)
     study.report("phase", table)
+
+
+def kinds_of_value(study: Study) -> None:
+    """Not in the paper, whose values are all Gaussian."""
+    trials, counts = 5 if study.quick else 30, list(range(24, 81, 4))
+    kinds = {
+        "gaussian": "Gaussian",
+        "decades": "Spread over three decades",
+        "ones": "All equal",
+        "signs": "+1 or -1",
+    }
+    jobs = [(name, 100, s, trials, 256, kind) for kind in kinds for name in SOLVERS for s in counts]
+    found = study.each("values", _cell, jobs)
+    figure, axes = plt.subplots(1, 4, figsize=(13, 3.2), sharey=True, layout="constrained")
+    table = [["Non-zeros at 50% success", *SOLVERS]]
+    for ax, (kind, title) in zip(axes, kinds.items(), strict=True):
+        table.append([title])
+        for name in SOLVERS:
+            errors = np.array([found[name, 100, s, trials, 256, kind] for s in counts])
+            ax.plot(counts, rates := np.mean(errors < 1e-5, axis=1), ".-", label=name)
+            falling = np.minimum.accumulate(rates)
+            table[-1].append(f"{np.interp(0.5, falling[::-1], counts[::-1]):.0f}")
+        ax.set(title=title, xlabel="non-zeros of 256, from 100 measurements")
+    axes[0].set_ylabel("share recovered")
+    axes[-1].legend()
+    figure.savefig(study.output / "values.png", dpi=80)
+    study.report("values", table)
 
 
 def constant_by_round(study: Study) -> None:

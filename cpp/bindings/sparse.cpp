@@ -2,6 +2,7 @@
 #include <pybind11/numpy.h>
 
 #include "bindings/bindings.hpp"
+#include "sparse/message_passing/expectation_propagation.hpp"
 #include "sparse/problem/matrices/stacked.hpp"
 #include "sparse/problem/precision.hpp"
 #include "sparse/routing.hpp"
@@ -125,6 +126,28 @@ py::tuple solve_all(const BoundDictionary& self, const MatrixIn& ys, const Matri
                         std::move(counts), names_of(attempts));
 }
 
+// One problem to a row. Returns the candidates, and whether each is a sparse fit.
+py::tuple propagate_all(const MatrixIn& matrix, const MatrixIn& ys, const MatrixIn& weights,
+                        const VectorIn& low, const VectorIn& high, const VectorIn& negligible,
+                        int threads, const py::function& tick) {
+  require(
+      ys.cols() == matrix.rows() && weights.rows() == ys.rows() && negligible.size() == ys.rows(),
+      "the batch's lengths differ");
+  Matrix xs = Matrix::Zero(ys.rows(), matrix.cols());
+  Eigen::Array<bool, Eigen::Dynamic, 1> is_found(ys.rows());
+  const auto propagate = [&] {
+    const OrthonormalRows rows(matrix);
+    parallel_tasks(ys.rows(), [&](Index k) {
+      const auto x =
+          expectation_propagation(rows, ys.row(k), weights.row(k), low, high, negligible[k]);
+      is_found[k] = x.has_value();
+      if (x) xs.row(k) = *x;
+    });
+  };
+  run_native(threads, propagate, [&] { tick(); });
+  return py::make_tuple(std::move(xs), std::move(is_found));
+}
+
 LinearFunction calling(const py::function& function) {
   // NOLINTNEXTLINE(bugprone-exception-escape): it is copied only while the GIL is held.
   return [function](const Vector& vector) {
@@ -144,6 +167,7 @@ void bind_sparse(py::module_& module) {
   py::class_<SolveOptions>(module, "SolveOptions", py::module_local())
       .def(py::init<double, double, Index, bool, bool>());
   module.def("single_precision_rows", &single_precision_rows);
+  module.def("expectation_propagation", &propagate_all);
   py::class_<Route>(module, "Route", py::module_local()).def(py::init(&route_from));
   py::class_<Constraints>(module, "Constraints", py::module_local())
       .def(py::init([](const Vector& low, const Vector& high, const Vector& total_row) {

@@ -4,6 +4,7 @@
 
 #include "sparse/active_set/path.hpp"
 #include "sparse/active_set/simplex/simplex.hpp"
+#include "sparse/active_set/trivial_fit.hpp"
 #include "sparse/active_set/working_sets.hpp"
 #include "sparse/greedy/stagewise_omp.hpp"
 #include "sparse/hand_over.hpp"
@@ -88,6 +89,9 @@ class Router {
       stagewise_omp(incumbent_, x_);
       answer.looks_noisy = incumbent_.noise() == NoiseInY::seen;
     }
+    if (problem_->data.is_exact() && answer.load < 1 &&
+        is_trivial_fit(*problem_, shared_, incumbent_.x()))
+      answer.load = 1;
     return answer;
   }
 

@@ -4,10 +4,12 @@ import numpy as np
 
 from ._support import checks
 from ._support.memory import require_memory
-from ._support.types import Floats, RandomState
+from ._support.types import Floats, Numbers, RandomState
 from .completion._observations import Observations
 
 __all__ = ["make_low_rank", "make_ratings", "make_sparse"]
+
+VALUES = ("gaussian", "positive", "signs", "ones", "decades", "complex")
 
 
 def make_sparse(
@@ -16,9 +18,14 @@ def make_sparse(
     nonzeros: int = 30,
     *,
     noise_std: float = 0.0,
+    values: str = "gaussian",
     random_state: RandomState = 0,
-) -> tuple[Floats, Floats, Floats]:
+) -> tuple[Numbers, Numbers, Numbers]:
     """A sparse-recovery problem like the paper's.
+
+    The `values` of the non-zeros are "gaussian", which is N(0, 1); "positive", the moduli of those;
+    "signs", +1 or -1; "ones"; "decades", of either sign and log-uniform from 0.001 to 1; or
+    "complex", which makes A, x and the noise circular Gaussian with the same variances.
 
     Returns
     -------
@@ -27,16 +34,24 @@ def make_sparse(
     y : ndarray, shape (m,)
         ``A @ x``, plus noise.
     x : ndarray, shape (n,)
-        With `nonzeros` N(0, 1) values in random places.
+        With `nonzeros` values in random places.
     """
     m, n = _sides(m, n, ("m", "n"))
     require_memory(8 * m * n, f"A {m:,} x {n:,} matrix", "Ask for a smaller one.")
     nonzeros = checks.integer("nonzeros", nonzeros, at_least=0, at_most=n)
     rng = np.random.default_rng(checks.seed(random_state))
-    A = rng.normal(scale=m**-0.5, size=(m, n))
-    x = np.zeros(n)
-    x[rng.permutation(n)[:nonzeros]] = rng.normal(size=nonzeros)
-    return A, A @ x + rng.normal(scale=checks.number("noise_std", noise_std), size=m), x
+    is_complex = checks.choice("values", values, VALUES) == "complex"
+
+    def normal(scale: float, *shape: int) -> Numbers:
+        real = rng.normal(scale=scale, size=shape)
+        return (real + 1j * rng.normal(scale=scale, size=shape)) / 2**0.5 if is_complex else real
+
+    A, drawn = normal(m**-0.5, m, n), normal(1, nonzeros)
+    if values in ("signs", "ones", "decades"):
+        drawn = np.sign(drawn) * (10 ** rng.uniform(-3, 0, nonzeros) if values == "decades" else 1)
+    x = np.zeros(n, drawn.dtype)
+    x[rng.permutation(n)[:nonzeros]] = np.abs(drawn) if values in ("positive", "ones") else drawn
+    return A, A @ x + normal(checks.number("noise_std", noise_std), m), x
 
 
 def make_low_rank(

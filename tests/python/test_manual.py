@@ -72,6 +72,7 @@ def test_the_reference_is_current():
         ("fourier_imaging.py", "recover: relative error"),
         ("unmix_spectra.py", "no mixture fits: [7]"),
         ("binary_signal.py", "recover, bounds: every bit is right in 1"),
+        ("prior_weights.py", "wrong hints"),
         ("faulty_sensors.py", "Found:  [ 1  4  7 25 29 48 59 79]"),
     ],
 )

@@ -62,3 +62,17 @@ def test_a_phase_diagram_of_one_line_has_cells():
     assert (ax.get_xlim(), ax.get_ylim()) == ((1, 5), (9.5, 10.5))
     with pytest.raises(ValueError, match="ax must be"):
         rw.plots.phase_diagram(grid, ax=[ax, ax])
+
+
+def test_a_completion_is_drawn_against_the_true_matrix():
+    states = []
+    result = rw.nuclear(OBSERVED, 1.0, callback=states.append)
+    error = np.linalg.norm(result.to_dense() - TRUTH) / np.linalg.norm(TRUTH)
+    errors = plots.convergence(states, truth=TRUTH).get_lines()[0].get_ydata()
+    assert len(errors) == len(states) and errors[-1] == pytest.approx(error) and errors[0] > error
+    last = plots.convergence(result, truth=TRUTH).get_lines()[1].get_ydata()
+    assert last[0] == pytest.approx(error)
+    true = plots.spectrum(result, truth=TRUTH).get_lines()[1].get_ydata()
+    np.testing.assert_allclose(true, np.linalg.svd(TRUTH)[1][: np.linalg.matrix_rank(TRUTH)])
+    with pytest.raises(ValueError, match="truth has shape"):
+        plots.spectrum(result, truth=TRUTH[1:])

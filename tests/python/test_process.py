@@ -57,6 +57,9 @@ def one_quick_column_and_one_slow():
 LONG_SOLVES = {
     "nuclear": lambda: rw.nuclear(low_rank_problem((900, 900), 200, 0.3)[0], tol=1e-12),
     "native": lambda: rw.recover(*sparse_problem(1500, 3000, 900)[:2]),
+    "propagation": lambda: rw.recover(  # Its first round is rough and quick.
+        *sparse_problem(700, 4000, 700)[:2], max_rounds=2, tol=0.5, solver="first-order"
+    ),
     "columns": one_quick_column_and_one_slow,
     "learned": lambda: rw.complete(low_rank_problem((900, 900), 90, noise=1)[0], tol=1e-12),
     "exact": lambda: rw.complete(low_rank_problem((900, 900), 140, 0.3)[0], noise_std=0),

@@ -11,8 +11,8 @@ struct Answer {
   Vector sizes;  // Of what is penalised: the coefficients, or the groups of D x.
   double objective = 0;
   Index nonzeros = 0;
-  double load =
-      0;  // The coordinates off their breakpoints, over the rows. An exact fit to noise needs 1.
+  // The coordinates off their breakpoints, over the rows. It is 1 if they would fit any y.
+  double load = 0;
   OptimalityErrors errors;
   Outcome outcome = Outcome::stalled;
   Index steps = 0;

@@ -119,6 +119,17 @@ class SolveOptions:
         /,
     ) -> None: ...
 
+def expectation_propagation(
+    A: Any,
+    ys: Any,
+    weights: Floats,
+    low: Floats,
+    high: Floats,
+    negligible: Floats,
+    threads: int,
+    tick: Callable[[], None],
+    /,
+) -> tuple[Floats, NDArray[np.bool_]]: ...
 def single_precision_rows(rows: Floats, /) -> list[int]: ...
 
 class Route:

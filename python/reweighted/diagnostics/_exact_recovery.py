@@ -27,6 +27,11 @@ def exact_recovery(A: Any, result: Recovery) -> Verdict:
     if that has at most m - k. With dependent rows, the rank of A stands for m. The supposition
     cannot be checked in full; the verdict is withheld where the answer's own columns refute it.
 
+    That proof holds for every signal. A second verdict is for generic ones, whose non-zero values
+    were not chosen to suit A, as when either is drawn at random. Fewer than m columns then fit y
+    exactly only if they hold the signal's own, with probability 1. So an exact fit with k < m is
+    the signal, and one with k = m, which any y has, shows nothing.
+
     Parameters
     ----------
     A : array_like, sparse array or operator, shape (m, n)
@@ -42,6 +47,8 @@ def exact_recovery(A: Any, result: Recovery) -> Verdict:
     nonzeros : int
     true_if_at_most : int or None
         m - k, where `sparsest` is True.
+    true_if_generic : bool or None
+        Whether k < m, so that a generic signal has been recovered. None if that is withheld.
     message : str
     """
     require_single_recovery(result)
@@ -68,18 +75,31 @@ def exact_recovery(A: Any, result: Recovery) -> Verdict:
         even = _evened(matrix)
         m = int(np.linalg.matrix_rank(even))
         if m == inside.size:
-            return Verdict(True, k, m, "A has independent columns, so this is the only solution.")
+            message = "A has independent columns, so this is the only solution."
+            return Verdict(True, k, m, message, True)
         is_general = functools.partial(_is_in_general_position, even, inside)
-    if 2 * k > m:
-        return Verdict(False, k, None, f"Inconclusive: {k} non-zeros are more than half of {m}.")
+    if k >= m and result.is_sparse:
+        return Verdict(False, k, None, "No verdict: x is sparse only about its bounds.")
+    if k >= m:
+        message = f"Inconclusive: {k} non-zeros fit any {m} measurements, so x is not sparse."
+        return Verdict(False, k, None, message, False)
+    is_past_half = 2 * k > m
     if not is_general():
-        return Verdict(None, k, None, f"No verdict: some {m} columns of A are dependent.")
+        message = f"No verdict: some {m} columns of A are dependent."
+        return Verdict(False if is_past_half else None, k, None, message)
+    if is_past_half:
+        message = (
+            f"This is the true signal if that is generic, since fewer than {m} columns do not fit "
+            f"y by accident. It is not proved for every signal: {k} is more than half of {m}."
+        )
+        return Verdict(False, k, None, message, True)
     return Verdict(
         True,
         k,
         m - k,
         f"If any {m} columns of A are independent, this is the only solution with {k} non-zeros "
         f"or fewer, and it is the true signal if that has at most {m - k}.",
+        True,
     )
 
 

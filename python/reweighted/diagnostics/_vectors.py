@@ -45,6 +45,7 @@ class Verdict:
     nonzeros: int
     true_if_at_most: int | None
     message: str
+    true_if_generic: bool | None = None
 
     def __bool__(self) -> bool:
         return bool(self.sparsest)

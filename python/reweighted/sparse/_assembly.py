@@ -20,8 +20,10 @@ from .solvers._interface import (
     CERTIFIED,
     CONVERGED,
     INFEASIBLE,
+    MOST_SPARSE_LOAD,
     PRODUCTS,
     SOLVERS,
+    STALLED,
     STATUSES,
     Solutions,
     Summary,
@@ -32,6 +34,10 @@ Watcher: TypeAlias = Callable[[History, int], bool]
 _LOOKS_NOISY = (
     "y looks noisy: a few coefficients explain nearly all of it, and the rest fit its errors. "
     'Pass noise_norm="auto", or the norm of the noise.'
+)
+_NOT_SPARSE = (
+    "x is not sparse: with about as many columns as A has independent rows, it is probably not "
+    "the signal."
 )
 
 
@@ -93,6 +99,13 @@ class Assembly:
         status, message, noise_norms = self._outcome(
             last, summary, refitted is not None, "lam" in further
         )
+        is_sparse = (
+            self._shown(self._loads(last)) <= MOST_SPARSE_LOAD * self._given.A.share_of_rows_in_use
+        )
+        if is_sparse is not True and "lam" not in further:
+            message += self._failure(
+                np.logical_not(is_sparse) & self._shown(last.status != INFEASIBLE)
+            )
         if history.residual_norms is not None:
             noise_norms = history.residual_norms
         if batch.error_scale:
@@ -118,6 +131,7 @@ class Assembly:
             noise_norm=self._shown(noise_norms),
             certified=refitted is None and summary.certified,
             infeasible=is_infeasible,
+            is_sparse=is_sparse,
             solver=summary.solver,
             route=tuple(map(Attempt._make, history.route)),
             status=status,
@@ -159,6 +173,29 @@ class Assembly:
         if looks_noisy and status in (Status.CONVERGED, Status.INFEASIBLE):
             warn(_LOOKS_NOISY)
         return status, message, noise_norms
+
+    def _loads(self, last: Solutions) -> Floats:
+        """The solvers' own, but for two cases in which those are too low."""
+        structure, box = self._batch.structure, self._batch.constraints
+        if box.is_cone or structure.is_plain or structure.analysis is not None:
+            if STALLED not in last.status.tolist():
+                return last.load
+            # A is too ill-conditioned for all of its rows to count.
+            return np.where((last.status == STALLED) & ~last.is_no_accident, 1.0, last.load)
+        # Groups within bounds were solved as D x, where each counts as one column.
+        low, high = (side.repeat(structure.copies) for side in (box.low, box.high))
+        is_used = (last.x != 0) & (last.x != low) & (last.x != high)
+        return is_used.sum(axis=1) / self._batch.ys.shape[1]
+
+    def _failure(self, has_failed: Any) -> str:
+        """For the end of the message. With no more columns than rows, a dense x is no fault."""
+        A = self._given.A
+        if A.shape[1] <= A.share_of_rows_in_use * A.shape[0] or not has_failed.any():
+            return ""
+        if self._batch.is_single:
+            return f" But {_NOT_SPARSE}"
+        count = f"{np.count_nonzero(has_failed)} of {has_failed.size}"
+        return f" But in {count} columns, first {has_failed.argmax()}, {_NOT_SPARSE}"
 
     def _gross_errors(
         self, history: History, xs: Numbers, noise_stds: Floats | None

@@ -38,6 +38,7 @@ class LinearMap(abc.ABC):
     is_stored = True
     is_sparse = False
     calls = 0  # Only an operator counts them.
+    share_of_rows_in_use = 1.0  # Less for a masked operator. The core judges a stored A's rank.
     precision = 0.0  # Of its products, if that is less than double.
 
     @property

@@ -72,6 +72,7 @@ class Operator(LinearMap):
             raise TypeError(f"{name} has no adjoint. {_REMEDY}") from error
         self.dtype, self.image_dtype = back.dtype, u.dtype
         self._seed = int(rng.integers(2**62))
+        self.share_of_rows_in_use = max(int(np.count_nonzero(image)), 1) / m
         self._first_sizes = np.abs(image), np.abs(back) / (norm(u) / m**0.5)
         # Both sides are of about this size for random vectors.
         size = max(norm(image) * norm(u) / m**0.5, norm(back) * norm(x) / n**0.5)

@@ -24,6 +24,7 @@ from ._refitting import refitted
 from ._result import Recovery, RecoveryState
 from ._reweighting import ROWS_TO_BE_SURE_OF_NOISE, History, Plan, Schedule, reweight
 from ._schedules import NonSeparable
+from .solvers._expectation_propagation import suits_propagation
 from .solvers._interface import CONVERGED, Start
 from .solvers._routing import Router
 
@@ -125,6 +126,11 @@ def recover(
     weights made from the last answer. The rounds end early once the answer has settled. A
     first-order method solves the earlier ones only roughly, since they just supply weights.
 
+    If the default schedule would end on an exact fit that is not sparse, expectation propagation
+    looks for a sparse one, which the last round then certifies. It needs a stored, real A of up to
+    about 1,000 x 4,000, and no `groups`, `joint` or `analysis`. The result's ``is_sparse`` is False
+    if all of that has failed.
+
     Parameters
     ----------
     A : array_like, sparse array, or SciPy or PyLops operator, shape (m, n)
@@ -132,10 +138,10 @@ def recover(
     y : array_like, shape (m,) or (m, k)
         Each column is a problem of its own. A PyLops operator also takes one y in its ``dimsd``.
     schedule : callable, optional
-        From a state (``round``, ``x``, ``sizes``, ``weights``, ``problem``) to the next
-        weights, for one column at a time. See `reweighted.schedules`. The default does not depend
-        on the scale of the data: it is ``Annealed(1.5, 0.88, 3)``, or under noise a milder rule for
-        a few rounds.
+        From a `RecoveryState` to the next weights, for one column at a time. See
+        `reweighted.schedules`. The default does not depend on the scale of the data: it is
+        ``Annealed(1.5, 0.75, 3)`` with a limit on the spread of the sizes, or under noise a milder
+        rule for a few rounds. A function of your own may repeat its weights: the rounds then go on.
     max_rounds : int
         Counts the first solve. Using them all is no fault.
     weights : array_like, shape (n,) or (n, k), optional
@@ -294,7 +300,9 @@ def _solve_here(
             return watcher is not None and watcher(history, len(history.records) - 1)
 
         router = Router(batch, plan.settings, bar.refresh)
-        history = reweight(batch, router, plan, weights, after_round, start)
+        proposes = plan.max_rounds > 1 and plan.schedule is None and suits_propagation(batch)
+        propose = router.propose if proposes else None
+        history = reweight(batch, router, plan, weights, after_round, start, propose)
     history.route = router.route
     if plan.max_rounds > 1:
         history.column_spread = router.column_spread()
@@ -316,12 +324,12 @@ def _with_noise_confirmed(plan: Plan, batch: Batch, weights: Floats, history: Hi
     more = reweight(
         batch, router, Plan(plan.A, plan.settings, None, rounds), weights, lambda _: False
     )
-    if (last.looks_noisy & more.last.is_sparse & was_cut_short).any():
+    if (last.looks_noisy & more.last.is_no_accident & was_cut_short).any():
         patient = replace(plan, settings=replace(plan.settings, max_iter=_PATIENT_STEPS))
         router = Router(batch, patient.settings, lambda: None)
         history = reweight(batch, router, patient, weights, lambda _: False)
         history.route = router.route
-    history.last.noise_flags[:] &= ~more.last.is_sparse
+    history.last.noise_flags[:] &= ~more.last.is_no_accident
     return history
 
 

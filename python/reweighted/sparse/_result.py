@@ -85,6 +85,11 @@ class Recovery:
     certified : bool
         Feasibility, that bound and the duality gap all hold to a relative 1e-9. So x is optimal
         for these weights. Whether it is the true signal is `diagnostics.exact_recovery`'s question.
+    is_sparse : bool
+        False if x took about as many columns as A has independent rows, as a fit to any y would.
+        Unless it is the only solution, it is then probably not the signal. For exact data and a
+        dense random A, True is strong evidence that it is. Values at their bounds are not counted.
+        It is None in a result that an earlier release pickled.
     solver : str
         The kind of solver that made the last round's answer: "native", "first-order" or "highs".
     route : tuple
@@ -127,6 +132,7 @@ class Recovery:
     error_weights: Floats | None = None
     outliers: Any = None
     infeasible: Any = False
+    is_sparse: Any = None
 
     @property
     def converged(self) -> bool:
@@ -149,11 +155,12 @@ class RecoveryState:
     Attributes
     ----------
     round : int
-        The round just solved, counted from 0.
+        The round just solved, counted from 0. A schedule returns the weights of the next one.
     x, weights : ndarray
-        Its answer, and the weights that it was solved with.
+        Its answer, and the weights that it was solved with. Those include the caller's own, which
+        also multiply whatever a schedule returns. A schedule sees one column of y at a time.
     problem
-        Has ``A``, ``y``, ``noise_norm``, ``nonnegative`` and ``bounds``.
+        Has ``A``, ``y``, ``shape`` (A's), ``noise_norm``, ``nonnegative`` and ``bounds``.
     sizes : ndarray
         What the weights multiply: ``|x|``, the norm of each group or row of x, or those of D x.
         With `bounds`, a schedule sees the distance to the nearest of the bounds and zero.

@@ -12,14 +12,17 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._support import checks
 from .._support.types import Floats, Numbers
+from ._candidates import NextRound, Proposer, with_candidates
 from ._linear_map import LinearMap
 from ._problem import Batch, Penalty, Problem
 from ._result import RecoveryState
-from ._schedules import default_weights
+from ._schedules import Adaptive, Annealed, Fixed, NonSeparable, default_weights, reference_sizes
+from ._settings import SETTINGS
 from .solvers._certificate import TOLERANCE, lengths
 from .solvers._interface import (
     CONVERGED,
     PRODUCTS,
+    SOLVERS,
     STOPPED,
     Columns,
     Flags,
@@ -47,6 +50,11 @@ class Plan:
     settings: Settings
     schedule: Schedule | None
     max_rounds: int
+
+    @property
+    def has_custom_schedule(self) -> bool:
+        """Such a one may hold its weights for some rounds, and then move them."""
+        return type(self.schedule) not in (type(None), Fixed, Annealed, Adaptive, NonSeparable)
 
 
 class Record(NamedTuple):
@@ -98,8 +106,13 @@ def reweight(
     base_weights: Floats,
     after_round: Callable[[History], bool],
     start: Start | None = None,
+    propose: Proposer | None = None,
 ) -> History:
-    """`after_round` returns True to stop. Each problem ends as soon as it has settled."""
+    """`after_round` returns True to stop. Each problem ends as soon as it has settled.
+
+    An exact one that would end on an answer that is not sparse gets a candidate from `propose`. Its
+    last round then certifies that.
+    """
     base = None if plan.max_rounds == 1 or (base_weights == 1).all() else base_weights
     active, penalty, earlier, history = (
         np.arange(len(batch)),
@@ -107,13 +120,23 @@ def reweight(
         None,
         None,
     )
+    was_proposed = np.zeros(len(batch), bool)
     for round_ in range(plan.max_rounds):
         rough = ROUGH_NOISY if batch.has_noise else _ROUGH_EXACT
         is_last = round_ + 1 == plan.max_rounds
         found = solver.solve(active, penalty, start, 0.0 if is_last else rough)
         change = _change(found.x, earlier)
         if not is_last:
-            going, following = _advance(batch, plan, round_, active, found, penalty, base, change)
+            moved = change
+            if history and plan.has_custom_schedule:  # The same weights show nothing by the same x.
+                is_held = _are_proportional(penalty.weights, history.records[-1].weights[active])
+                moved = np.where(is_held, np.inf, change)
+            has_ended = was_proposed[active] | _is_fitting_noise(batch, found, history, active)
+            if history and plan.schedule is None:
+                has_ended |= _has_become_sparse(batch, found, history, active)
+            going, following = _advance(
+                batch, plan, round_, active, found, penalty, base, moved, has_ended
+            )
             is_rough = found.worst > (plan.settings.tol or 1e-6)
             if (
                 is_rough.any()
@@ -135,12 +158,47 @@ def reweight(
             stopped = (found.status == CONVERGED) | going
             history.last.status[active[stopped]] = STOPPED
             break
+        planned = NextRound(going, following, found.start(slice(None)))
+        if propose and (is_failing := ~(found.is_sparse | has_ended)).any():
+            is_failing &= np.where(going, round_ + 2 == plan.max_rounds, found.status == CONVERGED)
+            if (rows := np.flatnonzero(is_failing & (batch.noise_norms[active] == 0))).size:
+                own = np.broadcast_to(base_weights, history.last.sizes.shape)[active[rows]]
+                xs, is_found = propose(active[rows], own)
+                was_proposed[active[rows]] = is_found
+                planned = with_candidates(
+                    batch, planned, rows[is_found], xs[is_found], own[is_found]
+                )
+        going, penalty, start = planned
         if not going.any():
             break
-        active, start = active[going], found.start(going)
-        earlier, penalty = start.x, following
+        active, earlier, start = active[going], found.x[going], start.part(going)
     assert history
     return history
+
+
+def _is_fitting_noise(
+    batch: Batch, found: Solutions, history: History | None, which: Columns
+) -> Flags | bool:
+    """Whether a y that was given as exact is so surely noisy that no weights will help.
+
+    An unfinished solve may have mistaken it, and so may any for the small values of a signal.
+    """
+    if batch.A.shape[0] < ROWS_TO_BE_SURE_OF_NOISE:
+        return False
+    if history is None:  # A second round is dear only for a first-order method.
+        is_iterated = (found.solver == SOLVERS.index("first-order")) & (found.status == CONVERGED)
+        return found.looks_noisy & ~found.is_no_accident & is_iterated
+    is_noisy = (found.looks_noisy | history.last.looks_noisy[which]) & ~found.is_no_accident
+    if not is_noisy.any():
+        return False
+    now, before = (reference_sizes(one.sizes, one.load) for one in (found, history.last[which]))
+    is_unfinished = (found.status != CONVERGED) & (len(history.records) < 2)
+    return is_noisy & ~is_unfinished & (now >= SETTINGS.fall_of_errors * before)
+
+
+def _has_become_sparse(batch: Batch, found: Solutions, history: History, which: Columns) -> Flags:
+    """The default weights would then lose the limit on their spread, and could lose the fit."""
+    return found.is_no_accident & ~history.last.is_sparse[which] & (batch.noise_norms[which] == 0)
 
 
 def _change(x: Numbers, earlier: Numbers | None) -> Floats:
@@ -150,8 +208,14 @@ def _change(x: Numbers, earlier: Numbers | None) -> Floats:
     return lengths(x - earlier) / (sizes + (sizes == 0))
 
 
-def _are_alike(new: Floats, old: Floats) -> bool:
-    return bool(((new >= (1 - 1e-6) * old) & (new <= (1 + 1e-6) * old)).all())
+def _are_alike(new: Floats, old: Floats) -> Any:
+    """For each row."""
+    return ((new >= (1 - 1e-6) * old) & (new <= (1 + 1e-6) * old)).all(axis=-1)
+
+
+def _are_proportional(new: Floats, old: Floats) -> Any:
+    largest = (w.max(axis=1, keepdims=True, initial=1e-300, where=w < np.inf) for w in (new, old))
+    return _are_alike(new / next(largest), old / next(largest))
 
 
 def _advance(
@@ -163,11 +227,12 @@ def _advance(
     penalty: Penalty,
     base: Floats | None,
     change: Floats,
+    has_ended: Flags,
 ) -> tuple[Flags, Penalty]:
     """Which of the problems have not settled, and their next penalty."""
-    is_sparse, noise_norms = found.is_sparse, batch.noise_norms[which]
+    noise_norms = batch.noise_norms[which]
     repeated = change <= np.where(found.certified, TOLERANCE, found.worst.clip(1e-5, _ROUGH_EXACT))
-    going = ~(repeated & is_sparse & (noise_norms == 0))
+    going = ~(repeated & found.is_no_accident & (noise_norms == 0)) & ~has_ended
     if not going.any():
         return going, penalty
     going &= (found.nonzeros > 0) & ((found.status == CONVERGED) | (found.worst <= _USABLE))
@@ -184,9 +249,6 @@ def _advance(
     if batch.has_noise:
         shares = noise_norms / np.maximum(lengths(batch.ys[which]), noise_norms + 1e-300)
         going &= (change > _SETTLED * shares) | (noise_norms == 0)
-    if batch.A.shape[0] >= ROWS_TO_BE_SURE_OF_NOISE:
-        # No weights help with noise, but an unfinished solve may have mistaken it.
-        going &= is_sparse | ~found.looks_noisy | ((found.status != CONVERGED) & (round_ < 2))
     rows = going.nonzero()[0]
     if not rows.size:
         return going, penalty
@@ -209,8 +271,8 @@ def _advance(
             scheduled *= own
         np.copyto(scheduled, own, where=np.isnan(scheduled))  # 0 x inf: the caller wins.
     going[rows] = helps
-    for place in repeated[rows].nonzero()[0].tolist():
-        going[rows[place]] &= not _are_alike(scheduled[place], weights[rows[place]])
+    if repeated.any() and not plan.has_custom_schedule:
+        going[rows] &= ~(repeated[rows] & _are_alike(scheduled, weights[rows]))
     return going, Penalty(scheduled[going[rows]], None if centres is None else centres[going])
 
 

@@ -16,6 +16,7 @@ from .._support.memory import require_memory
 from .._support.types import Floats
 from ._linear_map import dense_columns
 from ._result import RecoveryState
+from ._settings import SETTINGS
 
 # A relative eps never falls below this share of the largest coefficient.
 _LEAST_EPS = 1e-6
@@ -161,19 +162,36 @@ def mild_weights(sizes: Floats, eps: Floats | float = 0.6) -> Floats:
     return 1 / (raised * raised * raised)
 
 
+def reference_sizes(sizes: Floats, loads: Floats) -> Floats:
+    """For each row, the size at `SETTINGS.reference_rank`, or 0 if it has fewer non-zeros.
+
+    In an answer that is not yet sparse, that is about the size of its errors.
+    """
+    references = np.zeros(len(sizes))
+    for i in np.flatnonzero(loads > SETTINGS.reference_rank).tolist():
+        place = -1 - int(np.count_nonzero(sizes[i]) * SETTINGS.reference_rank / loads[i])
+        references[i] = np.partition(sizes[i], place)[place]
+    return references
+
+
 def default_weights(
     sizes: Floats, round_: int, noise_shares: Floats, change: Floats, loads: Floats
 ) -> tuple[Floats, Any]:
     """For a problem in each row. Also which of them another round would help.
 
-    An exact problem gets ``Annealed(1.5, 0.88, 3)``. Under noise, a falling eps would trade a
+    An exact problem gets a falling eps: see `ReweightingSettings`. Under noise, that would trade a
     compressible signal's small coefficients for its large ones. So eps stands still, and is higher
     the more of y is noise. The gains then come early, so later rounds must change x more. Only
     where there are very few non-zeros for the rows is eps lower, to tell them from zeros.
     """
     is_noisy = noise_shares > 0
     still = 0.6 * np.minimum(loads / FEW_FOR_THE_ROWS, 1) + 8 * noise_shares**2
-    eps = np.where(is_noisy, still, max(1.5 * 0.88**round_, _LEAST_EPS))
+    falling = max(SETTINGS.first_eps * SETTINGS.decay**round_, SETTINGS.least_eps)
+    eps = np.where(is_noisy, still, falling)
+    if not is_noisy.all() and (references := reference_sizes(sizes, loads * ~is_noisy)).any():
+        sizes = np.minimum(
+            sizes, np.where(references, SETTINGS.widest_spread * references, np.inf)[:, None]
+        )
     worthwhile = 0.1 * noise_shares * round_**2 + 0.004 * max(round_ - 1, 0) ** 2
     eps = eps[:, None]
     return mild_weights(sizes, eps) / eps**3, ~is_noisy | (change > worthwhile)

@@ -46,11 +46,11 @@ def test_whole_numbers_are_not_taken_for_single_precision():
 @pytest.mark.parametrize("solve", [rw.basis_pursuit, rw.recover])
 @pytest.mark.parametrize("form", FORMS)
 @pytest.mark.parametrize("decimals", [2, 4])
-def test_a_rounded_y_gives_one_warning_after_one_round(decimals, form, solve):
+def test_a_rounded_y_gives_one_warning_and_ends_early(decimals, form, solve):
     A, y, x = sparse_problem(200, 800, 20)
     with pytest.warns(UserWarning, match='looks noisy.*noise_norm="auto"') as caught:
         result = solve(FORMS[form](A), y.round(decimals))
-    assert (len(caught), len(result.history)) == (1, 1)
+    assert len(caught) == 1 and len(result.history) <= 2
     assert relative_error(result.x, x) < 10.0 ** (1 - decimals)
 
 

@@ -28,7 +28,8 @@ CONVERGED, INFEASIBLE, STOPPED, OUT_OF_STEPS, STALLED = range(5)
 
 SOLVERS = ("native", "first-order", "highs")  # The kinds that `Recovery.solver` names.
 PRODUCTS = 4  # A column of `Solutions.counts`.
-_SPARSE = 0.5
+_SPARSEST = 0.5
+MOST_SPARSE_LOAD = 0.97  # An iteration that fits any y can end a little short of 1.
 CERTIFIED = "it is certified optimal for its weights."
 
 
@@ -118,16 +119,17 @@ class Solutions:
 
     def summary(self) -> Summary:
         if len(self.figures) == 1:  # NumPy's reductions would take longer than a small solve.
-            *errors, worst, _, load = self.figures[0].tolist()
+            *errors, worst, _, _ = self.figures[0].tolist()
             _, status, solver, _, products, is_noisy = self.counts[0].tolist()
-            rest = 0, status, SOLVERS[solver], products, bool(is_noisy) and load > _SPARSE
+            is_noisy = bool(is_noisy) and not self.is_no_accident[0]
+            rest = 0, status, SOLVERS[solver], products, is_noisy
         else:
             *errors, worst = self.figures[:, :4].max(axis=0).tolist()
             row = int((2 * self.status + ~self.certified).argmax())
             kinds = (SOLVERS[kind] for kind in np.bincount(self.solver).nonzero()[0])
             solver, is_noisy = (
                 "+".join(sorted(kinds, reverse=True)),
-                self.looks_noisy & ~self.is_sparse,
+                self.looks_noisy & ~self.is_no_accident,
             )
             rest = (
                 row,
@@ -148,8 +150,13 @@ class Solutions:
 
     @property
     def is_sparse(self) -> Flags:
-        """For a generic A, an exact answer this sparse is the sparsest."""
-        return self.load <= _SPARSE
+        """It has clearly fewer columns than a fit to any y would take."""
+        return self.load <= MOST_SPARSE_LOAD
+
+    @property
+    def is_no_accident(self) -> Flags:
+        """Of an exact fit. A rough one must be so sparse that it would be the sparsest."""
+        return self.load <= np.where(self.certified, MOST_SPARSE_LOAD, _SPARSEST)
 
     def start(self, rows: Any) -> Start:
         """Only an analysis problem gains from the duals of other weights."""

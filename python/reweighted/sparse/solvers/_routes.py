@@ -11,6 +11,7 @@ HOMOTOPY, NEWTON, GRAM_PATH = "homotopy", "Newton", "Gram path"
 STAGEWISE_OMP = "stagewise OMP"
 FISTA, COORDINATE_DESCENT, PDHG = "FISTA", "coordinate descent", "PDHG"
 INTERIOR_POINT, HIGHS, DUAL_HOMOTOPY = "interior point", "HiGHS", "dual homotopy"
+EXPECTATION_PROPAGATION = "expectation propagation"
 
 
 class Step(NamedTuple):

@@ -9,6 +9,7 @@ from ..._support.types import Floats
 from .._problem import Batch, Penalty
 from ._certificate import TOLERANCE
 from ._dual_homotopy import DualHomotopy, slack_columns
+from ._expectation_propagation import sparse_candidates
 from ._feasibility import with_infeasible_settled
 from ._interface import (
     CONVERGED,
@@ -26,7 +27,15 @@ from ._interface import (
 from ._least_squares import least_squares
 from ._linear_programme import is_linear_programme
 from ._native import NO_LAMS, NativeSolver, with_identity_as_analysis
-from ._routes import DUAL_HOMOTOPY, HIGHS, HOMOTOPY, INTERIOR_POINT, Route, Step
+from ._routes import (
+    DUAL_HOMOTOPY,
+    EXPECTATION_PROPAGATION,
+    HIGHS,
+    HOMOTOPY,
+    INTERIOR_POINT,
+    Route,
+    Step,
+)
 
 # The fallbacks take long over a noisy y, whose answer has a non-zero for every row.
 _MOST_NOISY_CELLS = 100_000
@@ -108,6 +117,14 @@ class Router:
             self._fall_back(*one, found, i, aims[i], lam)
         return found
 
+    def propose(self, which: Columns, weights: Floats) -> tuple[Floats, Flags]:
+        """See `sparse_candidates`."""
+        threads = self._settings.threads
+        xs, is_found = sparse_candidates(self._batch, which, weights, threads, self._tick)
+        for outcome in np.where(is_found, "solved", "no sparse fit").tolist():
+            self._attempts.append((EXPECTATION_PROPAGATION, outcome))
+        return xs, is_found
+
     def _start_on_simplex(self, which: Columns, penalty: Penalty) -> Start | None:
         """Where every allowed x costs the same, least squares is the answer to reweight from."""
         batch, box = self._batch, self._batch.constraints
@@ -126,7 +143,7 @@ class Router:
         """Not if the caller's limit was reached, or all that is wrong is noise or rounding in y."""
         m, n = self._batch.A.shape
         is_limited = (found.status == OUT_OF_STEPS) & bool(self._settings.max_iter)
-        is_noise = found.looks_noisy & ~found.is_sparse & (m < n and m * n > _MOST_NOISY_CELLS)
+        is_noise = found.looks_noisy & ~found.is_no_accident & (m < n and m * n > _MOST_NOISY_CELLS)
         is_rounded = (found.status == CONVERGED) & (found.errors[:, 0] > TOLERANCE)
         return ~(is_limited | is_noise | (is_rounded & (self._batch.roundings[which] > 0)))
 
