@@ -5,7 +5,7 @@ import os
 from concurrent.futures import ProcessPoolExecutor
 
 import command_line
-from paper import matrices, vectors
+from paper import matrices, real_data, vectors
 from paper.study import Study
 from problems import DataFolder
 
@@ -16,6 +16,7 @@ EXPERIMENTS = {
     "images": matrices.images,
     "movielens": matrices.movielens,
     "ranks": matrices.box_plots,
+    "gains": real_data.gains,
 }
 
 

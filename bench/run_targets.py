@@ -24,6 +24,7 @@ from peers import (
     real_signals,
     recommending,
     recovery,
+    regression,
     tables,
     thresholding,
     untuned,
@@ -45,6 +46,7 @@ TARGETS = {
         real_signals,
         untuned,
         lasso,
+        regression,
         constraints,
         drawn_families,
         tables,
@@ -102,6 +104,8 @@ def _chart(rows: list[Row], path: Path) -> None:
     import matplotlib.pyplot as plt
 
     raced = [row for row in rows if row.ratio and row.target not in ("B", "D", "D1", "L")]
+    if not raced:
+        return
     figure, axes = plt.subplots(figsize=(10, 1.3 + 0.25 * len(raced)), layout="constrained")
     colours = ["tab:blue" if row.ratio >= 1 else "tab:red" for row in raced]
     bars = axes.barh(range(len(raced)), [row.ratio - 1 for row in raced], left=1, color=colours)
@@ -131,8 +135,9 @@ def main() -> None:
     head = [f"{_machine()}.", "", f"| {' | '.join(HEADINGS)} |", "|---" * len(HEADINGS) + "|"]
     (options.output / "results.md").write_text("\n".join([*head, *map(_line, rows), ""]))
     _chart(rows, options.output / "speed.png")
-    drawn_families.plot_against_size(rows, options.output / "drawn.png")
-    print(f"Wrote results.md, speed.png and drawn.png in {options.output}")
+    if any(row.target == "D1" for row in rows):
+        drawn_families.plot_against_size(rows, options.output / "drawn.png")
+    print(f"Wrote results.md, and any charts, in {options.output}")
 
 
 if __name__ == "__main__":

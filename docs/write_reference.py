@@ -41,7 +41,7 @@ def _describe(name: str, thing: Any, level: int) -> Iterator[str]:
 
 
 def render() -> str:
-    names = sorted({*rw.__all__, "Imputer"} - {"__version__"}, key=str.lower)
+    names = sorted({*rw.__all__, *rw._ESTIMATORS} - {"__version__"}, key=str.lower)
     parts = [part for name in names for part in _describe(name, getattr(rw, name), 2)]
     return "\n".join(["# Reference\n\nWritten from the docstrings by `make format`.\n", *parts])
 

@@ -63,6 +63,9 @@ def use_model(path):
             model.transform(table, return_std=True)
             model.sample(table, 2)
         return
+    if isinstance(model, rw.ReweightedLasso):
+        model.predict(np.ones((1, model.n_features_in_)))
+        return
     if isinstance(model, rw.Recommender):
         model.recommend(model.users_[:2], return_scores=True)
         model.fold_in(model.users_[0], model.items_[:1], [1]).predict(model.users_, model.items_[0])

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+import regressions
 import reweighted as rw
 import signals
 from measuring import Bench, Row, summary
@@ -87,6 +88,9 @@ def d3(bench: Bench) -> Iterator[Row]:
         rows.append(race_on_path(bench, "D3", name, A, y - y.mean(), shares, 1e-4))
         yield rows[-1]
     yield summary(rows, "against each one's fastest peer", 5)
+    A, y = regressions.gene_expression()
+    A, shares = np.asfortranarray((A - A.mean(axis=0)) / A.std(axis=0)), np.geomspace(1, 1e-2, 100)
+    yield race_on_path(bench, "D3", "100 penalties, gene expression", A, y - y.mean(), shares, 1e-4)
 
 
 def d4(bench: Bench) -> Iterator[Row]:

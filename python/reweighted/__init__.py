@@ -51,9 +51,10 @@ __all__ = [
 ]
 
 # The layers over the two halves are imported when first used, which keeps start-up short.
-# Imputer is not in __all__, so that a star import does not need scikit-learn.
+# The estimators are not in __all__, so that a star import does not need scikit-learn.
+_ESTIMATORS = {"Imputer": "imputer", "ReweightedLasso": "regression"}
 _LAYERS = {
-    "Imputer": "imputer",
+    **_ESTIMATORS,
     "Recommender": "recommender",
     "inpaint": "pictures",
     "reconstruct": "pictures",
@@ -68,6 +69,7 @@ if _typing.TYPE_CHECKING:
     from .pictures import inpaint, reconstruct
     from .recommender import Recommender
     from .recommender.files._reading import read_ratings
+    from .regression import ReweightedLasso as ReweightedLasso
     from .storage import load
 else:
 
@@ -78,4 +80,4 @@ else:
         return module if _LAYERS[name] == name else getattr(module, name)
 
     def __dir__() -> list[str]:
-        return sorted([*__all__, *(["Imputer"] if _importlib_util.find_spec("sklearn") else [])])
+        return sorted([*__all__, *(_ESTIMATORS if _importlib_util.find_spec("sklearn") else [])])

@@ -11,12 +11,13 @@ from .recommender._saving import restore
 
 if TYPE_CHECKING:
     from .imputer import Imputer
+    from .regression import ReweightedLasso
 
 __all__ = ["load"]
 
 
-def load(path: str | os.PathLike[str]) -> "Completion | Recommender | Imputer":
-    """Read a file written by the `save` of a result, a recommender or an imputer.
+def load(path: str | os.PathLike[str]) -> "Completion | Recommender | Imputer | ReweightedLasso":
+    """Read a file written by the `save` of a result, a recommender, an imputer or a regressor.
 
     Nothing is unpickled.
 
@@ -42,12 +43,17 @@ def load(path: str | os.PathLike[str]) -> "Completion | Recommender | Imputer":
             raise ValueError(f"{name} is a truncated or damaged model file: {error}.") from error
 
 
-def _restore(saved: model_file.Contents) -> "Completion | Recommender | Imputer":
+def _restore(saved: model_file.Contents) -> "Completion | Recommender | Imputer | ReweightedLasso":
+    # Only the estimators need scikit-learn, so they are imported late.
+    if saved.kind == "ReweightedLasso":
+        from . import regression
+
+        return regression._saving.restore(regression.ReweightedLasso, saved)
     if saved.kind not in ("Completion", "Recommender", "Imputer"):
         raise ValueError("its kind of model is unknown")
     fitted = Completion._restore(saved)
     if saved.kind == "Imputer":
-        from .imputer import Imputer, _saving  # Only this kind needs scikit-learn.
+        from .imputer import Imputer, _saving
 
         return _saving.restore(Imputer, fitted, saved)
     return fitted if saved.kind == "Completion" else restore(Recommender, fitted, saved)

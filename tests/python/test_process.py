@@ -68,6 +68,7 @@ LONG_SOLVES = {
     "reconstruct": lambda: rw.reconstruct(eye_array(10**6), np.arange(10**6) % 77, (1000, 1000)),
     "imputer": lambda: rw.Imputer().fit(low_rank_problem((20_000, 60), 30, 0.7, 1)[0] ** 2),
     "lasso": lambda: rw.lasso(*sparse_problem(1500, 3000, 900)[:2], np.geomspace(1, 1e-8, 300)),
+    "regressor": lambda: rw.ReweightedLasso().fit(*sparse_problem(1500, 3000, 900)[:2]),
     "highs": lambda: rw.basis_pursuit(*sparse_problem(500, 2000, 200)[:2], solver="highs"),
 }
 
@@ -109,6 +110,7 @@ def answers_of_the_uses(n_threads=2):
         rw.Imputer(**options).fit_transform(table[~np.isnan(table).all(axis=1)]),
         rw.inpaint(OBSERVED[:60, :70], gaps, method="quick", **options),
         rw.Recommender(**options).fit(stars.rows, stars.cols, stars.values).predict(0, range(30)),
+        rw.ReweightedLasso(**options).fit(*sparse_problem(100, 250)[:2]).coef_,
     ]
 
 

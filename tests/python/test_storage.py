@@ -25,6 +25,7 @@ MODELS = {
     "table": lambda: rw.complete(NOISY, method="table"),
     "wide table": lambda: rw.complete(NOISY.T, method="table"),
     "nuclear": lambda: rw.nuclear(NOISY, 1, max_rank=2),
+    "tuned": lambda: rw.wsst(NOISY + 5, "auto", offsets=True),
     "rank zero": lambda: rw.wsst(NOISY, 1e3),
     "folded": lambda: rw.complete(NOISY, method="learned").fold_in(NOISY[:1]),
 }

@@ -59,6 +59,13 @@ def choice(name: str, value: object, options: Sequence[str]) -> str:
     return value
 
 
+def is_auto(name: str, value: object) -> bool:
+    """For an option that is "auto" or a value of its own kind, which the caller then checks."""
+    if isinstance(value, str) and value != "auto":
+        raise ValueError(f'{name} is {value!r}, but the only text that it takes is "auto".')
+    return isinstance(value, str)
+
+
 def optional_function(name: str, value: _Function | None) -> _Function | None:
     if isinstance(value, type):
         raise TypeError(f"{name} must be a function, not a class: pass {value.__name__}(...).")

@@ -48,8 +48,15 @@ class Split(NamedTuple):
     def holds(self, rows: Any, cols: Any) -> NDArray[np.bool_]:
         if self.share >= 1:
             return np.ones(np.broadcast(rows, cols).shape, bool)
-        codes = self.row_codes.take(rows) + self.col_codes.take(cols)  # Modulo 2^16.
-        return codes < np.uint16(max(self.share * 2**16, 1))
+        return self._codes(rows, cols) < np.uint16(max(self.share * 2**16, 1))
+
+    def first(self, rows: Any, cols: Any, count: int) -> NDArray[np.bool_]:
+        """The `count` of these cells that a growing share would hold first, and any that tie."""
+        codes = self._codes(rows, cols)
+        return codes <= np.partition(codes, count - 1)[count - 1]
+
+    def _codes(self, rows: Any, cols: Any) -> NDArray[np.uint16]:
+        return self.row_codes.take(rows) + self.col_codes.take(cols)  # Modulo 2^16.
 
     def mask(self) -> NDArray[np.bool_]:
         return self.holds(np.arange(self.row_codes.size)[:, None], np.arange(self.col_codes.size))

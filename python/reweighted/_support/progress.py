@@ -45,6 +45,9 @@ class Progress:
             self._bar.set_postfix_str(note, refresh=False)
         self._bar.update(done - self._bar.n)
 
+    def advance(self, more: int) -> None:
+        self.update(self._done + more)
+
     def refresh(self) -> None:
         """Lets the bar appear, and its clock run, in the middle of a long round."""
         self.update(self._done)

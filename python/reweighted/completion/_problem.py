@@ -59,12 +59,6 @@ class Problem(Coverage):
         """Which block each row and each column is in, if there are several."""
         return tuple(np.split(self._labels(), self.shape[:1])) if self.describe_blocks() else None
 
-    def checked_lam(self, lam: float | None) -> float:
-        """By default the paper's target: 1e-4 times the largest absolute entry."""
-        if lam is not None:
-            return checks.number("lam", lam, positive=True)
-        return 1e-4 * (float(np.abs(self.observations.values).max()) or 1.0)
-
     def checked_max_rank(self, max_rank: int | None) -> int:
         if max_rank is None:
             return self.full_rank
@@ -78,7 +72,7 @@ class Problem(Coverage):
         if start is None:
             return np.zeros((self.used_shape[0], 0)), np.zeros((self.used_shape[1], 0))
         left, right = start.left * (start.singular_values / self.scale), start.right
-        if start.row_offsets.any() or start.col_offsets.any():
+        if start.mean or start.row_offsets.any() or start.col_offsets.any():
             ones = np.ones(len(left)), np.ones(len(right))
             left = np.column_stack([left, (start.row_offsets + start.mean) / self.scale, ones[0]])
             right = np.column_stack([right, ones[1], start.col_offsets / self.scale])
@@ -88,9 +82,10 @@ class Problem(Coverage):
         left, values, right = core.svd_of_product(left, right, self.threads)
         return left[:, :max_rank] * values[:max_rank], np.ascontiguousarray(right[:, :max_rank])
 
-    def warn_of_undetermined_cells(self) -> None:
+    def warn_of_undetermined_cells(self, has_offsets: bool = False) -> None:
         if faults := self.describe_open_cells():
-            warn(f"{faults} Those cells are not determined. An empty line is filled with 0.")
+            fill = "the offsets" if has_offsets else "0"
+            warn(f"{faults} Those cells are not determined. An empty line is filled with {fill}.")
 
 
 def checked_start(name: str, start: object, shape: tuple[int, int]) -> Completion:

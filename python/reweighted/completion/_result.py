@@ -61,16 +61,17 @@ class Completion:
     singular_values : ndarray
         Sigma: positive and decreasing.
     mean, row_offsets, col_offsets
-        Zero for an exact answer, and from `nuclear` and `wsst`.
+        Zero for an exact answer, and from `nuclear` and `wsst` unless `offsets` asks for them.
     bounds : (float, float) or None
     method : str
         "exact", "learned", "table", "nuclear" or "wsst".
     reason : str
-        From `complete`, why it used that method.
+        From `complete`, why it used that method. From `nuclear` and `wsst`, what "auto" chose.
     candidates : tuple
-        The models that `complete` compared on held-out entries, if it had reason to. Each record
+        The models that were compared on held-out entries, if there was reason to. Each record
         has a ``name``, the ``rms_error`` over the entries that are not outliers, and the mean
-        ``absolute_error`` over them all. Both are in robust standard deviations of the values.
+        ``absolute_error`` over them all. From `complete` both are in robust standard deviations
+        of the values, and from `nuclear` and `wsst` in the values' own units.
     status : Status
     message : str
         Why the solver returned, with the figures.
@@ -88,6 +89,9 @@ class Completion:
         From those two. Singular value j was lowered by ``lam`` times weight j.
     objective : float or None
         From those two, ``1/2 ||P(X - Y)||^2 + lam sum(spectral_weights sigma) + tau/2 ||X||^2``.
+        X is the low-rank part, and Y is the entries less the mean and the offsets.
+    offset_penalties : (float, float) or None
+        From those two, if they fitted offsets: the ridge penalties on the rows' and the columns'.
     gap : float or None
         From `nuclear`, an estimate of the relative duality gap, by which the optimum is at least
         ``objective * (1 - gap)``. It is no bound, since it rests on a Lanczos estimate of a norm.
@@ -113,6 +117,7 @@ class Completion:
     gap: float | None = None
     outliers: tuple[Positions, Positions] = NO_OUTLIERS
     candidates: tuple[CandidateScore, ...] = ()
+    offset_penalties: tuple[float, float] | None = None
     _posterior: Any = None
 
     @property
@@ -204,7 +209,8 @@ class Completion:
         ----------
         observed : as for `complete`
             The new rows, with this model's columns. They need at least one entry in all; a row
-            with none gets the average row, or zeros from `nuclear` and `wsst`, and a warning.
+            with none gets a warning, and the average row: from `nuclear` and `wsst`, their mean
+            and column offsets, which may be zero.
         row_features : as for `complete`, optional
             Of the new rows, if the model was fitted with some. Without them, average ones are
             assumed. With them, a row with no entry gets no warning.

@@ -30,6 +30,7 @@ def flatten(model: Any, method: Method[Any]) -> tuple[dict[str, Any], Arrays]:
         "mean",
         "bounds",
         "spectral_weights",
+        "offset_penalties",
         *_OPTIONAL_NUMBERS,
     ):
         if (value := getattr(model, name)) is not None:
@@ -54,8 +55,9 @@ def unflatten(saved: Contents, method: Method[Any]) -> dict[str, Any]:
     for name in _OPTIONAL_NUMBERS:
         if name in saved.arrays:
             arguments[name] = float(saved.array(name, finite=False))
-    if "bounds" in saved.arrays:
-        arguments["bounds"] = tuple(saved.array("bounds", 2, finite=False).tolist())
+    for name in ("bounds", "offset_penalties"):
+        if name in saved.arrays:
+            arguments[name] = tuple(saved.array(name, 2, finite=name != "bounds").tolist())
     if "spectral_weights" in saved.arrays:
         arguments["spectral_weights"] = saved.array("spectral_weights", min(shape), finite=False)
     if "outliers" in saved.arrays:

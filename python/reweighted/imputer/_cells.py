@@ -35,13 +35,6 @@ def looks_like_a_gap(cell: object) -> bool:
     return "".join(filter(str.isalnum, str(cell))).lower() in _WORDS_FOR_GAPS
 
 
-def as_level(cell: Any) -> str | float:
-    """As JSON can hold it. Intervals, dates and the like are known by their text."""
-    plain = cell.item() if isinstance(cell, np.number | np.bool_ | np.str_) else cell
-    is_plain = isinstance(plain, str | int) or (isinstance(plain, float) and math.isfinite(plain))
-    return plain if is_plain else str(cell)
-
-
 @dataclass(frozen=True)
 class Markers:
     """What stands for a gap, besides NaN and null."""

@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._support import checks
+from .._support.saved_options import as_level
 from .._support.types import Floats
-from ._cells import Markers, as_level, as_number, is_code, is_number, looks_like_a_gap
+from ._cells import Markers, as_number, is_code, is_number, looks_like_a_gap
 from ._frames import Frame
 
 Sheet: TypeAlias = Frame | NDArray[np.floating]

@@ -1,17 +1,16 @@
 """A fitted imputer as the fields and arrays of the file format, and back. Also older pickles."""
 
-import math
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from .._support import checks
+from .._support import checks, saved_options
 from .._support.model_file import Contents
+from .._support.saved_options import as_json, as_level, from_json
 from ..completion._method import Arrays
 from ..completion._result import Completion
 from ..completion.gaussian_em._gaussian import ColumnScales
-from ._cells import Markers, as_level
+from ._cells import Markers
 from ._columns import Category, Columns
 from ._design import Design
 from ._mixtures import LEAST_COMPONENTS, Mixtures
@@ -40,27 +39,6 @@ def upgraded(state: dict[str, Any]) -> dict[str, Any]:
     return state | {"_model": model, "_flagged": [], "_names": []}
 
 
-def _plain(value: Any) -> Any:
-    """An option as JSON, which has no tuples, no NaN, and only text for keys."""
-    if isinstance(value, Mapping):
-        return {"dict": [_plain(list(pair)) for pair in value.items()]}
-    if isinstance(value, tuple):
-        return {"tuple": _plain(list(value))}
-    if isinstance(value, list | set | range) or np.ndim(value):
-        return [_plain(item) for item in value]
-    if isinstance(value, float | np.floating) and not math.isfinite(value):
-        return {"float": str(value)}
-    return None if value is None or type(value).__name__ == "NAType" else as_level(value)
-
-
-def _option(plain: Any) -> Any:
-    if isinstance(plain, dict):
-        ((kind, content),) = plain.items()
-        value = {"dict": dict, "tuple": tuple, "float": float}[kind](_option(content))
-        return np.nan if value != value else value
-    return [_option(item) for item in plain] if isinstance(plain, list) else plain
-
-
 def flatten(imputer: Any) -> tuple[dict[str, Any], Arrays]:
     model: TableModel = imputer._model
     columns, design, stacking, scales = (
@@ -69,18 +47,15 @@ def flatten(imputer: Any) -> tuple[dict[str, Any], Arrays]:
         model.stacking,
         model.design.scales,
     )
-    options = imputer.get_params()
-    if not isinstance(options["random_state"], int | np.integer | None):
-        options["random_state"] = None  # A generator's state is not part of the model.
     fields, arrays = model.completion._flatten()
     fields["imputer"] = own = {
-        "options": {name: _plain(value) for name, value in options.items()},
+        "options": saved_options.flatten(imputer.get_params()),
         "width": imputer.n_features_in_,
-        "names": _plain(imputer._names),
-        "feature_names": _plain(getattr(imputer, "feature_names_in_", None)),
+        "names": as_json(imputer._names),
+        "feature_names": as_json(getattr(imputer, "feature_names_in_", None)),
         "doubts_far_values": model.doubts_far_values,
         "flagged": imputer._flagged,
-        "markers": _plain([list(columns.markers.numbers), list(columns.markers.texts)]),
+        "markers": as_json([list(columns.markers.numbers), list(columns.markers.texts)]),
         "categories": columns.categories,
         "mixture_sizes": [family.size for family in stacking.families],
     }
@@ -107,7 +82,7 @@ def flatten(imputer: Any) -> tuple[dict[str, Any], Arrays]:
 
 def restore(estimator: Any, completion: Completion, saved: Contents) -> Any:
     own = saved.fields["imputer"]
-    imputer = estimator(**{name: _option(value) for name, value in own["options"].items()})
+    imputer = estimator(**saved_options.unflatten(own["options"]))
     imputer.n_features_in_ = width = checks.integer("width", own["width"], at_least=1)
     columns = _columns(saved, width)
     design = _design(saved, columns)
@@ -133,7 +108,7 @@ def restore(estimator: Any, completion: Completion, saved: Contents) -> Any:
         bool(own["doubts_far_values"]),
     )
     imputer._flagged = checks.positions("flagged", own["flagged"], width).tolist()
-    imputer._names, imputer.completion_ = list(_option(own["names"])), completion
+    imputer._names, imputer.completion_ = list(from_json(own["names"])), completion
     if own["feature_names"] is not None:
         imputer.feature_names_in_ = np.array(own["feature_names"], object).reshape(width)
     return imputer
@@ -148,7 +123,7 @@ def _columns(saved: Contents, width: int) -> Columns:
         )
         for j, levels, fills in own["categories"]
     )
-    numbers, texts = _option(own["markers"])
+    numbers, texts = from_json(own["markers"])
     markers = Markers(tuple(map(float, numbers)), tuple(map(str, texts)))
     is_boolean = saved.array("is_boolean", numeric.size, kind="b")
     return Columns(numeric.astype(np.intp), is_boolean, categories, markers)

@@ -89,7 +89,9 @@ class Constraints(NamedTuple):
 UNCONSTRAINED = Constraints()
 
 
-def checked_constraints(n: int, nonnegative: bool, bounds: Any, has_total: bool) -> Constraints:
+def checked_constraints(
+    n: int, nonnegative: bool, bounds: Any, has_total: bool, matrix: str = "A"
+) -> Constraints:
     """Together, `nonnegative` and `bounds` both hold."""
     total_row = np.ones(n) if has_total else _NONE
     if bounds is None and not nonnegative:
@@ -100,9 +102,10 @@ def checked_constraints(n: int, nonnegative: bool, bounds: Any, has_total: bool)
     if not is_pair or len(bounds) != 2:
         raise ValueError(
             "bounds must be a pair (low, high), each a number, None, or an array with a value for "
-            "each column of A. It is not a list of pairs."
+            f"each column of {matrix}. It is not a list of pairs."
         )
-    low, high = _side("bounds[0]", bounds[0], n, -np.inf), _side("bounds[1]", bounds[1], n, np.inf)
+    low = _side("bounds[0]", bounds[0], n, -np.inf, matrix)
+    high = _side("bounds[1]", bounds[1], n, np.inf, matrix)
     if nonnegative:
         low = np.maximum(low, 0)
     if (crossed := np.flatnonzero(low > high)).size:
@@ -117,15 +120,15 @@ def checked_constraints(n: int, nonnegative: bool, bounds: Any, has_total: bool)
     return Constraints(low, high, total_row, bool((is_open | (sides == 0)).all()))
 
 
-def _side(name: str, value: Any, n: int, open_side: float) -> Floats:
+def _side(name: str, value: Any, n: int, open_side: float, matrix: str) -> Floats:
     if isinstance(value, list | tuple):
         value = [open_side if item is None else item for item in value]
     side = checks.numeric(name, open_side if value is None else value)
     checks.require_real(name, side.dtype)
     if side.shape not in ((), (n,)):
         raise ValueError(
-            f"{name} must be a number or have {n} values, one for each column of A, but its shape "
-            f"is {side.shape}."
+            f"{name} must be a number or have {n} values, one for each column of {matrix}, but its "
+            f"shape is {side.shape}."
         )
     side = side.astype(float)
     is_bad = np.isnan(side) | (side == -open_side)

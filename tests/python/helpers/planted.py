@@ -28,6 +28,18 @@ def sparse_problem(m=30, n=60, s=5, seed=0):
     return A, A @ x, x
 
 
+def table_with_response(m, n, nonzeros=5, noise=0.5, zeros=0.0, seed=0):
+    """(X, y, coefficients). The columns are correlated, and have their own means and units."""
+    rng = np.random.default_rng(seed)
+    X = (rng.normal(size=(m, n)) + 0.5 * rng.normal(size=(m, 1)) + rng.normal(size=n)) * (
+        10 ** rng.uniform(-1, 1, n)
+    )
+    X[rng.random((m, n)) < zeros] = 0
+    coef, used = np.zeros(n), rng.permutation(n)[:nonzeros]
+    coef[used] = rng.choice([-2, -1, 1, 2], nonzeros) / X[:, used].std(axis=0)
+    return X, 10 + X @ coef + noise * rng.normal(size=m), coef
+
+
 def relative_error(found, truth):
     return np.linalg.norm(found - truth) / np.linalg.norm(truth)
 

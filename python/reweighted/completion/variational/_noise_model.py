@@ -16,7 +16,7 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import gammaln, ndtr, ndtri, stdtrit
+import scipy  # Its `special` is slow to import, and comes when first used.
 
 from ..._support.model_file import Contents
 from ..._support.native import core
@@ -188,7 +188,7 @@ class NoiseModel:
     @property
     def tail_factor(self) -> float:
         """A t is given the standard error of the Gaussian that has the same 90% interval."""
-        return float(stdtrit(self.dof, 0.95) / ndtri(0.95))
+        return float(scipy.special.stdtrit(self.dof, 0.95) / scipy.special.ndtri(0.95))
 
     def calibrated(self, scores: Floats) -> "NoiseModel":
         """So that 90% intervals hold these held-out errors, each over its deviation in the core.
@@ -197,7 +197,9 @@ class NoiseModel:
         """
         if not scores.size:
             return self
-        ratio = float(np.quantile(np.abs(scores), 0.9)) / float(stdtrit(self.dof, 0.95))
+        ratio = float(np.quantile(np.abs(scores), 0.9)) / float(
+            scipy.special.stdtrit(self.dof, 0.95)
+        )
         return replace(
             self, widening=max(ratio, 1) ** (scores.size / (scores.size + NOISE.least_to_test))
         )
@@ -273,7 +275,7 @@ def look_gaussian(scores: Floats, is_cut_short: bool = False) -> bool:
     edges = np.arange(-2.5, 3, 0.5)
     places = (2 * scores / math.sqrt(mean) + 6).clip(0, edges.size).astype(np.intp)
     found = np.bincount(places, minlength=edges.size + 1) / scores.size
-    expected = np.diff(ndtr(np.r_[-np.inf, edges, np.inf]))
+    expected = np.diff(scipy.special.ndtr(np.r_[-np.inf, edges, np.inf]))
     negentropy = float(found @ np.log(np.maximum(found, 1e-300) / expected))
     return negentropy <= slack * NOISE.most_negentropy + edges.size / scores.size
 
@@ -283,7 +285,11 @@ def _student_table(dofs: tuple[float, ...]) -> Floats:
     """The log density in each bin of z^2, for each number of degrees of freedom and each factor."""
     dof, factors = np.array(dofs)[:, None, None], np.exp2(_OCTAVES)[:, None]
     squares = np.exp2(core.LEAST_OCTAVE + (np.arange(core.HISTOGRAM_BINS) + 0.5) / 2)
-    peak = gammaln((dof + 1) / 2) - gammaln(dof / 2) - np.log(np.pi * dof * factors) / 2
+    peak = (
+        scipy.special.gammaln((dof + 1) / 2)
+        - scipy.special.gammaln(dof / 2)
+        - np.log(np.pi * dof * factors) / 2
+    )
     return peak - (dof + 1) / 2 * np.log1p(squares / factors / dof)
 
 

@@ -8,14 +8,16 @@ from ..._support.status import Status, warn_if_unfinished
 from ..._support.types import RandomState
 from .._problem import Problem, checked_start
 from .._result import Callback, Completion
-from ._rounds import Rounds, levels_between
+from ._rounds import Controls, Rounds, levels_between
 from ._settings import SETTINGS
+from ._tuning import HoldOut, Trial, checked_lam, checked_offsets, reported
 
 
 def nuclear(
     observed: object,
-    lam: float | None = None,
+    lam: float | str | None = None,
     *,
+    offsets: bool | str = False,
     tau: float = 0.0,
     max_rank: int | None = None,
     warm_start: Completion | None = None,
@@ -32,27 +34,32 @@ def nuclear(
     ----------
     observed : array_like, DataFrame, masked array, sparse array or Observations
         Y. NaN and masked cells are gaps. Every stored entry of a sparse array is observed.
-    lam : float, optional
+    lam : float or "auto", optional
         Positive, in the data's units. By default 1e-4 times the largest absolute entry, which
-        suits exact data and overfits noisy data.
+        suits exact data and overfits noisy data. "auto" follows a path of lambdas, takes the one
+        that best predicts a held-out tenth of the entries, and then fits them all.
+    offsets : bool or "auto"
+        Also fit a mean, and a shrunken offset for each row and column. They are refitted between
+        rounds, and the last round solves the problem above for Y less them. "auto" keeps them if
+        they predict the held-out entries better.
     tau : float
         The ridge penalty.
     max_rank : int, optional
         If this binds the problem is not convex and the gap cannot close. The solver then stops
         at a fixed point, where a step moves X by at most ``tol / 10`` of its norm.
     warm_start : Completion, optional
-        An earlier result of the same shape to start from.
+        An earlier result of the same shape to start from. It cannot go with "auto".
     tol : float
         Stop when the estimated duality gap is at most `tol` times the objective.
     max_iter : int
-        The most steps in all.
+        The most steps in all, not counting those of "auto"'s trials.
     n_threads : int, optional
         By default, as many as this process may use.
     random_state : int, Generator or None
-        Seeds the partial SVD.
+        Seeds the partial SVD and the hold-out.
     callback : callable, optional
         Called after each round with a state (``round``, ``completion``, ``weights``,
-        ``observed``). Returning True stops the solve.
+        ``observed``). Returning True stops the solve. It does not see the trials.
     progress : bool, optional
         By default a bar shows on a terminal or in a notebook, if the solve is slow.
 
@@ -66,15 +73,39 @@ def nuclear(
     Gaïffas and Lecué, "Weighted algorithms for compressed sensing and matrix completion".
     """
     problem = Problem(observed, n_threads)
-    lam, max_rank = problem.checked_lam(lam), problem.checked_max_rank(max_rank)
+    level, has_offsets = checked_lam(problem, lam), checked_offsets(offsets)
+    max_rank = problem.checked_max_rank(max_rank)
     tol = checks.number("tol", tol, positive=True, below=1)
-    with Rounds(problem, "nuclear", tau, max_iter, random_state, callback, progress) as rounds:
+    controls = Controls.checked("nuclear", tau, max_iter, random_state, callback, progress)
+
+    def solve(rounds: Rounds, level: float, start: Completion | None) -> Completion:
+        with rounds:
+            if start is not None:
+                rounds.start_from(start, max_rank)
+            return _solve(rounds, level, max_rank, tol, start.lam if start else None)
+
+    if level is not None and has_offsets is not None:
         if warm_start is not None:
-            rounds.start_from(checked_start("warm_start", warm_start, problem.shape), max_rank)
-        problem.warn_of_undetermined_cells()
-        result = _solve(rounds, lam, max_rank, tol, warm_start.lam if warm_start else None)
-    warn_if_unfinished("nuclear", result.status, result.message)
-    return result
+            checked_start("warm_start", warm_start, problem.shape)
+        problem.warn_of_undetermined_cells(has_offsets)
+        result = solve(Rounds(problem, controls, has_offsets), level, warm_start)
+        return reported(problem, result, lam is None)
+    if warm_start is not None:
+        raise ValueError('warm_start cannot go with "auto": it has seen the held-out entries.')
+    hold_out = HoldOut(problem, controls.seed)
+
+    def attempt(has_offsets: bool) -> Trial:
+        with Rounds(hold_out.training, controls.for_trials, has_offsets) as rounds:
+            if level is None:
+                return best_nuclear_fit(hold_out, rounds, max_rank)
+            return hold_out.trial(solve(rounds, level, None))
+
+    chosen = hold_out.choice(has_offsets, attempt)
+    problem.warn_of_undetermined_cells(chosen.has_offsets)
+    # The best lambda grows as the noise's operator norm does, with the root of the entries' number.
+    level = level or chosen.lam / hold_out.training_share**0.5
+    result = solve(Rounds(problem, controls, chosen.has_offsets), level, chosen.fit)
+    return reported(problem, hold_out.explained(result, chosen), lam is None)
 
 
 def nuclear_path(
@@ -111,7 +142,8 @@ def nuclear_path(
     max_rank = problem.checked_max_rank(max_rank)
     tol = checks.number("tol", tol, positive=True, below=1)
     results: dict[int, Completion] = {}
-    with Rounds(problem, "nuclear", tau, max_iter, random_state, callback, progress) as rounds:
+    controls = Controls.checked("nuclear", tau, max_iter, random_state, callback, progress)
+    with Rounds(problem, controls) as rounds:
         if lams is None:
             lams = np.geomspace(*SETTINGS.path_range, SETTINGS.path_length) * (
                 rounds.residual_norm(1e-9) or 1.0
@@ -134,6 +166,18 @@ def nuclear_path(
     return path
 
 
+def best_nuclear_fit(
+    hold_out: HoldOut, rounds: Rounds, max_rank: int, *, listed: bool = True
+) -> Trial:
+    """`rounds` are on the training entries, and at zero."""
+    weights = rounds.problem.equal_weights(max_rank)
+
+    def solve(lam: float) -> None:
+        rounds.record("continuation", lam, rounds.iterate_roughly(lam, weights), weights)
+
+    return hold_out.best_on_path(rounds, solve, rounds.residual_norm(0.01), listed=listed)
+
+
 def descend_roughly(
     rounds: Rounds, lam: float, max_rank: int, start: float | None = None, *, record: bool = True
 ) -> None:
@@ -154,9 +198,15 @@ def _solve(
     rounds: Rounds, lam: float, max_rank: int, tol: float, start: float | None
 ) -> Completion:
     descend_roughly(rounds, lam, max_rank, start)
+    weights = rounds.problem.equal_weights(max_rank)
+    for _ in range(SETTINGS.offset_rounds * rounds.has_offsets):
+        if rounds.may_continue:
+            rounds.record("offsets", lam, rounds.iterate_roughly(lam, weights), weights)
+        if not rounds.may_continue or rounds.history[-1].steps == 1:
+            break
     report = rounds.close_gap(lam, max_rank, tol)
     status = Status.STOPPED if rounds.stopped else Status[report.status.name]
-    rounds.record("target", lam, report, rounds.problem.equal_weights(max_rank))
+    rounds.record("target", lam, report, weights)
     gap = f"the estimated relative duality gap is {report.gap:.1e}"
     if status is Status.ITERATION_LIMIT:
         message = f"after {rounds.max_iter} steps {gap}, above tol={tol:g}. Raise max_iter or lam."

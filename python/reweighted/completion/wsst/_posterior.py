@@ -22,7 +22,8 @@ def fold_in(model: Completion, seen: Observations, threads: int) -> Parts:
         return regression.least_squares(seen, threads)
     thresholds = model.lam / regression.scale * model.spectral_weights[: model.rank]
     ridge = thresholds / regression.sigma + (model.tau or 0)
-    return regression.solve(seen, np.r_[ridge, PINNED], threads, centred=False)
+    on_offset = model.offset_penalties[0] if model.offset_penalties else PINNED
+    return regression.solve(seen, np.r_[ridge, on_offset], threads, centred=False)
 
 
 def describe_open_cells(model: Completion, coverage: Coverage) -> str:

@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,35 +13,80 @@ from ..._support.status import Status
 from ..._support.types import Floats, RandomState
 from .._problem import Problem
 from .._result import Callback, Completion, CompletionRound, CompletionState
+from ._offsets import Offsets, low_rank_part, no_offsets
+from ._settings import SETTINGS
 
 # In scaled units, thresholds outside this range act like 0 or infinity, and would overflow.
 _LEAST_LAM, _MOST_LAM = 1e-100, 1e100
 
 
-class Rounds:
-    """Each round solves, roughly or closely, at one set of thresholds, from the last answer."""
+class Controls(NamedTuple):
+    """The arguments that `nuclear` and `wsst` share."""
 
-    def __init__(
-        self,
-        problem: Problem,
+    method: str
+    tau: float
+    max_iter: int
+    seed: int
+    callback: Callback | None = None
+    progress: bool | None = False
+
+    @classmethod
+    def checked(
+        cls,
         method: str,
         tau: float,
         max_iter: int,
         random_state: RandomState,
         callback: Callback | None,
         progress: bool | None,
-    ) -> None:
-        self.problem = problem
-        self._method = method
-        self._tau = checks.number("tau", tau)
-        self.max_iter = checks.integer("max_iter", max_iter, at_least=1)
-        self._callback = checks.optional_function("callback", callback)
-        self._bar = bar = Progress(progress, method, "steps")
-        self._iteration = core.ProximalGradient(
-            problem.entries, checks.seed(random_state), problem.threads, bar.update
+    ) -> "Controls":
+        return cls(
+            method,
+            checks.number("tau", tau),
+            checks.integer("max_iter", max_iter, at_least=1),
+            checks.seed(random_state),
+            checks.optional_function("callback", callback),
+            progress,
         )
+
+    @property
+    def for_trials(self) -> "Controls":
+        return self._replace(callback=None)
+
+
+class Rounds:
+    """Each round solves, roughly or closely, at one set of thresholds, from the last answer.
+
+    Any offsets are refitted before a round, and held during it.
+    """
+
+    def __init__(self, problem: Problem, controls: Controls, has_offsets: bool = False) -> None:
+        self.problem, self.has_offsets = problem, has_offsets
+        self._method, self._tau, self.max_iter, self._seed, self._callback, progress = controls
+        self._bar = Progress(progress, self._method, "steps")
+        self._offsets = Offsets(problem) if has_offsets else None
         self._steps_on_bar = 0
+        self._iteration = self._new_iteration()
         self.begin()
+
+    def _new_iteration(self) -> "core.ProximalGradient":
+        problem, bar, done = self.problem, self._bar, self._steps_on_bar
+        if self._offsets is None:
+            entries = problem.entries
+        else:
+            cells = *problem.used_shape, *self._offsets.lines
+            entries = core.Entries(*cells, self._offsets.rest, 1.0, problem.threads)
+        return core.ProximalGradient(
+            entries, self._seed, problem.threads, lambda steps: bar.update(done + steps)
+        )
+
+    def _refit_offsets(self) -> None:
+        if self._offsets is not None:
+            left, values, right = self._iteration.factors()
+            cells = *self._offsets.lines, self.problem.threads
+            self._offsets.refit(core.sample_cells(left, values, right, *cells))
+            self._iteration = self._new_iteration()
+            self._iteration.restart_from(left * values, right)
 
     def __enter__(self) -> "Rounds":
         return self
@@ -60,6 +105,7 @@ class Rounds:
         return self.steps_left > 0 and not self.stopped
 
     def start_from(self, start: Completion | None, max_rank: int = 0) -> None:
+        start = low_rank_part(start) if start and self.has_offsets else start
         self._iteration.restart_from(*self.problem.scaled_factors(start, max_rank))
 
     def singular_values(self) -> Floats:
@@ -81,10 +127,15 @@ class Rounds:
     ) -> "core.RoundReport":
         with np.errstate(over="ignore"):
             thresholds = np.minimum(self._scaled(lam) * weights[np.isfinite(weights)], _MOST_LAM)
+        self._refit_offsets()
         steps = min(self.steps_left, most_steps or self.steps_left)
         return self._spend(
             self._iteration.run(thresholds, self._tau, tol, steps, accelerate, confirm)
         )
+
+    def iterate_roughly(self, lam: float, weights: Floats) -> "core.RoundReport":
+        most_steps = SETTINGS.most_steps_per_level
+        return self.iterate(lam, weights, tol=SETTINGS.rough_tol, most_steps=most_steps)
 
     def close_gap(self, lam: float, max_rank: int, tol: float) -> "core.RoundReport":
         steps = self.steps_left if self.may_continue else 0
@@ -120,8 +171,6 @@ class Rounds:
             left=checks.read_only(self.problem.rows.expand(left)),
             singular_values=checks.read_only(values * self.problem.scale),
             right=checks.read_only(self.problem.cols.expand(right)),
-            row_offsets=checks.read_only(np.zeros(self.problem.shape[0])),
-            col_offsets=checks.read_only(np.zeros(self.problem.shape[1])),
             method=self._method,
             status=status,
             message=message,
@@ -130,6 +179,7 @@ class Rounds:
             tau=self._tau,
             objective=self.history[-1].objective,
             spectral_weights=checks.read_only(self._weights),
+            **(self._offsets.as_fields() if self._offsets else no_offsets(self.problem.shape)),
             **more,
         )
 

@@ -23,5 +23,24 @@ class WsstSettings:
     most_steps_per_reweighting: int = 30
     most_preliminary_steps: int = 1000
 
+    # Offsets.
+    variance_updates: int = 8
+    offset_penalty_range: tuple[float, float] = (1e-6, 1e9)
+    offset_rounds: int = 20  # The most at the last lambda, before `nuclear` holds the offsets.
+
+    # The search for lambda, on held-out entries. Errors are mean squares.
+    least_entries_to_tune: int = 50
+    most_held_out: int = 50_000
+    trial_reweightings: int = 3
+    least_gain: float = 0.002  # A level that adds components must lower the error by this share,
+    clear_rise: float = 0.02  # and any other must not raise it by this,
+    patience: int = 2  # or it is a miss. This many end the search.
+    exact_error: float = 1e-5  # So does an RMS error of this share of the entries' range.
+    deepest_level: float = 1e-12
+
+    # The warning that the default lambda has fitted noise.
+    saturated_share: float = 0.97  # Degrees of freedom for each entry, at one rank more.
+    slight_noise: float = 0.02  # A share of the entries' standard deviation.
+
 
 SETTINGS = WsstSettings()

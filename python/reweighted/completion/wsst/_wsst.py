@@ -1,24 +1,25 @@
 """The paper's Algorithm 1: the schedule of lambdas and weights around the core's iteration."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._support import checks
-from ..._support.status import Status, warn_if_unfinished
+from ..._support.status import Status
 from ..._support.types import Floats, RandomState
 from .._problem import Problem, checked_start, require_same_shape
 from .._result import Callback, Completion
-from ._nuclear import descend_roughly
-from ._rounds import Rounds, levels_between
+from ._nuclear import best_nuclear_fit, descend_roughly
+from ._rounds import Controls, Rounds, levels_between
 from ._settings import SETTINGS
 from ._soft_threshold import checked_spectral_weights
+from ._tuning import HoldOut, Trial, checked_lam, checked_offsets, reported
 
 
 @dataclass(frozen=True)
 class _Schedule:
-    lam: float
+    weights: Floats | None  # The first, if they are known before the solve.
     q: float
     max_rank: int
     preliminary_rank: int
@@ -29,8 +30,9 @@ class _Schedule:
 
 def wsst(
     observed: object,
-    lam: float | None = None,
+    lam: float | str | None = None,
     *,
+    offsets: bool | str = False,
     tau: float = 0.0,
     spectral_weights: ArrayLike | None = None,
     preliminary: Completion | ArrayLike | None = None,
@@ -54,7 +56,7 @@ def wsst(
 
     Parameters
     ----------
-    observed, lam, tau
+    observed, lam, offsets, tau
         As for `nuclear`.
     spectral_weights : array_like, shape (min(m, n),), optional
         Non-decreasing weights of your own, used as given and never updated. ``inf`` removes a
@@ -62,6 +64,7 @@ def wsst(
     preliminary : Completion or array_like, optional
         The estimate whose singular values give the first weights. By default, a rough
         nuclear-norm fit, capped at `max_rank` or else at the rank that the entries can determine.
+        With ``lam="auto"`` it is the nuclear-norm fit that validates best.
     max_rank : int, optional
     q : float
         Lambda starts at the operator norm of the observed entries and falls by this factor.
@@ -74,7 +77,7 @@ def wsst(
         Stop when a plain step moves X by at most `tol` times its Frobenius norm. The paper's
         5e-4 stops far from the fixed point on hard problems.
     max_iter : int
-        The most steps in all, not counting those of the preliminary estimate.
+        The most steps in all, not counting those of the preliminary estimate or the trials.
     n_threads, random_state, callback, progress
         As for `nuclear`.
 
@@ -90,9 +93,10 @@ def wsst(
     if spectral_weights is not None and preliminary is not None:
         raise ValueError("spectral_weights and preliminary both set the weights: pass only one.")
     problem = Problem(observed, n_threads)
+    level, has_offsets = checked_lam(problem, lam), checked_offsets(offsets)
     reweightings = checks.integer("max_reweightings", max_reweightings, at_least=0)
     schedule = _Schedule(
-        lam=problem.checked_lam(lam),
+        weights=_given_weights(problem, spectral_weights, preliminary),
         q=checks.number("q", q, positive=True, below=1),
         max_rank=problem.checked_max_rank(max_rank),
         preliminary_rank=problem.checked_max_rank(max_rank or problem.determinable_rank()),
@@ -100,18 +104,65 @@ def wsst(
         tol=checks.number("tol", tol, positive=True, below=1),
         accelerate=checks.flag("accelerate", accelerate),
     )
-    with Rounds(problem, "wsst", tau, max_iter, random_state, callback, progress) as rounds:
-        if spectral_weights is None:
-            spectrum = _preliminary_spectrum(rounds, schedule, preliminary)
-            weights = _weights_from(spectrum, problem.full_rank)
-        else:
-            weights = checked_spectral_weights(spectral_weights, problem.full_rank)
-        weights[schedule.max_rank :] = np.inf
-        problem.warn_of_undetermined_cells()
-        status = _continue_and_reweight(rounds, schedule, weights)
-    result = rounds.result(status, _describe(rounds, schedule, status))
-    warn_if_unfinished("wsst", result.status, result.message)
-    return result
+    controls = Controls.checked("wsst", tau, max_iter, random_state, callback, progress)
+    if level is not None and has_offsets is not None:
+        problem.warn_of_undetermined_cells(has_offsets)
+        result = _solve(Rounds(problem, controls, has_offsets), schedule, level)
+        return reported(problem, result, lam is None)
+    hold_out = HoldOut(problem, controls.seed)
+
+    def attempt(has_offsets: bool) -> Trial:
+        with Rounds(hold_out.training, controls.for_trials, has_offsets) as rounds:
+            if level is None:
+                return _best_fit(hold_out, rounds, schedule)
+            return hold_out.trial(_solve(rounds, schedule, level))
+
+    chosen = hold_out.choice(has_offsets, attempt)
+    problem.warn_of_undetermined_cells(chosen.has_offsets)
+    if level is None:
+        schedule = replace(schedule, weights=chosen.first_weights)
+    result = _solve(Rounds(problem, controls, chosen.has_offsets), schedule, chosen.lam)
+    return reported(problem, hold_out.explained(result, chosen), lam is None)
+
+
+def _solve(rounds: Rounds, schedule: _Schedule, lam: float) -> Completion:
+    with rounds:
+        weights = schedule.weights
+        if weights is None:
+            weights = _preliminary_weights(rounds, schedule.preliminary_rank, lam)
+        status = _continue_and_reweight(rounds, schedule, lam, _capped(weights, schedule.max_rank))
+    return rounds.result(status, _describe(rounds, schedule, status))
+
+
+def _best_fit(hold_out: HoldOut, rounds: Rounds, schedule: _Schedule) -> Trial:
+    """Each level starts from the first weights, since reweighting never revives a component."""
+    first, full_rank = schedule.weights, rounds.problem.full_rank
+    if first is None:
+        nuclear = best_nuclear_fit(hold_out, rounds, schedule.preliminary_rank, listed=False)
+        first = _weights_from(nuclear.fit.singular_values, full_rank)
+        rounds.start_from(None)
+    first_weights = _capped(first, schedule.max_rank)
+
+    def solve(lam: float) -> None:
+        weights, report = first_weights, rounds.iterate_roughly(lam, first_weights)
+        for _ in range(min(schedule.reweightings, SETTINGS.trial_reweightings)):
+            if report.steps > 1 and rounds.may_continue:
+                weights = _weights_from(rounds.singular_values(), full_rank)
+                report = rounds.iterate_roughly(lam, weights)
+        rounds.record("target", lam, report, weights)
+
+    top = _level_of_zero(rounds, first_weights, 0.01) or rounds.problem.scale
+    return hold_out.best_on_path(rounds, solve, top)._replace(first_weights=first_weights)
+
+
+def _capped(weights: Floats, max_rank: int) -> Floats:
+    return np.where(np.arange(weights.size) < max_rank, weights, np.inf)
+
+
+def _level_of_zero(rounds: Rounds, weights: Floats, precision: float) -> float:
+    """The least lambda at which the first penalised component stays at zero, or 0 if none is."""
+    penalised = weights[(weights > 0) & np.isfinite(weights)]
+    return rounds.residual_norm(precision) / float(penalised[0]) if penalised.size else 0.0
 
 
 def _weights_from(singular_values: Floats, full_rank: int) -> Floats:
@@ -121,34 +172,37 @@ def _weights_from(singular_values: Floats, full_rank: int) -> Floats:
     return weights
 
 
-def _preliminary_spectrum(
-    rounds: Rounds, schedule: _Schedule, preliminary: Completion | ArrayLike | None
-) -> Floats:
-    problem = rounds.problem
+def _given_weights(
+    problem: Problem, spectral_weights: ArrayLike | None, preliminary: Completion | ArrayLike | None
+) -> Floats | None:
+    if spectral_weights is not None:
+        return checked_spectral_weights(spectral_weights, problem.full_rank)
+    if preliminary is None:
+        return None
     if isinstance(preliminary, Completion):
-        return checked_start("preliminary", preliminary, problem.shape).singular_values
-    if preliminary is not None:
+        values = checked_start("preliminary", preliminary, problem.shape).singular_values
+    else:
         matrix = checks.real_array("preliminary", preliminary, 2)
         require_same_shape("preliminary", matrix.shape, problem.shape)
-        values = np.linalg.svd(matrix, compute_uv=False)
-        return np.where(values > np.finfo(float).eps * max(matrix.shape) * values[0], values, 0.0)
-    rank = schedule.preliminary_rank
+        every: Floats = np.linalg.svd(matrix, compute_uv=False).astype(float)
+        values = every[every > np.finfo(float).eps * max(matrix.shape) * every[0]]
+    return _weights_from(values, problem.full_rank)
+
+
+def _preliminary_weights(rounds: Rounds, rank: int, lam: float) -> Floats:
     rounds.steps_left = SETTINGS.most_preliminary_steps
-    descend_roughly(rounds, schedule.lam, rank, record=False)
-    rounds.iterate(
-        schedule.lam,
-        np.ones(rank),
-        tol=SETTINGS.rough_tol,
-        most_steps=SETTINGS.most_steps_per_level,
-    )
-    spectrum = rounds.singular_values()
+    descend_roughly(rounds, lam, rank, record=False)
+    rounds.iterate_roughly(lam, np.ones(rank))
+    weights = _weights_from(rounds.singular_values(), rounds.problem.full_rank)
     rounds.start_from(None)
     rounds.begin()
-    return spectrum
+    return weights
 
 
-def _continue_and_reweight(rounds: Rounds, schedule: _Schedule, weights: Floats) -> Status:
-    lam, tol, fast = schedule.lam, schedule.tol, schedule.accelerate
+def _continue_and_reweight(
+    rounds: Rounds, schedule: _Schedule, lam: float, weights: Floats
+) -> Status:
+    tol, fast = schedule.tol, schedule.accelerate
 
     def solve(stage: str, level: float, rough_tol: float, rough_steps: int | None) -> Status:
         """One round. It is rough only if it has a limit of its own and acceleration is on."""
@@ -164,9 +218,8 @@ def _continue_and_reweight(rounds: Rounds, schedule: _Schedule, weights: Floats)
         rounds.record(stage, level, report, weights)
         return Status[report.status.name]
 
-    penalised = weights[(weights > 0) & np.isfinite(weights)]
-    first = rounds.residual_norm(1e-13) / float(penalised[0]) if penalised.size else lam
-    for level in levels_between(first * schedule.q, lam, schedule.q):  # At `first`, X stays 0.
+    first = _level_of_zero(rounds, weights, 1e-13)
+    for level in levels_between(first * schedule.q, lam, schedule.q):
         solve("continuation", level, max(tol, SETTINGS.rough_tol), SETTINGS.most_steps_per_level)
         if not rounds.may_continue:
             return Status.STOPPED if rounds.stopped else Status.ITERATION_LIMIT
@@ -191,7 +244,6 @@ def _describe(rounds: Rounds, schedule: _Schedule, status: Status) -> str:
     if status is Status.ITERATION_LIMIT:
         return (
             f"after {rounds.max_iter} steps it was at lam={last.lam:.3g} ({last.stage}), "
-            f"and {step} (tol={schedule.tol:g}). Raise max_iter or tol; for noisy data, "
-            "raise lam or use complete()."
+            f"and {step} (tol={schedule.tol:g}). Raise max_iter, tol or lam."
         )
     return f"{step}."

@@ -48,7 +48,8 @@ def test_defaults_recover_an_exact_matrix_and_its_rank():
 
 def test_defaults_converge_quickly_where_the_entries_do_not_determine_the_matrix():
     observed, _ = low_rank_problem((90, 80), rank=15, seen=0.3)
-    result = rw.nuclear(observed, max_iter=1500)
+    with pytest.warns(UserWarning, match="gaps are probably wrong"):
+        result = rw.nuclear(observed, max_iter=1500)
     assert result.converged
     assert result.rank > 15
 

@@ -31,7 +31,8 @@ def test_recovers_a_rank_that_the_nuclear_norm_cannot():
     result = rw.wsst(observed)
     assert (result.rank, result.converged) == (13, True)
     assert relative_error(result.to_dense(), truth) < 5e-3
-    assert relative_error(rw.nuclear(observed).to_dense(), truth) > 0.1
+    with pytest.warns(UserWarning, match="gaps are probably wrong"):
+        assert relative_error(rw.nuclear(observed).to_dense(), truth) > 0.1
 
 
 @pytest.mark.parametrize("tau", [0, 0.1])
