@@ -5,10 +5,10 @@ from scipy.linalg import norm
 
 from .._support import checks
 from .._support.types import Floats
-from ..completion._observations import Observations, as_observations
+from ..completion._observations import as_observations
 from ..completion._problem import Problem, checked_start
 from ..completion._result import Completion
-from ..completion.wsst._offsets import low_rank_part
+from ..completion.wsst._offsets import entries_less, model_less
 from ..completion.wsst._rounds import Controls, Rounds
 
 
@@ -68,14 +68,12 @@ def _problem_and_weights(observed: object, completion: Completion) -> tuple[Prob
     weights = checked_start("completion", completion, seen.shape).spectral_weights
     if weights is None:
         raise ValueError("completion must come straight from nuclear or wsst: it has no weights.")
-    offsets = completion.row_offsets[seen.rows] + completion.col_offsets[seen.cols]
-    rest = seen.values - completion.mean - offsets
-    return Problem(Observations(seen.rows, seen.cols, rest, seen.shape), None), weights
+    return Problem(entries_less(seen, vars(completion)), None), weights
 
 
 def _plain_step(problem: Problem, start: Completion, weights: Floats) -> tuple[float, float]:
     """The step's relative length, and the norm that it is relative to."""
     rounds = Rounds(problem, Controls(start.method, start.tau or 0, max_iter=1, seed=0))
-    rounds.start_from(low_rank_part(start), start.rank)
+    rounds.start_from(model_less(start, vars(start)), start.rank)
     step = rounds.iterate(start.lam or 0, weights, tol=1e-10, accelerate=False).step
     return step, float(max(norm(start.singular_values), norm(rounds.singular_values())))

@@ -96,9 +96,11 @@ def search(
         return Path(train, prior, table.has_intercept, tol, each_one, tick), test
 
     def extend(fold: tuple[Path, Any], stretch: Floats) -> tuple[Any, Floats]:
-        by_alpha = fold[0].extend(stretch, rounds[-1])[rounds.start :].swapaxes(0, 1)
-        found = by_alpha.reshape(-1, by_alpha.shape[2])
-        return scipy.sparse.csr_array(found), (residuals(fold[1], found) ** 2).sum(axis=0)
+        """The candidates' fits, and the held-out errors by penalty and by round, from round 0."""
+        found = fold[0].extend(stretch, rounds[-1]).swapaxes(0, 1)
+        squares = (residuals(fold[1], found.reshape(-1, found.shape[2])) ** 2).sum(axis=0)
+        candidates = found[:, rounds.start :].reshape(-1, found.shape[2])
+        return scipy.sparse.csr_array(candidates), squares.reshape(found.shape[:2])
 
     fits, errors = [], []
     with _mapping(workers, is_over) as each:
@@ -107,7 +109,7 @@ def search(
             stretch = alphas[first : first + SETTINGS.stretch]
             found, squares = zip(*each(extend, paths, [stretch] * len(paths)), strict=True)
             fits.append(found)
-            errors.append(np.array(squares[:-1]).reshape(len(folds), found[0].shape[0]))
+            errors.append(np.array(squares)[:-1])
             report(stretch.size)
             done = first + stretch.size
             load = found[-1].nnz / found[-1].shape[0] / np.count_nonzero(table.weights)
@@ -116,7 +118,8 @@ def search(
     return Search(
         alphas[:done].repeat(len(rounds)),
         np.tile(rounds, done),
-        np.hstack(errors) / shares[:, None],
+        np.hstack(errors)[..., rounds.start :].reshape(len(folds), done * len(rounds))
+        / shares[:, None],
         shares / shares.sum(),
         [scipy.sparse.vstack(parts, "csr") for parts in zip(*fits, strict=True)],
     )
@@ -125,12 +128,14 @@ def search(
 def _is_far_enough(errors: list[Floats], done: int, load: float) -> bool:
     """`errors` are those of each stretch, and `load` is the last one's coefficients for each row.
 
-    Early in the path the error may well rise and then fall, as it does on spectra.
+    Early in the path the error may well rise and then fall, as it does on spectra. And between
+    columns of very different strengths only round 0's keeps falling.
     """
-    last, best = errors[-1].min(), min((each.min() for each in errors[:-1]), default=np.inf)
+    least = np.array([each.min(axis=0) for each in errors])
+    last, best = least[-1], least[:-1].min(axis=0, initial=np.inf)
     if done >= SETTINGS.usual_decades * SETTINGS.penalties_per_decade:
-        return last >= (1 - SETTINGS.least_gain) * best
-    return load >= SETTINGS.crowded_share and last >= (1 + SETTINGS.clear_rise) * best
+        return bool((last >= (1 - SETTINGS.least_gain) * best).all())
+    return load >= SETTINGS.crowded_share and last.min() >= (1 + SETTINGS.clear_rise) * best.min()
 
 
 @contextlib.contextmanager

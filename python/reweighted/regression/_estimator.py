@@ -120,6 +120,7 @@ class ReweightedLasso(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type:
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> "ReweightedLasso":
         """Choose and fit. A row's weight multiplies its squared error, held out or not."""
         self.__dict__.pop("coef_", None)  # A failed fit must not pair it with new columns.
+        _require_numbers(X)
         y_form = {"ensure_2d": False, "dtype": np.float64}
         X, y = validate_data(self, *map(_unmasked, (X, y)), validate_separately=(_X_FORM, y_form))
         X = self._finite(X)
@@ -144,6 +145,7 @@ class ReweightedLasso(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type:
     def predict(self, X: Any) -> Floats:
         """``X @ coef_.T + intercept_``."""
         check_is_fitted(self)
+        _require_numbers(X)
         X = self._finite(validate_data(self, _unmasked(X), reset=False, **_X_FORM))
         return X @ self.coef_.T + self.intercept_
 
@@ -196,6 +198,11 @@ class ReweightedLasso(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type:
             rounds = range(fixed, fixed + 1)
         low, high = checked_constraints(count, False, self.bounds, False, "X").sides(count)
         groups = self.groups
+        names = list(getattr(self, "feature_names_in_", ()))
+        for given in (groups, *(() if self.bounds is None else self.bounds)):
+            labels = list(given.index) if hasattr(given, "loc") else names
+            if labels != names and set(labels) == set(names):
+                raise ValueError("bounds and groups go by position: order them as X's columns are.")
         return Options(
             alphas,
             rounds,
@@ -244,6 +251,19 @@ class ReweightedLasso(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
         return tags
+
+
+def _require_numbers(X: Any) -> None:
+    """In a frame, so that the error can name the column."""
+    if not hasattr(X, "columns") or not hasattr(X, "dtypes"):
+        return
+    for j, (name, dtype) in enumerate(zip(X.columns, X.dtypes, strict=True)):
+        if getattr(dtype, "kind", "O") not in "biuf":
+            column = np.asarray(X.iloc[:, j] if hasattr(X, "iloc") else X[name])
+            try:
+                checks.numeric(f"X[{name!r}]", column)
+            except TypeError as error:
+                raise ValueError(f"{error} Encode that column as numbers, or drop it.") from None
 
 
 def _unmasked(values: Any) -> Any:

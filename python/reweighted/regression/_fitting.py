@@ -67,11 +67,15 @@ def fit_response(
 
     robust_weights = np.ones(y.size)
     if options.is_robust:
-        robust_weights = _bisquare(y - _median(y, weights), weights)
-        for _ in range(SETTINGS.most_robust_fits):
+        # The first weights must not vanish, or a small group with a large effect would be lost.
+        errors = y - _median(y, weights)
+        robust_weights = _cauchy(errors / _scale(errors, weights * (errors != 0), y))
+        for count in range(1, SETTINGS.most_robust_fits + 1):
             errors = _held_out_errors(X, y, choose(weights * robust_weights, "min"))
-            earlier, robust_weights = robust_weights, _bisquare(errors, weights)
-            if np.average(abs(robust_weights - earlier), None, weights) < SETTINGS.settled_weights:
+            weigh = _cauchy if count < SETTINGS.cauchy_fits else _bisquare
+            earlier, robust_weights = robust_weights, weigh(errors / _scale(errors, weights, y))
+            change = np.average(abs(robust_weights - earlier), None, weights)
+            if weigh is _bisquare and change < SETTINGS.settled_weights:
                 break
     is_outlier = (robust_weights == 0) & (weights > 0)
     if (share := np.average(is_outlier, None, weights)) > SETTINGS.many_outliers:
@@ -148,10 +152,15 @@ def _median(values: Floats, weights: Floats) -> float:
     return values[order[np.searchsorted(below, below[-1] / 2)]]
 
 
-def _bisquare(errors: Floats, weights: Floats) -> Floats:
-    """Tukey's weights. The scale is from the median of the errors that are not zero."""
-    sizes = np.abs(errors)
-    if not (counted := weights * (sizes > 0)).any():
-        return np.ones(errors.size)
-    cut_off = SETTINGS.bisquare_cut_off * _median(sizes, counted) / ndtri(0.75)
-    return (1 - (np.minimum(sizes, cut_off) / cut_off) ** 2) ** 2
+def _scale(errors: Floats, weights: Floats, y: Floats) -> float:
+    """A standard deviation, from the median size. It is never as small as y's rounding."""
+    spread = _median(np.abs(errors), weights) / ndtri(0.75)
+    return max(spread, 1e-12 * _median(np.abs(y), weights), 1e-100 * np.abs(errors).max(), 1e-300)
+
+
+def _cauchy(scores: Floats) -> Floats:
+    return 1 / (1 + (scores / SETTINGS.cauchy_width) ** 2)
+
+
+def _bisquare(scores: Floats) -> Floats:
+    return (1 - np.minimum(np.abs(scores) / SETTINGS.bisquare_cut_off, 1) ** 2) ** 2

@@ -24,7 +24,9 @@ class RegressionSettings:
     tall_ratio: int = 4  # With this many rows for each column, a Cholesky factor stands for them.
     least_cells_for_threads: int = 20_000  # Below it a fold is mostly Python, which runs in turn.
 
-    # Tukey's bisquare, at 95% efficiency under Gaussian noise (Holland and Welsch, 1977).
+    # Cauchy's weights and then Tukey's, at 95% Gaussian efficiency (Holland and Welsch, 1977).
+    cauchy_width: float = 2.385
+    cauchy_fits: int = 2
     bisquare_cut_off: float = 4.685
     most_robust_fits: int = 10
     settled_weights: float = 0.01  # The mean change in a row's weight.

@@ -26,8 +26,12 @@ class Table:
         self.has_intercept, self.weights = has_intercept, weights / weights.sum()
         self.is_sparse, roots = scipy.sparse.issparse(X), np.sqrt(self.weights)
         target, centre = _centred(y, self.weights) if has_intercept else (y, 0.0)
-        self.y_centre, self.y_scale = float(centre), checks.binary_scale(target[weights > 0])
-        target = roots * (target / self.y_scale)
+        target = roots * np.where(weights > 0, target, 0)
+        self.y_centre, self.y_scale = (
+            float(centre),
+            checks.binary_scale(_column_norms(target[:, None])),
+        )
+        target /= self.y_scale
         self.centres = np.zeros(X.shape[1])
         if self.is_sparse:
             if has_intercept:

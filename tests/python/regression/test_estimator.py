@@ -100,6 +100,13 @@ class TestDegenerateTables:
         ({"cv": 1}, {}, "cv must be at least 2"),
         ({"cv": GroupKFold(2)}, {}, r"pass cv=list\(splitter"),
         ({"cv": []}, {}, "cv has no split"),
+        ({}, {"X": pd.DataFrame(X).assign(day=pd.Timestamp(0))}, r"X\['day'\] must hold numbers"),
+        ({}, {"X": pl.DataFrame({"town": ["Ely"] * 60})}, r"X\['town'\]"),
+        (
+            {"bounds": (pd.Series(0, NAMES[::-1]), None)},
+            {"X": pd.DataFrame(X, columns=NAMES)},
+            "go by position",
+        ),
         ({}, {"y": Y[:-1]}, "y has 59 rows"),
         ({}, {"y": np.ma.masked_greater(Y, Y[0])}, "NaN"),
         ({}, {"X": np.where(X[2, 1] == X, np.inf, X)}, "X is inf in row 2, column 1"),

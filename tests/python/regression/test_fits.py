@@ -116,6 +116,28 @@ def test_robust_finds_the_corrupt_rows(form):
     assert errors[0] < 2 * errors[1]
 
 
+@pytest.mark.parametrize("sentinel", [-999, 1e30])
+def test_robust_keeps_a_small_group_with_a_large_effect(sentinel):
+    X, y, _ = table_with_response(200, 6, nonzeros=1)
+    group, is_corrupt = np.arange(200) % 10 == 0, np.arange(200) % 25 == 1
+    y = np.where(is_corrupt, sentinel, y + 40 * group)
+    model = rw.ReweightedLasso(robust=True).fit(np.c_[group, X], y)
+    assert model.coef_[0] == pytest.approx(40, abs=0.5)
+    np.testing.assert_array_equal(model.outliers_, is_corrupt)
+
+
+def test_robust_finds_sentinels_in_a_constant_response():
+    X, y = table_with_response(100, 6)[0], np.where(np.arange(100) < 5, -999, 1.0)
+    assert rw.ReweightedLasso(robust=True).fit(X, y).predict(X) == pytest.approx(1)
+
+
+@pytest.mark.parametrize("rounds", ["auto", 2])
+def test_a_dominant_column_does_not_hide_the_others(rounds):
+    X = np.random.default_rng(0).normal(size=(200, 9))
+    model = rw.ReweightedLasso(rounds=rounds).fit(X[:, :8], 1e4 * X[:, 0] + X[:, 1] + X[:, 8] / 10)
+    assert model.coef_[1] == pytest.approx(1, abs=0.05)
+
+
 def test_robust_says_when_it_has_left_out_too_much():
     X, y, _ = table_with_response(120, 5, nonzeros=2)
     with pytest.warns(UserWarning, match="left out 33% of the rows"):

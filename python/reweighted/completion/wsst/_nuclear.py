@@ -39,9 +39,9 @@ def nuclear(
         suits exact data and overfits noisy data. "auto" follows a path of lambdas, takes the one
         that best predicts a held-out tenth of the entries, and then fits them all.
     offsets : bool or "auto"
-        Also fit a mean, and a shrunken offset for each row and column. They are refitted between
-        rounds, and the last round solves the problem above for Y less them. "auto" keeps them if
-        they predict the held-out entries better.
+        First fit a mean, and a shrunken offset for each row and column, and take them from Y.
+        "auto" keeps them if they predict the held-out entries better. With either, the default
+        `lam` is that of the entries less their mean.
     tau : float
         The ridge penalty.
     max_rank : int, optional
@@ -73,7 +73,7 @@ def nuclear(
     Gaïffas and Lecué, "Weighted algorithms for compressed sensing and matrix completion".
     """
     problem = Problem(observed, n_threads)
-    level, has_offsets = checked_lam(problem, lam), checked_offsets(offsets)
+    level, has_offsets = checked_lam(problem, lam, offsets), checked_offsets(offsets)
     max_rank = problem.checked_max_rank(max_rank)
     tol = checks.number("tol", tol, positive=True, below=1)
     controls = Controls.checked("nuclear", tau, max_iter, random_state, callback, progress)
@@ -198,15 +198,9 @@ def _solve(
     rounds: Rounds, lam: float, max_rank: int, tol: float, start: float | None
 ) -> Completion:
     descend_roughly(rounds, lam, max_rank, start)
-    weights = rounds.problem.equal_weights(max_rank)
-    for _ in range(SETTINGS.offset_rounds * rounds.has_offsets):
-        if rounds.may_continue:
-            rounds.record("offsets", lam, rounds.iterate_roughly(lam, weights), weights)
-        if not rounds.may_continue or rounds.history[-1].steps == 1:
-            break
     report = rounds.close_gap(lam, max_rank, tol)
     status = Status.STOPPED if rounds.stopped else Status[report.status.name]
-    rounds.record("target", lam, report, weights)
+    rounds.record("target", lam, report, rounds.problem.equal_weights(max_rank))
     gap = f"the estimated relative duality gap is {report.gap:.1e}"
     if status is Status.ITERATION_LIMIT:
         message = f"after {rounds.max_iter} steps {gap}, above tol={tol:g}. Raise max_iter or lam."

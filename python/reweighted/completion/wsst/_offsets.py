@@ -1,4 +1,7 @@
-"""A mean, and an offset for each row and column, fitted beside the thresholded matrix."""
+"""A mean, and an offset for each row and column, fitted before the rest is thresholded.
+
+A joint fit would give them up to the low-rank part as lambda falls, and is slow to settle.
+"""
 
 import dataclasses
 from typing import Any
@@ -7,69 +10,62 @@ import numpy as np
 
 from ..._support import checks
 from ..._support.types import Floats
+from .._observations import Observations
 from .._problem import Problem
 from .._result import Completion
 from ._settings import SETTINGS
 
 
-class Offsets:
-    """Ridge regression on the lines in use, in the problem's scaled units.
+def fit_offsets(problem: Problem) -> dict[str, Any]:
+    """By ridge regression, as fields of a `Completion`.
 
     Each side's penalty is the variance of what offsets cannot explain over that of its offsets.
-    Both are estimated once, by the evidence updates of MacKay (1992).
+    Both come from the evidence updates of MacKay (1992).
     """
-
-    def __init__(self, problem: Problem) -> None:
-        self._problem, self.lines = problem, (problem.row_index, problem.col_index)
-        self._counts = problem.rows.counts, problem.cols.counts
-        self._values = problem.observations.values / problem.scale
-        self._mean, self._penalties = 0.0, [1.0, 1.0]
-        self._sides = [np.zeros(length) for length in problem.used_shape]
-        self.rest = self._values  # The entries less the offsets.
-        for _ in range(SETTINGS.variance_updates):
-            self.refit(0.0)
-            self._update_penalties()
-        self.refit(0.0)
-
-    def refit(self, low_rank: Floats | float) -> None:
-        """One sweep, given the thresholded matrix at the entries."""
-        misfit = self.rest - low_rank
-        self._mean += (shift := misfit.mean())
-        misfit -= shift
-        for side, lines, counts, penalty in zip(
-            self._sides, self.lines, self._counts, self._penalties, strict=True
-        ):
-            move = (np.bincount(lines, misfit) - penalty * side) / (counts + penalty)
-            misfit -= move[lines]
+    seen, axes = problem.observations, (problem.cols, problem.rows)
+    misfit = seen.values / problem.scale
+    mean, penalties, sides = 0.0, [1.0, 1.0], [np.zeros(axis.used.size) for axis in axes]
+    for sweep in range(SETTINGS.offset_sweeps):
+        if sweep:
+            freedoms = [
+                np.sum(a.counts / (a.counts + p)) for a, p in zip(axes, penalties, strict=True)
+            ]
+            noise = misfit @ misfit / max(misfit.size - sum(freedoms), 1)
+            ratios = [noise * f / max(s @ s, 1e-200) for f, s in zip(freedoms, sides, strict=True)]
+            penalties = np.clip(ratios, *SETTINGS.offset_penalty_range).tolist()
+        lines = problem.col_index, problem.row_index
+        for axis, index, side, penalty in zip(axes, lines, sides, penalties, strict=True):
+            shifts = misfit.mean(), side.mean()  # The mean bears no penalty, so it takes both.
+            mean, misfit = mean + sum(shifts), misfit - shifts[0]
+            side -= shifts[1]
+            move = (np.bincount(index, misfit) - penalty * side) / (axis.counts + penalty)
+            misfit -= move[index]
             side += move
-            self._mean += (shift := side.mean())  # It bears no penalty there.
-            side -= shift
-        rows, cols = (side[lines] for side, lines in zip(self._sides, self.lines, strict=True))
-        self.rest = self._values - self._mean - rows - cols
-
-    def _update_penalties(self) -> None:
-        pairs = zip(self._counts, self._penalties, strict=True)
-        freedoms = [np.sum(counts / (counts + penalty)) for counts, penalty in pairs]
-        noise = self.rest @ self.rest / max(self.rest.size - sum(freedoms), 1)
-        for k, (side, freedom) in enumerate(zip(self._sides, freedoms, strict=True)):
-            ratio = noise * freedom / max(side @ side, 1e-200)
-            self._penalties[k] = float(np.clip(ratio, *SETTINGS.offset_penalty_range))
-
-    def as_fields(self) -> dict[str, Any]:
-        """Of a `Completion`."""
-        problem, (rows, cols) = self._problem, self._sides
-        return {
-            "mean": float(self._mean * problem.scale),
-            "row_offsets": checks.read_only(problem.rows.expand(rows * problem.scale)),
-            "col_offsets": checks.read_only(problem.cols.expand(cols * problem.scale)),
-            "offset_penalties": tuple(self._penalties),
-        }
+    cols, rows = (axis.expand(side * problem.scale) for axis, side in zip(axes, sides, strict=True))
+    return {
+        "mean": float(mean * problem.scale),
+        "row_offsets": checks.read_only(rows),
+        "col_offsets": checks.read_only(cols),
+        "offset_penalties": tuple(penalties[::-1]),
+    }
 
 
 def no_offsets(shape: tuple[int, int]) -> dict[str, Any]:
     rows, cols = (checks.read_only(np.zeros(length)) for length in shape)
-    return {"mean": 0.0, "row_offsets": rows, "col_offsets": cols, "offset_penalties": None}
+    return {"mean": 0.0, "row_offsets": rows, "col_offsets": cols}
 
 
-def low_rank_part(model: Completion) -> Completion:
-    return dataclasses.replace(model, **no_offsets(model.shape))
+def entries_less(seen: Observations, offsets: dict[str, Any]) -> Observations:
+    of_lines = offsets["row_offsets"][seen.rows] + offsets["col_offsets"][seen.cols]
+    return Observations(seen.rows, seen.cols, seen.values - offsets["mean"] - of_lines, seen.shape)
+
+
+def model_less(model: Completion, offsets: dict[str, Any]) -> Completion:
+    names = "mean", "row_offsets", "col_offsets"
+    return dataclasses.replace(model, **{k: getattr(model, k) - offsets[k] for k in names})
+
+
+def offsets_of_new_rows(model: Completion, seen: Observations, penalty: float) -> Floats:
+    rest = seen.values - model.mean - model.col_offsets[seen.cols]
+    sums, counts = (np.bincount(seen.rows, each, seen.shape[0]) for each in (rest, None))
+    return sums / (counts + penalty)

@@ -9,6 +9,7 @@ from .._method import Arrays, Parts
 from .._observations import Observations
 from .._regression import PINNED, Regression
 from .._result import Completion
+from ._offsets import offsets_of_new_rows
 
 
 def std(model: Completion, rows: Positions, cols: Positions, noisy: bool, threads: int) -> Floats:
@@ -22,8 +23,12 @@ def fold_in(model: Completion, seen: Observations, threads: int) -> Parts:
         return regression.least_squares(seen, threads)
     thresholds = model.lam / regression.scale * model.spectral_weights[: model.rank]
     ridge = thresholds / regression.sigma + (model.tau or 0)
-    on_offset = model.offset_penalties[0] if model.offset_penalties else PINNED
-    return regression.solve(seen, np.r_[ridge, on_offset], threads, centred=False)
+    if model.offset_penalties is None:
+        return regression.solve(seen, np.r_[ridge, PINNED], threads, centred=False)
+    offsets = offsets_of_new_rows(model, seen, model.offset_penalties[0])
+    rest = Observations(seen.rows, seen.cols, seen.values - offsets[seen.rows], seen.shape)
+    parts = regression.solve(rest, np.r_[ridge, PINNED], threads, centred=False)
+    return parts._replace(row_offsets=offsets)
 
 
 def describe_open_cells(model: Completion, coverage: Coverage) -> str:

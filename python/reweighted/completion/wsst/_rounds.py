@@ -13,7 +13,7 @@ from ..._support.status import Status
 from ..._support.types import Floats, RandomState
 from .._problem import Problem
 from .._result import Callback, Completion, CompletionRound, CompletionState
-from ._offsets import Offsets, low_rank_part, no_offsets
+from ._offsets import entries_less, fit_offsets, model_less, no_offsets
 from ._settings import SETTINGS
 
 # In scaled units, thresholds outside this range act like 0 or infinity, and would overflow.
@@ -55,38 +55,19 @@ class Controls(NamedTuple):
 
 
 class Rounds:
-    """Each round solves, roughly or closely, at one set of thresholds, from the last answer.
-
-    Any offsets are refitted before a round, and held during it.
-    """
+    """Each round solves, roughly or closely, at one set of thresholds, from the last answer."""
 
     def __init__(self, problem: Problem, controls: Controls, has_offsets: bool = False) -> None:
-        self.problem, self.has_offsets = problem, has_offsets
-        self._method, self._tau, self.max_iter, self._seed, self._callback, progress = controls
-        self._bar = Progress(progress, self._method, "steps")
-        self._offsets = Offsets(problem) if has_offsets else None
+        self._observed = problem.observations
+        self._offsets = fit_offsets(problem) if has_offsets else no_offsets(problem.shape)
+        if has_offsets:
+            problem = Problem(entries_less(problem.observations, self._offsets), problem.threads)
+        self.problem = problem
+        self._method, self._tau, self.max_iter, seed, self._callback, progress = controls
+        self._bar = bar = Progress(progress, self._method, "steps")
+        self._iteration = core.ProximalGradient(problem.entries, seed, problem.threads, bar.update)
         self._steps_on_bar = 0
-        self._iteration = self._new_iteration()
         self.begin()
-
-    def _new_iteration(self) -> "core.ProximalGradient":
-        problem, bar, done = self.problem, self._bar, self._steps_on_bar
-        if self._offsets is None:
-            entries = problem.entries
-        else:
-            cells = *problem.used_shape, *self._offsets.lines
-            entries = core.Entries(*cells, self._offsets.rest, 1.0, problem.threads)
-        return core.ProximalGradient(
-            entries, self._seed, problem.threads, lambda steps: bar.update(done + steps)
-        )
-
-    def _refit_offsets(self) -> None:
-        if self._offsets is not None:
-            left, values, right = self._iteration.factors()
-            cells = *self._offsets.lines, self.problem.threads
-            self._offsets.refit(core.sample_cells(left, values, right, *cells))
-            self._iteration = self._new_iteration()
-            self._iteration.restart_from(left * values, right)
 
     def __enter__(self) -> "Rounds":
         return self
@@ -105,7 +86,7 @@ class Rounds:
         return self.steps_left > 0 and not self.stopped
 
     def start_from(self, start: Completion | None, max_rank: int = 0) -> None:
-        start = low_rank_part(start) if start and self.has_offsets else start
+        start = start and model_less(start, self._offsets)
         self._iteration.restart_from(*self.problem.scaled_factors(start, max_rank))
 
     def singular_values(self) -> Floats:
@@ -127,7 +108,6 @@ class Rounds:
     ) -> "core.RoundReport":
         with np.errstate(over="ignore"):
             thresholds = np.minimum(self._scaled(lam) * weights[np.isfinite(weights)], _MOST_LAM)
-        self._refit_offsets()
         steps = min(self.steps_left, most_steps or self.steps_left)
         return self._spend(
             self._iteration.run(thresholds, self._tau, tol, steps, accelerate, confirm)
@@ -160,9 +140,7 @@ class Rounds:
         self._bar.update(self._steps_on_bar, f"{stage}, lam {lam:.3g}, rank {record.rank}")
         if self._callback and not self.stopped:
             so_far = self.result(Status.STOPPED, "the solve is still running.")
-            state = CompletionState(
-                record.round, so_far, so_far.spectral_weights, self.problem.observations
-            )
+            state = CompletionState(record.round, so_far, so_far.spectral_weights, self._observed)
             self.stopped = bool(self._callback(state))
 
     def result(self, status: Status, message: str, **more: Any) -> Completion:
@@ -179,7 +157,7 @@ class Rounds:
             tau=self._tau,
             objective=self.history[-1].objective,
             spectral_weights=checks.read_only(self._weights),
-            **(self._offsets.as_fields() if self._offsets else no_offsets(self.problem.shape)),
+            **self._offsets,
             **more,
         )
 

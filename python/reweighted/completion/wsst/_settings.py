@@ -24,9 +24,8 @@ class WsstSettings:
     most_preliminary_steps: int = 1000
 
     # Offsets.
-    variance_updates: int = 8
+    offset_sweeps: int = 12
     offset_penalty_range: tuple[float, float] = (1e-6, 1e9)
-    offset_rounds: int = 20  # The most at the last lambda, before `nuclear` holds the offsets.
 
     # The search for lambda, on held-out entries. Errors are mean squares.
     least_entries_to_tune: int = 50
@@ -36,7 +35,7 @@ class WsstSettings:
     clear_rise: float = 0.02  # and any other must not raise it by this,
     patience: int = 2  # or it is a miss. This many end the search.
     exact_error: float = 1e-5  # So does an RMS error of this share of the entries' range.
-    deepest_level: float = 1e-12
+    deepest_level: float = 1e-24
 
     # The warning that the default lambda has fitted noise.
     saturated_share: float = 0.97  # Degrees of freedom for each entry, at one rank more.

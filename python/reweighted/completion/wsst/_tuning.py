@@ -102,10 +102,12 @@ class HoldOut:
         return dataclasses.replace(result, reason=reason, candidates=tuple(self._scores))
 
 
-def checked_lam(problem: Problem, lam: float | str | None) -> float | None:
+def checked_lam(problem: Problem, lam: float | str | None, offsets: bool | str) -> float | None:
     """None stands for "auto". The default is the paper's: 1e-4 times the largest entry."""
     if lam is None:
-        return 1e-4 * (float(np.abs(problem.observations.values).max()) or 1.0)
+        values = problem.observations.values / problem.scale
+        centre = 0.0 if checked_offsets(offsets) is False else values.mean()
+        return 1e-4 * (float(np.abs(values - centre).max()) or 1.0) * problem.scale
     return None if checks.is_auto("lam", lam) else checks.number("lam", lam, positive=True)
 
 

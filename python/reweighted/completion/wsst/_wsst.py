@@ -93,7 +93,7 @@ def wsst(
     if spectral_weights is not None and preliminary is not None:
         raise ValueError("spectral_weights and preliminary both set the weights: pass only one.")
     problem = Problem(observed, n_threads)
-    level, has_offsets = checked_lam(problem, lam), checked_offsets(offsets)
+    level, has_offsets = checked_lam(problem, lam, offsets), checked_offsets(offsets)
     reweightings = checks.integer("max_reweightings", max_reweightings, at_least=0)
     schedule = _Schedule(
         weights=_given_weights(problem, spectral_weights, preliminary),

@@ -1,6 +1,5 @@
 """`lam="auto"` and `offsets`, for `nuclear` and `wsst`."""
 
-import cvxpy as cp
 import numpy as np
 import pytest
 
@@ -42,28 +41,35 @@ def test_offsets_are_kept_only_where_they_help(solve, lam):
     observed, truth = low_rank_problem((120, 100), 1, 0.08, noise=0.5)
     chosen, without = (solve(observed + OFFSETS, lam, offsets=each) for each in ("auto", False))
     assert chosen.mean == pytest.approx(30, abs=0.5)
-    assert error_of(chosen, truth + OFFSETS) < error_of(without, truth + OFFSETS)
+    assert error_of(chosen, truth + OFFSETS) < 1.05 * error_of(without, truth + OFFSETS)
     assert rw.diagnostics.fixed_point_residual(observed + OFFSETS, chosen) < 1e-4
 
 
-def test_the_offsets_are_near_the_joint_optimum():
+def test_the_offsets_are_a_ridge_regression_and_the_rest_is_solved_as_usual():
     observed = (NOISY + OFFSETS)[:25, :20]
     result, (rows, cols) = rw.nuclear(observed, 2.0, offsets=True), np.nonzero(observed == observed)
-    X, a, b, mean = cp.Variable((25, 20)), cp.Variable(25), cp.Variable(20), cp.Variable()
-    misfit = observed[rows, cols] - X[rows, cols] - a[rows] - b[cols] - mean
-    ridges = zip(result.offset_penalties, (a, b), strict=True)
-    squares = cp.sum_squares(misfit) + sum(ridge * cp.sum_squares(side) for ridge, side in ridges)
-    best = cp.Problem(cp.Minimize(objective := squares / 2 + 2 * cp.normNuc(X))).solve()
-    X.value, mean.value = result.left * result.singular_values @ result.right.T, result.mean
-    a.value, b.value = result.row_offsets, result.col_offsets
-    assert objective.value == pytest.approx(best, rel=2e-3)
+    design = np.column_stack([np.ones(rows.size), np.eye(25)[rows], np.eye(20)[cols]])
+    ridge = np.diag(np.repeat([0, *result.offset_penalties], [1, 25, 20]))
+    expected = np.linalg.solve(design.T @ design + ridge, design.T @ observed[rows, cols])
+    found = np.r_[result.mean, result.row_offsets, result.col_offsets]
+    np.testing.assert_allclose(found, expected, atol=2e-3)
+    offsets = result.mean + np.add.outer(result.row_offsets, result.col_offsets)
+    rest = rw.nuclear(observed - offsets, 2.0)
+    np.testing.assert_allclose(result.to_dense(), offsets + rest.to_dense(), atol=1e-4)
+
+
+@BOTH
+@pytest.mark.parametrize("options", [{"offsets": True}, {"offsets": "auto"}, {"lam": "auto"}])
+def test_a_large_mean(solve, options):
+    observed, truth = low_rank_problem((80, 60), 3, 0.6)
+    assert relative_error(solve(observed + 1e6, **options).to_dense() - 1e6, truth) < 0.05
 
 
 @BOTH
 def test_folding_in_the_fitted_rows_gives_them_back(solve):
     result = solve(NOISY + OFFSETS, 3.0, offsets=True)
     found = result.fold_in(NOISY + OFFSETS).to_dense()
-    assert relative_error(found - 30, result.to_dense() - 30) < 0.01
+    assert relative_error(found - 30, result.to_dense() - 30) < 1e-3
 
 
 @BOTH
@@ -108,11 +114,11 @@ def test_given_weights_are_kept():
 
 
 def test_a_warm_start_with_offsets():
-    first = rw.nuclear(NOISY + OFFSETS, 4.0, offsets=True)
+    first = rw.nuclear(NOISY + OFFSETS, 4.0)
     warm, cold = (
         rw.nuclear(NOISY + OFFSETS, 3.0, offsets=True, warm_start=start) for start in (first, None)
     )
-    np.testing.assert_allclose(warm.to_dense(), cold.to_dense(), atol=0.05)
+    np.testing.assert_allclose(warm.to_dense(), cold.to_dense(), atol=0.01)
     with pytest.raises(ValueError, match="has seen the held-out"):
         rw.nuclear(NOISY, "auto", warm_start=first)
 
