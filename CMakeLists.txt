@@ -38,7 +38,8 @@ if(OpenMP_CXX_FOUND AND UNIX)
 endif()
 
 file(GLOB_RECURSE core_sources CONFIGURE_DEPENDS
-     cpp/support/*.cpp cpp/linalg/*.cpp cpp/completion/*.cpp cpp/sparse/*.cpp cpp/pictures/*.cpp)
+     cpp/support/*.cpp cpp/linalg/*.cpp cpp/completion/*.cpp cpp/sparse/*.cpp cpp/pictures/*.cpp
+     cpp/series/*.cpp)
 file(GLOB binding_sources CONFIGURE_DEPENDS cpp/bindings/*.cpp)
 list(FILTER binding_sources EXCLUDE REGEX "/cpu\\.cpp$")
 

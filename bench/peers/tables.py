@@ -159,7 +159,7 @@ def u4(bench: Bench) -> Iterator[Row]:
     observed = reveal(truth, 0.7)
     peer = bench.time(lambda: pd.DataFrame(observed).interpolate(limit_direction="both").to_numpy())
     against = "interpolation", peer, f"{_error(peer.answer, observed, truth):.1f}"
-    for name, value, most in (("ordered", True, 29.5), ("period", 108, 26)):
+    for name, value, most in (("period", "auto", 23), ("period", 108, 23)):
         ours = bench.time(partial(rw.Imputer(**{name: value}).fit_transform, observed))
         error = _error(ours.answer, observed, truth)
         yield bench.row(

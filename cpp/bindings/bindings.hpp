@@ -16,6 +16,7 @@ namespace py = pybind11;
 void bind_linalg(py::module_& module);
 void bind_completion(py::module_& module);
 void bind_pictures(py::module_& module);
+void bind_series(py::module_& module);
 void bind_sparse(py::module_& module);
 
 inline Vector values_of(const LowRank& x) { return x.values.head(x.rank); }

@@ -22,5 +22,6 @@ PYBIND11_MODULE(RW_MODULE, module) {
   rw::bindings::bind_linalg(module);
   rw::bindings::bind_completion(module);
   rw::bindings::bind_pictures(module);
+  rw::bindings::bind_series(module);
   rw::bindings::bind_sparse(module);
 }

@@ -39,12 +39,6 @@ class Split(NamedTuple):
     def whole_rows(cls, shape: tuple[int, int], seed: int, share: float = SHARE) -> "Split":
         return cls.blocks(shape, (1, shape[1]), seed, share)
 
-    @classmethod
-    def like(cls, gaps: NDArray[np.bool_], seed: int, share: float = SHARE) -> "Split":
-        """Scattered cells, runs, blocks or whole rows: whichever these gaps come in."""
-        height, width = gaps.shape
-        return cls.blocks((height, width), (_run_length(gaps), _run_length(gaps.T)), seed, share)
-
     def holds(self, rows: Any, cols: Any) -> NDArray[np.bool_]:
         if self.share >= 1:
             return np.ones(np.broadcast(rows, cols).shape, bool)
@@ -65,13 +59,58 @@ class Split(NamedTuple):
         return self._replace(row_codes=self.row_codes[rows])
 
 
-def _run_length(gaps: NDArray[np.bool_]) -> int:
-    """The mean length of a run of gaps down a column, over what it would be by chance."""
-    runs = np.count_nonzero(gaps[0]) + np.count_nonzero(gaps[1:] & ~gaps[:-1])
-    count = np.count_nonzero(gaps)
-    if count == runs * len(gaps):
-        return len(gaps) if count else 1
-    return max(round(count / runs * (1 - count / gaps.size)), 1)
+def like_gaps(gaps: NDArray[np.bool_], seed: int, share: float = SHARE) -> NDArray[np.bool_]:
+    """About a share of the values, in the shapes of the gaps, which are copied to other places.
+
+    A column's gaps go to the same rows of another, so a block at the end stays at the end. Rows
+    that are missing whole move up or down. With few gaps to copy, scattered cells are added.
+    """
+    rng, (height, width) = np.random.default_rng(seed).spawn(1)[0], gaps.shape
+    is_empty, seen = np.asarray(gaps.all(axis=1)), ~gaps
+    partial = gaps & ~is_empty[:, None]
+    copied = partial[:, rng.permutation(width)]
+    if 4 * np.count_nonzero(copied & seen) < np.count_nonzero(copied):  # Most fell on gaps.
+        copied = np.roll(copied, rng.integers(height), axis=0)
+    rows = np.roll(is_empty, rng.integers(height))
+    wanted = share * np.count_nonzero(seen)
+    kept = wanted / max(int(np.count_nonzero((copied | rows[:, None]) & seen)), 1)
+    held = (_some_runs(rows[:, None], kept, rng) | _some_runs(copied, kept, rng)) & seen
+    if 20 * np.count_nonzero(gaps) < wanted:
+        held |= Split.scattered((height, width), seed, share / 4).mask() & seen
+    return held & (3 * held.sum(axis=0) <= 2 * seen.sum(axis=0))
+
+
+def are_concentrated(gaps: NDArray[np.bool_]) -> bool:
+    """Whether far more rows are whole than would be if each column lost its values on its own."""
+    whole = np.mean(~gaps.any(axis=1))
+    return bool(whole >= 1 / 3 and whole - np.prod(1 - gaps.mean(axis=0)) > 0.2)
+
+
+def like_rows(gaps: NDArray[np.bool_], seed: int, share: float = SHARE) -> NDArray[np.bool_]:
+    """The gaps of some rows, copied to this share of the rows that are whole, or to one."""
+    rng, has_gap = np.random.default_rng(seed).spawn(1)[0], gaps.any(axis=1)
+    whole, held = np.flatnonzero(~has_gap), np.zeros(gaps.shape, bool)
+    if (models := np.flatnonzero(has_gap & ~gaps.all(axis=1))).size:
+        chosen = rng.permutation(whole)[: math.ceil(share * whole.size)]
+        held[chosen] = gaps[rng.choice(models, chosen.size)]
+    return held
+
+
+def width_for(scores: Floats, independent: float) -> float:
+    """The factor on standard errors by which 90% intervals hold, from held-out errors over them.
+
+    If few of those are independent, a higher quantile is taken, as in conformal prediction.
+    """
+    level = min(0.9 * (1 + 1 / independent), 0.97)
+    return max(float(np.quantile(np.abs(scores), level)) / 1.645, 0.1)
+
+
+def _some_runs(cells: NDArray[np.bool_], share: float, rng: np.random.Generator) -> Any:
+    """A share of the runs down the columns, rounded up."""
+    is_first = np.diff(cells, axis=0, prepend=False) & cells
+    count = np.count_nonzero(is_first)
+    is_kept = np.append(False, rng.permutation(count) < share * count)
+    return cells & is_kept[np.cumsum(is_first.T).reshape(cells.T.shape).T]
 
 
 def fold_labels(count: int, folds: int, rng: np.random.Generator) -> NDArray[np.intp]:

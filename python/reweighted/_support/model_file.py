@@ -24,7 +24,14 @@ VERSION = 3
 # A file has the least version that knows all its arrays, so earlier releases open what they can.
 _FIRST_ARRAYS = {
     2: {"trend_covariance", "item_tastes", "outliers", "reach", "blend_weights"},
-    3: {"weighting", "base_weighting", "coefficients", "offset_penalties"},
+    3: {
+        "weighting",
+        "base_weighting",
+        "coefficients",
+        "offset_penalties",
+        "series_steps",
+        "error_factor",
+    },
 }
 _HEADER = "reweighted.json"
 _PIECE_BYTES = 2**20

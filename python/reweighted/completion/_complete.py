@@ -20,6 +20,7 @@ from ._observations import with_weights
 from ._problem import Problem, checked_start
 from ._request import Request
 from ._result import Callback, Completion
+from ._steps import for_shape_of_gaps
 from .variational._variational_bayes import DivergenceError
 
 
@@ -136,9 +137,12 @@ def complete(
             side_data,
             is_robust,
         )
-        result = outcome_of(
-            lambda robust: FITS[method](replace(request, robust=robust)), is_robust, request.history
-        )
+
+        def fit(robust: bool | None) -> Completion:
+            asked = replace(request, robust=robust)
+            return for_shape_of_gaps(asked, FITS[method](asked), method == "auto")
+
+        result = outcome_of(fit, is_robust, request.history)
     if method != "auto" or not result.reason:
         result = replace(result, reason=f"method={method!r} was asked for.")
     return finish(result, request.history, problem, side_data, limits)

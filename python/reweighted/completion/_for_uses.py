@@ -19,12 +19,17 @@ from .variational._posterior import (
 
 __all__ = [
     "central_value",
+    "error_factor",
     "finds_outliers",
     "least_squares_fit",
     "row_gaussian",
     "std_with_unseen",
     "unseen_column_offset",
 ]
+
+
+def error_factor(model: Completion) -> float:
+    return model._calibration.factor if model._calibration else 1.0
 
 
 def least_squares_fit(

@@ -16,6 +16,7 @@ from .._support.status import Status, warn
 from .._support.threads import thread_count
 from .._support.types import Floats, Positions
 from . import _saving
+from ._calibration import Calibration
 from ._features import checked_features
 from ._method import Arrays, Method, Parts
 from ._observations import Observations, as_observations
@@ -119,6 +120,7 @@ class Completion:
     candidates: tuple[CandidateScore, ...] = ()
     offset_penalties: tuple[float, float] | None = None
     _posterior: Any = None
+    _calibration: Calibration | None = None
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -182,10 +184,12 @@ class Completion:
         threads = thread_count(None)
         values = core.sample_cells(self.left, self.singular_values, self.right, i, j, threads)
         values += self.row_offsets[i] + self.col_offsets[j] + self.mean
-        estimates = self._clipped(values).reshape(shape)[()]
         if not checks.flag("return_std", return_std):
-            return estimates
-        return estimates, self._method.std(self, i, j, with_noise, threads).reshape(shape)[()]
+            return self._clipped(values).reshape(shape)[()]
+        errors = self._method.std(self, i, j, with_noise, threads)
+        if self._calibration:
+            errors = self._calibration.applied(errors, values, i, j, threads)
+        return self._clipped(values).reshape(shape)[()], errors.reshape(shape)[()]
 
     def to_dense(self) -> Floats:
         """The estimate of every cell, the observed ones included."""
@@ -269,6 +273,7 @@ class Completion:
             reason=self.reason,
             noise_std=self.noise_std,
             outliers=parts.outliers or NO_OUTLIERS,
+            _calibration=self._calibration and Calibration(self._calibration.factor),
         )
         return folded, np.zeros(seen.shape[0], bool) if parts.misfits is None else parts.misfits
 

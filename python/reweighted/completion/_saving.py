@@ -10,6 +10,7 @@ import numpy as np
 from .._support import checks
 from .._support.model_file import Contents
 from .._support.status import Status
+from ._calibration import Calibration
 from ._method import Arrays, Method
 
 _TEXTS = ("method", "message", "reason")
@@ -40,6 +41,8 @@ def flatten(model: Any, method: Method[Any]) -> tuple[dict[str, Any], Arrays]:
         arrays["candidate_errors"] = np.array([record[1:] for record in model.candidates])
     if model.outliers[0].size:
         arrays["outliers"] = np.array(model.outliers, np.int64)
+    if model._calibration:
+        arrays |= model._calibration.flatten()
     fields["posterior"], more = method.flatten(model._posterior)
     return fields, arrays | more
 
@@ -84,4 +87,5 @@ def unflatten(saved: Contents, method: Method[Any]) -> dict[str, Any]:
             )
         ],
         "_posterior": posterior,
+        "_calibration": Calibration.unflatten(saved, *shape),
     }

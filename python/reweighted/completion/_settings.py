@@ -50,5 +50,25 @@ class SelectionSettings:
     clean_entries: float = 1.2  # With fewer, an exact fit may have matched outliers.
     ample_entries: float = 1.5  # With these, a few short rows do not put the rest in doubt.
 
+    # Gaps that are concentrated in some lines, and are copied to others.
+    most_cells_to_copy: int = 50_000
+    least_lines_to_copy: int = 12
+    most_copies: int = 8
+    enough_copied_lines: int = 40
+    least_factor: float = 0.8  # On the error bars.
+
+    # Thinly joined patterns.
+    slight_noise: float = 0.3  # A share of the entries' standard deviation.
+    least_degree: int = 8  # With fewer entries in a line, even scattered ones mix slowly.
+    slow_mixing: float = 0.8  # Scattered entries give about 2 / sqrt(degree).
+    mixing_steps: int = 20
+    most_growing_work: float = 5e9  # Entries times lines times the square of the rank.
+    seed_sweeps: int = 20
+    overlap_share: float = 0.8  # Of the best overlap with the known lines, for a line to join them.
+    misfit_margin: float = 1.3  # Times the first fit's noise, for a rank to be enough.
+    hopeless_misfit: float = 3.0  # Times that.
+    regrowths: int = 6
+    undetermined_error: float = 0.3  # A share of the entries' standard deviation.
+
 
 SETTINGS = SelectionSettings()

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._support.holdout import Split
 from .._support.types import Locations
-from . import gaussian_em, irls
+from . import _concentrated_gaps, _thin_patterns, gaussian_em, irls
 from ._handover import Handover, has_a_spike, if_exact, try_irls, with_outliers
 from ._history import History
 from ._observations import Observations
@@ -32,6 +32,21 @@ def fit_best(request: Request) -> Completion:
         if found and not has_a_spike(found):
             return found
     return _by_sample_of_rows(request) or _by_selection(request)
+
+
+def for_shape_of_gaps(request: Request, result: Completion, is_auto: bool) -> Completion:
+    """The methods take the gaps to be scattered. This is the last step for those that are not."""
+    problem = request.problem
+    if request.max_iter and not result.converged:
+        return result
+    if request.side_data.is_empty and problem.weights is None:
+        fits = {"learned": fit_learned, "table": fit_table}
+        short = min(problem.used_shape)
+        is_open = is_auto and request.noise_std is None and not request.robust
+        if not (is_open and short <= min(request.max_rank, SETTINGS.most_table_columns)):
+            fits = {name: fit for name, fit in fits.items() if name == result.method}
+        result = _concentrated_gaps.revisit(request, result, fits)
+    return _thin_patterns.revisit(request, result)
 
 
 def _by_selection(request: Request) -> Completion:
@@ -117,7 +132,9 @@ def _table_fitter(request: Request) -> TableFitter | None:
 
     def fit(held_out: Locations, outliers: Locations) -> Completion:
         is_out = request.marks(held_out) | request.marks(outliers)
-        return gaussian_em.fit(trial if is_out.all() else trial.without(is_out))
+        return gaussian_em.fit(
+            trial if is_out.all() else trial.without(is_out), needs_error_bars=False
+        )
 
     return fit
 

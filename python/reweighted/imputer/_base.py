@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from .._support.status import held_warnings
 from .._support.types import Floats
-from ..completion._for_uses import finds_outliers, row_gaussian
+from ..completion._for_uses import error_factor, finds_outliers, row_gaussian
 from ..completion._result import Completion
 
 
@@ -31,7 +31,11 @@ def predict(
         scales = kept.scales
         means, variances = kept.model.fills_and_variances(scales.standardise(standard), threads)
         doubtful = np.zeros(len(standard), bool)
-        return scales.centre + scales.spread * means, scales.spread**2 * variances, doubtful
+        return (
+            scales.centre + scales.spread * means,
+            scales.spread**2 * variances * error_factor(model) ** 2,
+            doubtful,
+        )
     folded = _folded(model, standard, threads)
     gaps = np.nonzero(np.isnan(standard))
     means, errors = np.zeros((2, *standard.shape))

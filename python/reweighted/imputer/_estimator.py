@@ -53,9 +53,11 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: i
     add_indicator : bool
         Append a column of 0 and 1 for each column that had gaps to fill in `fit`.
     ordered : bool
-        The rows are consecutive in time, in `fit` and in each later call.
-    period : int, optional
-        The rows in one cycle. It implies `ordered`.
+        The rows are consecutive in time, in `fit` and in each later call. Each column is then a
+        process in time, regressed on the others. If the columns prove to be in one unit, as in a
+        panel, that is used.
+    period : int or "auto", optional
+        The rows in one cycle. It implies `ordered`. Without a number, `ordered` finds any season.
     robust, n_threads, random_state, progress
         As for `complete`.
 
@@ -64,6 +66,8 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: i
     completion_ : Completion
         The single model of the standardised numeric columns. Of a long table it has a sample of
         the rows, with 20,000 values of each column.
+    periods_ : tuple of int
+        With `ordered`, the lengths of the seasons that are modelled. There are at most two.
     n_features_in_ : int
     feature_names_in_ : ndarray
         If the columns had names.
@@ -79,7 +83,7 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: i
         missing_values: Any = np.nan,
         add_indicator: bool = False,
         ordered: bool = False,
-        period: int | None = None,
+        period: int | str | None = None,
         robust: bool | str = "auto",
         n_threads: int | None = None,
         random_state: RandomState = 0,
@@ -115,6 +119,12 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: i
         self._names, self.completion_ = names, self._model.completion
         self._warn(self._empty_rows(values), columns.numeric[~self._model.design.used], faults)
         return self
+
+    @property
+    def periods_(self) -> tuple[int, ...]:
+        if not (ordered := self._model.ordered):
+            raise AttributeError("periods_ comes from a fit with ordered=True.")
+        return ordered.model.seasons.periods
 
     def fit_transform(self, X: Any, y: object = None) -> Any:
         """`fit`, then `transform`."""
@@ -213,7 +223,8 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: i
     def _options(self, rows: int) -> Options:
         checks.choice("method", self.method, list(FITS))
         checked_robust(self.robust)
-        period = None if self.period is None else checks.integer("period", self.period, at_least=2)
+        is_open = self.period is None or checks.is_auto("period", self.period)
+        period = None if is_open else checks.integer("period", self.period, at_least=2)
         if period and rows < 2 * period:
             raise ValueError(
                 f"period is {period:,}, but X has {rows:,} rows: fit needs two cycles."
@@ -224,7 +235,7 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: i
             if self.max_rank is None
             else checks.integer("max_rank", self.max_rank, at_least=1),
             self.robust,
-            checks.flag("ordered", self.ordered) or period is not None,
+            checks.flag("ordered", self.ordered) or self.period is not None,
             period,
             checks.seed(self.random_state),
             thread_count(self.n_threads),
@@ -267,7 +278,9 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: i
         design = self._model.design
         is_empty = np.isnan(values.numbers)[:, design.used].all(axis=1)
         return np.flatnonzero(
-            is_empty & (values.codes < 0).all(axis=1) & (self._model.time is None)
+            is_empty
+            & (values.codes < 0).all(axis=1)
+            & (not (self._model.ordered or self._model.time))
         )
 
     def _warn(self, rows: Any, columns: Any = (), faults: str = "") -> None:

@@ -1,10 +1,12 @@
 """Fits the models of a table's numbers and codes."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import ndtri, stdtrit
 
 from .._support.status import held_warnings
 from .._support.types import Floats
@@ -15,10 +17,11 @@ from ..completion.gaussian_em._gaussian import ColumnScales
 from ._columns import Columns, Values
 from ._design import Design
 from ._model import TableModel, targets_of
+from ._ordered import hold_outs, validated
 from ._ranges import Ranges, exact_relations
 from ._settings import SETTINGS
-from ._stacking import Stacking, fit_stacking
-from ._time import Time
+from ._stacking import Estimate, Stacking, fit_stacking
+from .series._model import SeriesModel
 
 
 class Options(NamedTuple):
@@ -59,30 +62,60 @@ def fit_model(columns: Columns, values: Values, bounds: Floats, options: Options
         raise ValueError(
             "X has no number, and no category with two levels and a value that repeats."
         )
-    table, targets, time = design.encode(sample), targets_of(design, columns), None
+    table, targets = design.encode(sample), targets_of(design, columns)
     table[:, : design.numbers] = numbers
-    if options.ordered:
-        series = design.encode(values)[:, targets >= 0]
-        time = Time.of(series, options.period, options.threads)
-        table = np.hstack([table, time.guesses(series, options.threads).columns[rows]])
-        targets = np.pad(targets, (0, time.width), constant_values=-1)
-    table = table[~np.isnan(table).all(axis=1)]
     base = completion
     if base is None or table.shape[1] > design.numbers:
-        base = least_squares_fit(
-            table,
-            _method_for(table, options.method),
-            options.max_rank,
-            options.seed,
-            options.threads,
-        )
-    stacking = Stacking.of(base)
+        base = _least_squares(table, _method_for(_with_values(table), options.method), options)
+    ranges, completion = Ranges.of(values.numbers, bounds), completion or base
+    model = TableModel(columns, design, completion, Stacking.of(base), ranges, relations)
+    if not options.ordered:
+        return replace(model, stacking=_stacked(base, table, targets, options))
+
+    series = model.as_series(values, options.threads)
+    stretch, masks = hold_outs(series, options.seed)
+
+    def without(held: Any) -> Floats:
+        is_held = np.zeros(series.shape, bool)
+        is_held[stretch] = held
+        return np.where(is_held[rows], np.nan, table)
+
+    stacking = _stacked(base, without(masks[0]), targets, options)
+
+    def by_rows(part: Floats, held: Any) -> Estimate:
+        """The mixtures have seen every hold-out but the first."""
+        method = "learned" if base.method == "exact" else base.method
+        rival = _least_squares(without(held), method, options)
+        model = replace(stacking, base=rival) if held is masks[0] else Stacking.of(rival)
+        return model.estimate(part, options.threads)
+
+    spreads = np.pad(scales.spread, (0, design.owners.size))
+    in_time = SeriesModel.of(series, spreads, options.period, options.threads)
+    ordered = validated(in_time, series[stretch], masks, by_rows, options.threads)
+    return replace(model, stacking=stacking, ordered=ordered)
+
+
+def _with_values(table: Floats) -> Floats:
+    return table[~np.isnan(table).all(axis=1)]
+
+
+def _least_squares(table: Floats, method: str, options: Options) -> Completion:
+    rows = _with_values(table)
+    return least_squares_fit(rows, method, options.max_rank, options.seed, options.threads)
+
+
+def _stacked(base: Completion, table: Floats, targets: Any, options: Options) -> Stacking:
+    stacking, rows = Stacking.of(base), _with_values(table)
     if options.method == "auto" and options.max_rank is None and base.method != "exact":
         stacking = fit_stacking(
-            base, table, targets, options.seed, options.threads, options.progress
+            base, rows, targets, options.seed, options.threads, options.progress
         )
-    ranges = Ranges.of(values.numbers, bounds)
-    return TableModel(columns, design, completion or base, stacking, ranges, relations, time)
+    if base.method != "learned":
+        return stacking
+    # Factors take each column's centre and spread for known. Student's t allows for their errors.
+    counts = np.maximum(np.count_nonzero(~np.isnan(rows), axis=0), 3)
+    factors = (1 + 1 / counts) * (stdtrit(counts - 1, 0.95) / ndtri(0.95)) ** 2
+    return replace(stacking, widening=stacking.widening * factors)
 
 
 def _fit_numbers(standard: Floats, options: Options) -> Completion:

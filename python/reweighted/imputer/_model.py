@@ -12,11 +12,14 @@ from ..completion._result import Completion
 from . import _base
 from ._columns import Columns, Values
 from ._design import Design
+from ._ordered import Ordered, SeriesFills, as_series
 from ._ranges import Ranges, obey
 from ._stacking import Estimate, Stacking
 from ._time import Guesses, Time
 
 _CELLS_AT_ONCE = 2**19
+
+FromTime = SeriesFills | Guesses | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,11 +27,12 @@ class TableModel(HasRenamedFields):
     columns: Columns
     design: Design
     completion: Completion  # Of the numbers alone, if there are any.
-    stacking: Stacking  # Of the design, and of the guesses from time beside it.
+    stacking: Stacking  # Of the design, and of any guesses from `time` beside it.
     ranges: Ranges
     relations: Floats
     time: Time | None = None
     doubts_far_values: bool = True
+    ordered: Ordered | None = None
 
     def fill(self, values: Values, errors: Floats | None, threads: int) -> NDArray[np.intp]:
         """Writes over the gaps, and into `errors`. Returns the rows that are left in doubt."""
@@ -38,7 +42,12 @@ class TableModel(HasRenamedFields):
             estimate = self._estimate(part, guesses, threads)
             means, spreads = self._in_units(estimate.means, estimate.variances)
             gaps = np.isnan(part.numbers)
-            fills = self.ranges.fills(means, spreads, unit)
+            # A trend may well leave the range that has been seen.
+            fills = (
+                self.ranges.draws(means, spreads)
+                if self.ordered
+                else self.ranges.fills(means, spreads, unit)
+            )
             values.numbers[rows] = np.where(gaps, fills, part.numbers)
             if errors is not None:
                 errors[rows] = np.where(gaps, np.hypot(spreads, unit * self._excess(part)), 0.0)
@@ -52,16 +61,21 @@ class TableModel(HasRenamedFields):
 
     def draw(self, values: Values, count: int, seed: int, threads: int) -> list[Values]:
         draws = [Values(values.numbers.copy(), values.codes.copy()) for _ in range(count)]
+        if self.ordered:
+            series, model = self.as_series(values, threads), self.ordered.model
+            streams = np.random.default_rng([seed, 1]).spawn(count)
+            in_time = [model.scores(series, rng, threads) for rng in streams]
         for place, (rows, part, guesses) in enumerate(self._parts(values, threads)):
             first = self._estimate(part, guesses, threads)
             for number, drawn in enumerate(draws):
                 rng = np.random.default_rng([seed, number, place])
                 given, estimate = self._with_choices(part, guesses, first, rng, threads)
-                # Every part of one draw comes from the same model.
-                models = np.random.default_rng([seed, number, 0, 1])
-                scores = self.stacking.deviations(
-                    self._table(given, guesses, threads), estimate, models, rng, threads
-                )
+                if self.ordered:
+                    scores = in_time[number][rows]
+                else:  # Every part of one draw comes from the same model.
+                    models = np.random.default_rng([seed, number, 0, 1])
+                    table = self._table(given, guesses, threads)
+                    scores = self.stacking.deviations(table, estimate, models, rng, threads)
                 moved = estimate.means + scores * np.sqrt(estimate.variances)
                 numbers = self.ranges.draws(*self._in_units(moved, estimate.variances))
                 drawn.numbers[rows] = np.where(np.isnan(given.numbers), numbers, given.numbers)
@@ -71,7 +85,7 @@ class TableModel(HasRenamedFields):
     def _with_choices(
         self,
         part: Values,
-        guesses: Guesses | None,
+        guesses: FromTime,
         estimate: Estimate,
         rng: np.random.Generator,
         threads: int,
@@ -94,7 +108,7 @@ class TableModel(HasRenamedFields):
 
     def _excess(self, part: Values) -> Floats | float:
         """How far each row's values were pulled in, in spreads. Its fills may be off by as much."""
-        if not self.doubts_far_values:
+        if self.ordered or not self.doubts_far_values:
             return 0.0
         scales, numbers = self.design.scales, part.numbers[:, self.design.used]
         beyond = np.abs(numbers - np.clip(numbers, scales.low, scales.high)) * (
@@ -108,11 +122,14 @@ class TableModel(HasRenamedFields):
 
     def _parts(
         self, values: Values, threads: int
-    ) -> Iterator[tuple[NDArray[np.intp], Values, Guesses | None]]:
+    ) -> Iterator[tuple[NDArray[np.intp], Values, FromTime]]:
         """The rows that have a gap to fill, a few at a time."""
-        guesses = self.time and self.time.guesses(
-            self.design.encode(values)[:, targets_of(self.design, self.columns) >= 0], threads
-        )
+        guesses: FromTime = None
+        if self.ordered:
+            guesses = self.ordered.fills(self.as_series(values, threads), threads)
+        elif self.time:
+            is_timed = targets_of(self.design, self.columns) >= 0
+            guesses = self.time.guesses(self.design.encode(values)[:, is_timed], threads)
         filled = [owner for owner, _ in self._filled_categories()]
         open_rows = np.flatnonzero(
             np.isnan(values.numbers).any(axis=1) | (values.codes[:, filled] < 0).any(axis=1)
@@ -126,23 +143,31 @@ class TableModel(HasRenamedFields):
                 guesses[rows] if guesses else None,
             )
 
-    def _table(self, part: Values, guesses: Guesses | None, threads: int) -> Floats:
+    def as_series(self, values: Values, threads: int) -> Floats:
+        table = as_series(self.design, values)
+        if self.design.numbers:
+            _base.blank_outliers(self.completion, table[:, : self.design.numbers], threads)
+        return table
+
+    def _table(self, part: Values, guesses: FromTime, threads: int) -> Floats:
         standard = self.design.encode(part)
         if self.design.numbers and (
             self.stacking.families or self.stacking.base is not self.completion
         ):
             _base.blank_outliers(self.completion, standard[:, : self.design.numbers], threads)
-        return np.hstack([standard, guesses.columns]) if guesses else standard
+        return np.hstack([standard, guesses.columns]) if isinstance(guesses, Guesses) else standard
 
-    def _estimate(self, part: Values, guesses: Guesses | None, threads: int) -> Estimate:
+    def _estimate(self, part: Values, guesses: FromTime, threads: int) -> Estimate:
         table = self._table(part, guesses, threads)
         estimate = self.stacking.estimate(table, threads)
+        if isinstance(guesses, SeriesFills):
+            estimate = guesses.joined(table, estimate)
         means, variances, numbers = (
             estimate.means,
             estimate.variances,
             np.s_[:, : self.design.numbers],
         )
-        if guesses:
+        if isinstance(guesses, Guesses):
             timed = np.s_[:, np.flatnonzero(targets_of(self.design, self.columns) >= 0)]
             shrinking = 1 + variances[timed] * guesses.precision
             means[timed] = (means[timed] + variances[timed] * guesses.pull) / shrinking

@@ -15,9 +15,11 @@ from ._columns import Category, Columns
 from ._design import Design
 from ._mixtures import LEAST_COMPONENTS, Mixtures
 from ._model import TableModel, targets_of
+from ._ordered import Ordered
 from ._ranges import Ranges
 from ._stacking import Stacking
 from ._time import Time
+from .series import _saving as series_saving
 
 _BASE = "base_"
 
@@ -74,6 +76,9 @@ def flatten(imputer: Any) -> tuple[dict[str, Any], Arrays]:
     arrays |= {f"pieces_{k}": family.components for k, family in enumerate(stacking.families)}
     if model.time:
         arrays |= {"time_settings": model.time.settings, "time_profile": model.time.profile}
+    if ordered := model.ordered:
+        arrays |= series_saving.flatten(ordered.model)
+        arrays["series_validation"] = np.array([ordered.weights, ordered.widening])
     if stacking.base is not model.completion:
         own["base"], more = stacking.base._flatten()
         arrays |= {_BASE + name: array for name, array in more.items()}
@@ -97,6 +102,10 @@ def restore(estimator: Any, completion: Completion, saved: Contents) -> Any:
         raise ValueError("its model does not match its columns")
     ranges = Ranges(*saved.array("ranges", 3, 2, count, finite=False))
     relations = saved.array("relations", None, design.numbers + 1)
+    ordered = None
+    if "series_steps" in saved.arrays:
+        in_time = series_saving.restore(saved, design.width)
+        ordered = Ordered(in_time, *saved.array("series_validation", 2, design.width))
     imputer._model = TableModel(
         columns,
         design,
@@ -106,6 +115,7 @@ def restore(estimator: Any, completion: Completion, saved: Contents) -> Any:
         relations,
         time,
         bool(own["doubts_far_values"]),
+        ordered,
     )
     imputer._flagged = checks.positions("flagged", own["flagged"], width).tolist()
     imputer._names, imputer.completion_ = list(from_json(own["names"])), completion

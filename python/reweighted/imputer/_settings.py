@@ -41,15 +41,5 @@ class ImputerSettings:
     cells_for_equal: int = 300  # Equal weights.
     cells_for_shared_width: int = 30  # The table's error bars, for a column's.
 
-    # Time: an AR(1) process with noise, chosen from this grid, and a Gaussian over each cycle.
-    memories: tuple[float, ...] = (0.3, 0.6, 0.8, 0.9, 0.96, 0.99, 0.998, 0.9998)
-    noises: tuple[float, ...] = (1e-4, 0.003, 0.03, 0.15, 0.6, 2.0)
-    most_rows_for_settings: int = 5000
-    cycles_at_once: int = 32
-    least_cells_per_cycle: int = 10
-    cycle_steps: int = 8
-    # A guess with this many times the usual variance is of another kind than the rest.
-    far: float = 3.0
-
 
 SETTINGS = ImputerSettings()

@@ -3,13 +3,15 @@
 Cells that are held out set the weights, and the width of the error bars.
 """
 
+import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import nnls
 
-from .._support.holdout import Split
+from .._support import holdout
 from .._support.progress import Progress
 from .._support.types import Floats
 from ..completion._for_uses import least_squares_fit
@@ -17,8 +19,6 @@ from ..completion._result import Completion
 from . import _base
 from ._mixtures import LEAST_COMPONENTS, Mixtures, as_singles
 from ._settings import SETTINGS
-
-_COVERED, _ITS_QUANTILE = 0.9, 1.645
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,18 +118,25 @@ class _Validation:
         means, variances = _pooled(weights[:, self._columns], self.members)
         scores = np.abs(means - self._truth) / np.sqrt(np.maximum(variances, 1e-30))
         is_number = self._votes == 1
+        columns = self._columns[is_number]
+        return widening_for(scores[is_number], columns, np.bincount(columns, minlength=self._width))
 
-        def log_width(chosen: NDArray[np.bool_]) -> float:
-            if not chosen.any():
-                return 0.0
-            return float(np.log(max(np.quantile(scores[chosen], _COVERED) / _ITS_QUANTILE, 0.1)))
 
-        counts = np.bincount(self._columns[is_number], minlength=self._width)
-        shared = log_width(is_number) * counts.sum() / (counts.sum() + SETTINGS.least_held_out)
-        own = np.array([log_width(is_number & (self._columns == j)) for j in range(self._width)])
-        return np.exp(
-            2 * (shared + (own - shared) * counts / (counts + SETTINGS.cells_for_shared_width))
-        )
+def widening_for(scores: Floats, columns: Any, counts: Any) -> Floats:
+    """The factor on each column's variances by which 90% intervals hold.
+
+    `scores` are held-out errors in standard errors. A column whose count of independent ones is low
+    goes by the whole table's.
+    """
+
+    def log_width(own: Floats) -> float:
+        return math.log(holdout.width_for(own, counts.sum())) if own.size else 0.0
+
+    shared = log_width(scores) * scores.size / (scores.size + SETTINGS.least_held_out)
+    own = np.array([log_width(scores[columns == j]) for j in range(counts.size)])
+    return np.exp(
+        2 * (shared + (own - shared) * counts / (counts + SETTINGS.cells_for_shared_width))
+    )
 
 
 def _best_weights(products: Floats, count: float) -> Floats:
@@ -172,7 +179,12 @@ def fit_stacking(
         or width < 2
     ):
         return Stacking.of(base)
-    hiding = Split.scattered((len(standard), sources.max() + 1), seed).mask()
+    gaps = np.zeros((len(standard), sources.max() + 1), bool)
+    gaps[:, sources[sources >= 0]] = np.isnan(standard[:, sources >= 0])
+    if holdout.are_concentrated(gaps):
+        hiding = holdout.like_rows(gaps, seed, 2 * holdout.SHARE)
+    else:
+        hiding = holdout.Split.scattered(gaps.shape, seed).mask()
     held = hiding[:, sources] & (sources >= 0) & ~np.isnan(standard)
     held &= held.sum(axis=0) < np.count_nonzero(~np.isnan(standard), axis=0)
     rest = np.where(held, np.nan, standard)

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from planted import seeds
 from reweighted._support import holdout
-from reweighted._support.holdout import Split
+from reweighted._support.holdout import Split, like_gaps
 
 
 @given(seeds, st.floats(0.05, 0.5))
@@ -33,16 +33,28 @@ def gaps_of(height, width):
 @pytest.mark.parametrize(
     "block", [(1, 1), (20, 1), (10, 5), (1, 60)], ids=["scattered", "runs", "blocks", "whole rows"]
 )
-def test_a_split_takes_the_shape_of_the_gaps(block):
-    split = Split.like(gaps_of(*block), 0)
-    sides = [codes.size / (1 + np.count_nonzero(np.diff(codes))) for codes in split[:2]]
-    assert sides == pytest.approx(block, rel=0.2)
+def test_a_hold_out_takes_the_shape_of_the_gaps(block):
+    gaps = gaps_of(*block)
+    held = like_gaps(gaps, 0)
+    assert not (held & gaps).any()
+    assert 0.03 < held.mean() < 0.12
+    runs = np.count_nonzero(np.diff(held, axis=0, prepend=False) & held)
+    assert held.sum() / runs == pytest.approx(block[0], rel=0.2)
+    assert held.all(axis=1).any() == (block[1] == 60)
+
+
+def test_a_block_at_the_end_is_copied_to_the_end_of_other_columns():
+    gaps = np.outer(np.arange(30) >= 20, np.arange(40) < 5)
+    held = like_gaps(gaps, 0)
+    assert held.any()
+    np.testing.assert_array_equal(held, np.outer(gaps[:, 0], held[-1]))
 
 
 @pytest.mark.parametrize("share", [0, 0.3, 0.8])
-def test_scattered_gaps_give_a_scattered_split_however_many_they_are(share):
-    gaps = np.random.default_rng(0).random((200, 50)) < share
-    assert np.array_equal(Split.like(gaps, 3).mask(), Split.scattered(gaps.shape, 3).mask())
+@pytest.mark.parametrize("width", [1, 50])
+def test_scattered_gaps_give_a_hold_out_however_many_they_are(share, width):
+    gaps = np.random.default_rng(0).random((4000, width)) < share
+    assert 0.015 < like_gaps(gaps, 3).sum() / np.sum(~gaps) < 0.14
 
 
 def test_whole_rows_are_whole():

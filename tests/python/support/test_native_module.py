@@ -50,6 +50,14 @@ def sweep(m, n, rows, cols, values, weights, beliefs, ridge, pull, basis, featur
     blocks.residual_square(thin, factors, offsets, 2.0, 1)
 
 
+def smooth(design, length, parameters, normals):
+    process = np.resize(parameters, 5).astype(float)
+    core.whitened_gram(design, process)
+    core.smooth_gaps(design, process)
+    core.marginal_likelihoods(design, length, parameters, 1)
+    core.simulate_process(process, normals)
+
+
 def pursue(A, ys, weights, noise_norms, starts, steps):
     for transposed in (False, True):
         solve_with(
@@ -98,6 +106,7 @@ SQUARE = VALUES[:25].reshape(5, 5)
 FOUR = SQUARE[:4, :4].copy()
 PAIRS = FOUR[:2], np.ones((1, 2)), np.array([0, 0.1]), FOUR[2:], 50
 CALLS = {
+    "series": (smooth, np.array([[1, 1], [np.nan, 1], [2, 3.0]]), 3, np.ones((2, 6)), np.eye(3)),
     "complex": (pursue_complex, FOUR[:2], 2, *PAIRS),
     "sparse": (
         pursue_sparse,

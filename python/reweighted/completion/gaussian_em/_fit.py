@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ..._support import holdout
 from ..._support.memory import require_memory
 from ..._support.status import Status
 from .._history import History
@@ -15,9 +16,11 @@ from ._posterior import TablePosterior
 from ._settings import SETTINGS
 
 
-def fit(request: Request) -> Completion:
+def fit(request: Request, *, needs_error_bars: bool = True) -> Completion:
     table = GaussianEmFit(request.problem, request.max_rank, request.warm_start)
     table.run(request.history, request.tol or SETTINGS.tol, request.max_iter or SETTINGS.max_steps)
+    if needs_error_bars:
+        table.allow_for_estimation(request.seed)
     return table.result()
 
 
@@ -48,11 +51,12 @@ class GaussianEmFit:
             ]
             guess = np.where(np.isnan(guess), self._scales.standardise(earlier), guess)
         self._model = Gaussian.first_guess(guess)
-        self.status = Status.STOPPED
+        self.status, self._steps = Status.STOPPED, 0
 
     def run(self, history: History, tol: float, max_steps: int) -> None:
         before = math.inf
         for _ in range(max_steps):
+            self._steps += 1
             self._model, deviance = self._model.improved(self._standard, self._problem.threads)
             objective = deviance / (2 * self._problem.count)
             gain, before = abs(before - objective), objective
@@ -62,6 +66,35 @@ class GaussianEmFit:
                 self.status = Status.CONVERGED
                 return
         self.status = Status.ITERATION_LIMIT
+
+    def allow_for_estimation(self, seed: int) -> None:
+        """Widens a small table's error bars by a parametric bootstrap (Efron, 1979).
+
+        Tables drawn from the fit get the same gaps, and are fitted and filled in their turn.
+        Scaling the covariance leaves the fills as they are.
+        """
+        gaps, threads = np.isnan(self._standard), self._problem.threads
+        (height, width), count = gaps.shape, int(np.count_nonzero(gaps))
+        is_small = (
+            count > 0 and gaps.size <= SETTINGS.most_bootstrap_size and not gaps.all(axis=0).any()
+        )
+        if not is_small or height * (1 - gaps.mean()) ** 2 > SETTINGS.ample_rows_per_column * width:
+            return
+        rng, scores = np.random.default_rng(seed).spawn(3)[2], []
+        for _ in range(min(-(-SETTINGS.bootstrap_cells // count), SETTINGS.most_bootstraps)):
+            truth = self._model.draw(np.full(gaps.shape, np.nan), rng, threads)
+            centres, spreads = (f(truth, axis=0, where=~gaps) for f in (np.mean, np.std))
+            truth = (truth - centres) / np.where(spreads > 0, spreads, 1)
+            table = np.where(gaps, np.nan, truth)
+            model = Gaussian.first_guess(table)
+            for _ in range(min(self._steps, SETTINGS.most_bootstrap_steps)):
+                model = model.improved(table, threads)[0]
+            fills, variances = model.fills_and_variances(table, threads)
+            scores.append((truth - fills)[gaps] / np.sqrt(variances[gaps]))
+        factor = np.clip(
+            holdout.width_for(np.concatenate(scores), math.inf), 1, SETTINGS.most_widening
+        )
+        self._model = Gaussian(self._model.mean, factor**2 * self._model.covariance)
 
     def result(self) -> Completion:
         threads = self._problem.threads

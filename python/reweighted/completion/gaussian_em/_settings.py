@@ -13,6 +13,14 @@ class GaussianEmSettings:
     max_steps: int = 500
     ridge_rows_per_column: float = 0.08  # The prior counts as this many uncorrelated rows. Ablated.
 
+    # The bootstrap, by which a small table's error bars allow for the doubt in its covariance.
+    ample_rows_per_column: float = 20  # With more that hold a typical pair, it is slight.
+    most_bootstrap_size: int = 20_000  # Cells.
+    bootstrap_cells: int = 800  # Gaps to score, in all.
+    most_bootstraps: int = 6
+    most_bootstrap_steps: int = 50
+    most_widening: float = 3.0
+
     # Winsorising, which keeps one far value from setting a column's scale.
     winsorising_limit: float = 3.0  # Times the 5% to 95% range, beyond that range. Ablated.
     # A value so many times as far out, alone in its row, counts as a gap. Ablated.
