@@ -6,6 +6,7 @@ import zipfile
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -86,6 +87,15 @@ def test_version_2_files_still_open(kind):
     expected = json.loads((FILES / "version-2-answers.json").read_text())[kind]
     found = version_2_answers(rw.load(FILES / f"version-2-{kind}.rw"))
     assert found == pytest.approx(expected, rel=1e-3, abs=1e-4)
+
+
+def test_version_3_files_still_open():
+    model = rw.load(FILES / "version-3-regressor.rw")
+    assert model.predict([[1, 0, 0]]) == pytest.approx([5], abs=0.01)
+    mass = np.arange(48) / 10 + np.tile([0, 4, 1, 3], 12)
+    birds = pd.DataFrame({"species": ["gull", "auk"] * 24, "mass": mass})
+    filled = rw.load(FILES / "version-3-ordered.rw").transform(birds.replace(mass[21], np.nan))
+    assert filled.mass[21] == pytest.approx(mass[21], abs=0.15)
 
 
 def test_other_ids_cannot_be_saved(tmp_path):

@@ -71,8 +71,15 @@ def fit_model(columns: Columns, values: Values, bounds: Floats, options: Options
     model = TableModel(columns, design, completion, Stacking.of(base), ranges, relations)
     if not options.ordered:
         return replace(model, stacking=_stacked(base, table, targets, options))
+    return _with_time(model, values, rows, table, options)
 
-    series = model.as_series(values, options.threads)
+
+def _with_time(
+    model: TableModel, values: Values, rows: Any, table: Floats, options: Options
+) -> TableModel:
+    """`table` is the design of the `rows` that the model has learned from."""
+    design, base = model.design, model.stacking.base
+    series, targets = model.as_series(values, options.threads), targets_of(design, model.columns)
     stretch, masks = hold_outs(series, options.seed)
 
     def without(held: Any) -> Floats:
@@ -84,12 +91,22 @@ def fit_model(columns: Columns, values: Values, bounds: Floats, options: Options
 
     def by_rows(part: Floats, held: Any) -> Estimate:
         """The mixtures have seen every hold-out but the first."""
-        method = "learned" if base.method == "exact" else base.method
-        rival = _least_squares(without(held), method, options)
-        model = replace(stacking, base=rival) if held is masks[0] else Stacking.of(rival)
-        return model.estimate(part, options.threads)
+        rest, method = without(held), "learned" if base.method == "exact" else base.method
+        if stacking.families and held is masks[0]:
+            rival = replace(stacking, base=_least_squares(rest, method, options))
+            return rival.estimate(part, options.threads)
+        # In a short table, the columns' means would give away the level of what is hidden.
+        centres, units = np.zeros(rest.shape[1]), np.ones(rest.shape[1])
+        has_value = ~np.isnan(rest).all(axis=0)
+        own = ColumnScales.of(rest[:, has_value])
+        centres[has_value], units[has_value] = own.centre, np.maximum(own.spread, 1e-3)
+        rival = Stacking.of(_least_squares((rest - centres) / units, method, options))
+        found = rival.estimate((part - centres) / units, options.threads)
+        return replace(
+            found, means=centres + units * found.means, variances=units**2 * found.variances
+        )
 
-    spreads = np.pad(scales.spread, (0, design.owners.size))
+    spreads = np.pad(design.scales.spread, (0, design.owners.size))
     in_time = SeriesModel.of(series, spreads, options.period, options.threads)
     ordered = validated(in_time, series[stretch], masks, by_rows, options.threads)
     return replace(model, stacking=stacking, ordered=ordered)

@@ -125,7 +125,7 @@ def validated(
 
 
 def _least_squares_weights(moves: Floats, errors: Floats, held: Any, is_first: Any) -> Floats:
-    """Each column's is shrunk to the table's, and that to zero, by its variance over the runs."""
+    """The table's is the least that the runs allow. Each column's is shrunk towards that."""
     run = np.cumsum(is_first.T).reshape(held.T.shape).T[held] - 1
     owners, width = np.nonzero(is_first.T)[0], held.shape[1]
     terms = moves * errors, moves**2, errors**2, None
@@ -133,13 +133,14 @@ def _least_squares_weights(moves: Floats, errors: Floats, held: Any, is_first: A
     units = np.bincount(owners, counts) / (np.bincount(owners, sizes) + 1e-30)
     products, squares = np.array(sums, float) * units[owners]
 
-    def shrunk(groups: Any, count: int, centre: Any, spread: float) -> Floats:
+    def estimates(groups: Any, count: int) -> tuple[Floats, Floats]:
+        """And their variances, which few runs would understate."""
         totals = np.bincount(groups, squares, count) + 1e-100
         slopes = np.bincount(groups, products, count) / totals
         scatter = np.bincount(groups, (products - slopes[groups] * squares) ** 2, count)
-        # Few runs understate it.
-        variances = scatter / totals**2 + 4 / (np.bincount(groups, None, count) + 1e-3) ** 2
-        return centre + (slopes - centre) * spread**2 / (spread**2 + variances)
+        floor = 4 / (np.bincount(groups, None, count) + 1e-3) ** 2
+        return slopes.clip(-1, 1.5), scatter / totals**2 + floor
 
-    shared = shrunk(0 * owners, 1, 0, SETTINGS.weight_spreads[0])
-    return np.clip(shrunk(owners, width, shared, SETTINGS.weight_spreads[1]), 0, 1)
+    (slope, variance), (slopes, variances) = estimates(0 * owners, 1), estimates(owners, width)
+    shared, prior = np.maximum(slope - 2 * variance**0.5, 0), SETTINGS.weight_spread**2
+    return np.clip(shared + (slopes - shared) * prior / (prior + variances), 0, 1)

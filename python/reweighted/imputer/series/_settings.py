@@ -50,7 +50,7 @@ class SeriesSettings:
     rows_to_validate: int = 30_000
     enough_held_out: int = 1000
     most_hold_outs: int = 8
-    weight_spreads: tuple[float, float] = (0.4, 0.15)  # Its priors: for the table, and a column.
+    weight_spread: float = 0.15  # Of a column's about the table's.
     slight_weight: float = 0.1  # With less, the further hold-outs leave it out.
     most_disagreement: float = 2.0  # Standard errors. The model of rows is heard no further.
 
