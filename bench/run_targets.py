@@ -26,6 +26,7 @@ from peers import (
     recommending,
     recovery,
     regression,
+    scans,
     tables,
     thresholding,
     untuned,
@@ -53,6 +54,7 @@ TARGETS = {
         tables,
         panels,
         pictures,
+        scans,
         growth,
         cluster,
     )

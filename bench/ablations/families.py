@@ -11,6 +11,7 @@ from scipy.spatial.distance import cdist
 from skimage import data
 from sklearn import datasets
 
+import imaging
 import noisy_problems as noisy
 import reweighted as rw
 from noisy_problems import Matrix, hidden, low_rank, rms, uncorrupted
@@ -209,6 +210,23 @@ def inpainted(rng: Generator) -> Case:
     holes = np.hypot(rows % 80 - 40, cols % 80 - 40) < rng.uniform(4, 9)
     missing = (scattered, scratches, holes)[rng.integers(3)]
     return lambda: Score(rms((rw.inpaint(truth, missing) - truth)[missing]))
+
+
+def rasters(rng: Generator) -> Case:
+    truth = gaussian_filter(rng.normal(size=(192, 192)), rng.uniform(2, 10))[32:-32, 32:-32]
+    truth = truth / truth.std() + rng.normal(0, _log_uniform(rng, 1e-4, 0.03), truth.shape)
+    holes = np.hypot(*np.indices(truth.shape) % 64 - 32) < rng.uniform(4, 9)
+    missing = (holes, rng.random(truth.shape) < rng.uniform(0.4, 0.9))[rng.integers(2)]
+    return lambda: Score(rms((rw.inpaint(truth, missing) - truth)[missing]))
+
+
+def projected(rng: Generator) -> Case:
+    truth = imaging.flat_shapes(rng, 64)
+    A = imaging.projections(64, int(rng.integers(14, 30)))
+    y, noise_norm = imaging.measured(A, truth, _log_uniform(rng, 0.02, 0.2), rng)
+    return lambda: Score(
+        rms(rw.reconstruct(A, y, truth.shape, noise_norm=noise_norm, prior="tv") - truth)
+    )
 
 
 def deblurred(rng: Generator) -> Case:

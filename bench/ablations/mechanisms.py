@@ -162,6 +162,11 @@ MECHANISMS = {
             {"full": PICTURES.full._replace(rounds_per_match=99)},
         ),
         Mechanism("Closer groups for few gaps", on.inpainted, PICTURES, {"few_gaps": 0}),
+        Mechanism("The thin-plate spline", on.rasters, PICTURES, {"most_spline_loss": 0}),
+        Mechanism("Its third differences", on.rasters, PICTURES, {"smoothnesses": (0.0,)}),
+        Mechanism(
+            "Reweighting total variation", on.projected, PICTURES, {"most_validated_rounds": 0}
+        ),
         Mechanism("Several steps of data consistency", on.deblurred, PICTURES, {"steps_back": 1}),
         Mechanism(
             "A last level that follows the noise",

@@ -8,11 +8,11 @@ import cv2
 import numpy as np
 import pylops
 from scipy import fft
-from scipy.sparse.linalg import LinearOperator
 from skimage import data
 from skimage.restoration import inpaint_biharmonic
-from skimage.transform import downscale_local_mean, resize
+from skimage.transform import downscale_local_mean
 
+import imaging
 import reweighted as rw
 from measuring import Bench, Row, summary
 from problems import relative_error, reveal, rmse
@@ -78,21 +78,6 @@ def x2(bench: Bench) -> Iterator[Row]:
     )
 
 
-def _fourier(kept: np.ndarray) -> LinearOperator:
-    """With the opposite of each frequency, which a real picture gives away."""
-    kept = kept | np.roll(np.flip(kept), 1, (0, 1))
-
-    def adjoint(samples: np.ndarray) -> np.ndarray:
-        spectrum = np.zeros(kept.shape, complex)
-        spectrum[kept] = samples.ravel()
-        return fft.ifft2(spectrum, norm="ortho").real.ravel()
-
-    def forward(x: np.ndarray) -> np.ndarray:
-        return fft.fft2(x.reshape(kept.shape), norm="ortho")[kept]
-
-    return LinearOperator((kept.sum(), kept.size), forward, adjoint, dtype=complex)
-
-
 def _by_pylops(A: Any, y: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     """Split Bregman, for about as few steps as bring it within 0.1 dB of where it settles."""
     parts = pylops.FunctionOperator(
@@ -114,7 +99,7 @@ def x3(bench: Bench) -> Iterator[Row]:
     radius = np.hypot.outer(*[fft.fftfreq(256)] * 2)
     chance = 1 / (1 + (radius / 0.06) ** 2)
     drawn = np.random.default_rng(0).random(truth.shape) < chance / (8 * chance.mean())
-    y = (A := _fourier(drawn | (radius < 0.02))) @ truth.ravel()
+    y = (A := imaging.fourier(drawn | (radius < 0.02))) @ truth.ravel()
     ours = bench.time(partial(rw.reconstruct, A, y, truth.shape))
     peer = bench.time_peer(partial(_by_pylops, A, y, truth.shape))
     zeros = bench.time(lambda: A.rmatvec(y).reshape(truth.shape))
@@ -132,12 +117,8 @@ def x3(bench: Bench) -> Iterator[Row]:
 
 def x4(bench: Bench) -> Iterator[Row]:
     side = 96 if bench.quick else 256
-    truth = 255 * resize(data.shepp_logan_phantom(), (side, side), order=0, anti_aliasing=False)
-    kept, along = np.zeros(truth.shape, bool), np.arange(1 - side // 2, side // 2)
-    for direction in np.exp(1j * np.pi * np.arange(10) / 10):
-        line = np.round(along * direction / max(abs(direction.real), abs(direction.imag)))
-        kept[line.imag.astype(int), line.real.astype(int)] = True
-    y = (A := _fourier(kept)) @ truth.ravel()
+    truth = 255 * imaging.phantom(side)
+    y = (A := imaging.radial_lines(side, 10)) @ truth.ravel()
     ours = bench.time(partial(rw.reconstruct, A, y, truth.shape, prior="tv"), 1)
     peer = bench.time(partial(_by_pylops, A, y, truth.shape), 1)
     error, theirs = (relative_error(run.answer, truth) for run in (ours, peer))

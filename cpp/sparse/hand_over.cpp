@@ -140,13 +140,14 @@ Outcome iterate_on_analysis(Incumbent& incumbent, const Vector& x, const Vector&
   const double aim = std::max(incumbent.tol(), options.rough);
   const double enough = options.tol > 0 ? aim : std::max(aim, kGoodEnoughForAnalysis);
   const bool is_limited = options.max_steps > 0 && problem.is_matrix_free();
+  bool has_factorised = false;
   // Once products have cost as much as factorising would. The last digits are worth a little more.
   const auto factorises = [&](double steps) {
     double budget = steps * step_cost;
     if (aim < kGoodEnoughForAnalysis) budget = std::max(budget, kWorthACertificate);
     if (is_limited)
       budget = std::min(budget, static_cast<double>(incumbent.steps_left()) * step_cost);
-    return may_factorise && can_factorise(matrix, budget);
+    return may_factorise && !has_factorised && can_factorise(matrix, budget);
   };
 
   std::unique_ptr<Iteration> method;
@@ -158,7 +159,7 @@ Outcome iterate_on_analysis(Incumbent& incumbent, const Vector& x, const Vector&
     if (is_enough && (incumbent.update(method->candidate()) || incumbent.errors().worst() <= aim))
       return Outcome::solved;
     if (reviews && factorises(kStepsOfAnyRun + static_cast<double>(done))) {
-      may_factorise = false;
+      has_factorised = true;
       incumbent.begin(Solver::interior_point);
       if (const Outcome outcome = incumbent.end(factorise(incumbent, options));
           options.ends_at(outcome))
@@ -174,7 +175,8 @@ Outcome iterate_on_analysis(Incumbent& incumbent, const Vector& x, const Vector&
     method->step();
     incumbent.spend(1);
   }
-  if (method) incumbent.update(method->candidate());
+  // PDHG only nears the answer, even where its errors are above those of its start.
+  if (method) incumbent.update(method->candidate(), has_factorised ? 1 : kInfinity);
   return incumbent.errors().worst() <= enough ? Outcome::solved : Outcome::out_of_steps;
 }
 

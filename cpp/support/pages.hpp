@@ -1,6 +1,8 @@
 #pragma once
 
+#include <algorithm>
 #include <cstddef>
+#include <cstdlib>
 #include <memory>
 
 #ifdef __linux__
@@ -21,6 +23,16 @@ void allocate(Array& array, Sizes... sizes) {
   if (bytes >= 2 * kHugePage && std::align(kHugePage, kHugePage, first, bytes) != nullptr)
     madvise(first, bytes / kHugePage * kHugePage, MADV_HUGEPAGE);  // A refusal does no harm.
 #endif
+}
+
+// For a loop that makes and frees this many bytes of temporaries. glibc would return their pages to
+// the system in every pass, unless it has once freed a block as large: see M_MMAP_THRESHOLD in
+// mallopt(3). That adapts up to 32 MiB.
+inline void keep_freed_pages(std::size_t bytes) {
+  constexpr std::size_t kMost = std::size_t{31} * 1024 * 1024;
+  void* volatile block =
+      std::malloc(std::min(bytes, kMost));  // NOLINT(*-no-malloc,*-owning-memory)
+  std::free(block);                         // NOLINT(*-no-malloc,*-owning-memory)
 }
 
 }  // namespace rw

@@ -3,11 +3,12 @@
 //   penalty(x) + <u, y - A x> - data term's conjugate(u).
 //
 // With an analysis operator, A has D's rows under its own, and x meets only the box. The penalty
-// then bounds that part of u.
+// then bounds that part of u, which has a step size of its own (Pock and Chambolle, 2011).
 #include <algorithm>
 #include <utility>
 
 #include "sparse/first_order/iteration.hpp"
+#include "support/pages.hpp"
 
 namespace rw {
 namespace {
@@ -18,10 +19,18 @@ constexpr double kSufficient = 0.2;
 constexpr double kNecessary = 0.8;
 constexpr double kLongRun = 0.36;
 
+// The anchor damps oscillations, but also holds on to a poor start. So the first steps on an
+// analysis problem are over-relaxed instead (Condat, 2013).
+constexpr Index kRelaxedSteps = 50;
+constexpr double kOverRelaxation = 1.9;
+
+constexpr double kShareToGo = 0.125;    // Of x's length, as a first guess at its distance.
+constexpr double kMostImbalance = 1e3;  // Between the two dual steps.
+
 class HalpernPdhg final : public Iteration {
  public:
-  HalpernPdhg(const ScaledProblem& problem, const Vector& x, const Vector& u)
-      : problem_(&problem), balance_(2 * std::sqrt(static_cast<double>(problem.rows()))) {
+  HalpernPdhg(const ScaledProblem& problem, const Vector& x, const Vector& u) : problem_(&problem) {
+    balances_.setConstant(2 * std::sqrt(static_cast<double>(problem.rows())));
     const Vector zero = Vector::Zero(problem.y.size());
     new_ = {x, zero, x.isZero(0) ? zero : problem.times(x), Vector::Zero(x.size())};
     if (u.size() > 0) {
@@ -32,41 +41,40 @@ class HalpernPdhg final : public Iteration {
     // It rises if it must.
     norm_ =
         problem.is_analysis() ? 1.2 : std::max(1.05 * problem.correlate(problem.y).norm(), 1e-3);
+    if (problem.is_analysis()) balance_blocks();
   }
 
   void step() override {
-    const double primal_step = 1 / (balance_ * norm_);
-    const double dual_step = balance_ / norm_;
+    const Eigen::Array2d dual_steps = balances_ / norm_;
+    const double primal_step = 1 / (balances_.mean() * norm_);
     new_.x = point_.x + primal_step * point_.correlations;
     const Penalty& penalty = problem_->penalty;
     problem_->is_analysis() ? penalty.box.clip(new_.x) : penalty.prox(new_.x, primal_step);
     new_.image = problem_->times(new_.x);
-    new_.u = point_.u + dual_step * (problem_->y - 2 * new_.image + point_.image);
-    problem_->data.prox_of_conjugate(new_.u, dual_step);
+    const auto ascent = problem_->y - 2 * new_.image + point_.image;
+    for (const Index k : {0, 1})
+      block(new_.u, k) = block(point_.u, k) + dual_steps[k] * block(ascent, k);
+    problem_->data.prox_of_conjugate(new_.u, dual_steps[0]);
     if (problem_->is_analysis()) penalty.project_dual(problem_->analysed(new_.u));
     new_.correlations = problem_->correlate(new_.u);
     ++steps_;
 
-    const double moved = (new_.x - point_.x).squaredNorm();
-    const double pushed = (new_.image - point_.image).squaredNorm();
-    const double turned = (new_.u - point_.u).squaredNorm();
-    const double pulled = (new_.correlations - point_.correlations).squaredNorm();
-    const double seen = std::sqrt(std::max(
-        pushed / (moved + 1e-24), pulled / (turned + 1e-24 * new_.u.squaredNorm() + 1e-300)));
-    const double length =
-        std::sqrt(std::abs(moved / primal_step + turned / dual_step +
-                           2 * (new_.u - point_.u).dot(new_.image - point_.image)));
-    const bool is_too_long = seen > norm_;
-    if (is_too_long) norm_ = 1.1 * std::min(seen, 2 * norm_);
-    if (is_too_long || is_time_to_restart(length)) {
+    // Looking at a step costs a quarter as much as taking it.
+    const bool relaxes = problem_->is_analysis() && steps_ < kRelaxedSteps;
+    if ((!relaxes || steps_ % 3 == 0) && reviews_for_restart(primal_step, dual_steps.mean())) {
       restart();
       return;
     }
     ++run_;
     const double keep = static_cast<double>(run_) / static_cast<double>(run_ + 1);
     for (const auto part :
-         {&Candidate::x, &Candidate::u, &Candidate::image, &Candidate::correlations})
-      point_.*part = keep * (2 * new_.*part - point_.*part) + (1 - keep) * anchor_.*part;
+         {&Candidate::x, &Candidate::u, &Candidate::image, &Candidate::correlations}) {
+      if (relaxes) {
+        point_.*part += kOverRelaxation * (new_.*part - point_.*part);
+      } else {
+        point_.*part = keep * (2 * new_.*part - point_.*part) + (1 - keep) * anchor_.*part;
+      }
+    }
   }
 
   [[nodiscard]] const Vector& x() const override { return new_.x; }
@@ -103,6 +111,34 @@ class HalpernPdhg final : public Iteration {
   }
 
  private:
+  // Block 0 is A's rows, and block 1 is D's. Either ends with the padding.
+  template <class Values>
+  [[nodiscard]] Eigen::VectorBlock<Values> block(Values& values, Index k) const {
+    const Index first = problem_->is_analysis() ? problem_->measured_rows() : values.size();
+    return k == 0 ? values.head(first) : values.tail(values.size() - first);
+  }
+
+  template <class Values>
+  [[nodiscard]] Eigen::Array2d squares(const Values& values) const {
+    return {block(values, 0).squaredNorm(), block(values, 1).squaredNorm()};
+  }
+
+  // As if each block of u had its whole length to go, and x a share of its own. With no u to start
+  // from, the weights give the length of D's block.
+  void balance_blocks() {
+    Eigen::Array2d lengths = squares(new_.u).sqrt();
+    const double of_weights = std::sqrt(static_cast<double>(problem_->penalty.weights.size()));
+    const bool is_warm = (lengths > 0).all();
+    if (!is_warm) lengths << 3 * of_weights, of_weights;
+    balances_ = lengths / (kShareToGo / (is_warm ? 2 : 1) * std::max(new_.x.norm(), 1.0));
+    limit_balances();
+    keep_freed_pages(8 * sizeof(double) * new_.u.size());
+  }
+
+  void limit_balances() {
+    balances_ = balances_.max(std::max(1e-8, balances_.maxCoeff() / kMostImbalance)).min(1e12);
+  }
+
   [[nodiscard]] double overshoot() const {
     if (problem_->is_analysis()) return 1;
     const Penalty& penalty = problem_->penalty;
@@ -110,8 +146,23 @@ class HalpernPdhg final : public Iteration {
                     1.0);
   }
 
-  bool is_time_to_restart(double length) {
-    if (run_ == 0) first_length_ = length;
+  // Also raises the estimate of A's norm, if the last step has shown it to be too low.
+  bool reviews_for_restart(double primal_step, double dual_step) {
+    const Eigen::Array2d shares = balances_ / balances_.mean();
+    const double moved = (new_.x - point_.x).squaredNorm();
+    const double pushed = (squares(new_.image - point_.image) * shares).sum();
+    const double turned = (squares(new_.u - point_.u) / shares).sum();
+    const double pulled = (new_.correlations - point_.correlations).squaredNorm();
+    const double seen = std::sqrt(std::max(
+        pushed / (moved + 1e-24), pulled / (turned + 1e-24 * new_.u.squaredNorm() + 1e-300)));
+    if (seen > norm_) {
+      norm_ = 1.1 * std::min(seen, 2 * norm_);
+      return true;
+    }
+    const double length =
+        std::sqrt(std::abs(moved / primal_step + turned / dual_step +
+                           2 * (new_.u - point_.u).dot(new_.image - point_.image)));
+    if (first_length_ == kInfinity) first_length_ = length;
     const bool is_rising = length > std::exchange(last_length_, length);
     return run_ >= 5 && (length <= kSufficient * first_length_ ||
                          (is_rising && length <= kNecessary * first_length_) ||
@@ -121,20 +172,24 @@ class HalpernPdhg final : public Iteration {
   // The step sizes are rebalanced by how far each side has travelled.
   void restart() {
     const double primal = (new_.x - anchor_.x).norm();
-    const double dual = (new_.u - anchor_.u).norm();
-    if (run_ >= 5 && primal > 1e-14 && dual > 1e-14) {
-      balance_ *= std::clamp(std::sqrt(dual / primal / balance_), 0.2, 5.0);
-    } else if (run_ >= 5 && dual > 1e-9) {
-      balance_ *= 5;  // x is waiting for u.
+    const Eigen::Array2d duals = squares(new_.u - anchor_.u).sqrt();
+    for (const Index k : {0, 1}) {
+      if (run_ >= 5 && primal > 1e-14 && duals[k] > 1e-14) {
+        balances_[k] *= std::clamp(std::sqrt(duals[k] / primal / balances_[k]), 0.2, 5.0);
+      } else if (run_ >= 5 && duals[k] > 1e-9) {
+        balances_[k] *= 5;  // x is waiting for u.
+      }
     }
-    balance_ = std::clamp(balance_, 1e-8, 1e12);
+    if (!problem_->is_analysis()) balances_[1] = balances_[0];
+    limit_balances();
     point_ = anchor_ = new_;
     run_ = 0;
+    first_length_ = kInfinity;
   }
 
   const ScaledProblem* problem_;
   Candidate new_, point_, anchor_;
-  double balance_;  // The dual step over the primal one, rooted.
+  Eigen::Array2d balances_;  // For each block, about the root of its step over the primal one.
   double norm_ = 1;
   double first_length_ = kInfinity;
   double last_length_ = kInfinity;

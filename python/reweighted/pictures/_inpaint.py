@@ -1,7 +1,5 @@
-"""`inpaint`: checks the image, and fills it by regions and tiles."""
+"""`inpaint`: checks the image, and stores its fills in its own dtype."""
 
-from collections.abc import Callable
-from itertools import count
 from typing import Any
 
 import numpy as np
@@ -12,14 +10,12 @@ from .._support.memory import require_memory
 from .._support.progress import Progress
 from .._support.status import one_warning
 from .._support.threads import thread_count
-from .._support.types import Floats, RandomState, Singles
+from .._support.types import Floats, RandomState
 from ..completion._complete import complete
-from ._regions import damaged_regions, smooth_fill, tiles
-from ._settings import SETTINGS, Schedule
-from ._wnnm import Wnnm, contrast
+from ._filling import Filler
+from ._settings import SETTINGS
 
 MOST_CHANNELS = 16
-_WILD = 1e3  # Times the contrast. A stray value counts as no more, or its square would overflow.
 
 
 def inpaint(
@@ -41,9 +37,10 @@ def inpaint(
         True where the pixel is unknown.
     method : {"patches", "quick", "whole"}
         "patches" thresholds groups of similar patches; the middle of a hole more than about 20
-        pixels across gets only a smooth fill. "quick" is the same in a third of the time, for
-        about 0.5 dB. "whole" completes each channel as one matrix, as the paper does, which
-        suits only images of low rank.
+        pixels across gets only a smooth fill. A channel that is smooth, such as elevation, gets a
+        thin-plate spline instead, if that better predicts held-out pixels. "quick" is the same in
+        a third of the time, for about 0.5 dB. "whole" completes each channel as one matrix, as the
+        paper does, which suits only images of low rank.
     n_threads, random_state, progress
         As for `complete`.
 
@@ -66,9 +63,12 @@ def inpaint(
             for c in range(channels.shape[2]):
                 _fill_whole(channels[..., c], gaps[..., c % gaps.shape[2]], threads, seed, progress)
         return result
-    done, schedule = count(1), SETTINGS.quick if method == "quick" else SETTINGS.full
+    schedule = SETTINGS.quick if method == "quick" else SETTINGS.full
+    planes, gaps = np.moveaxis(channels, 2, 0), np.moveaxis(gaps, 2, 0)
     with bar:
-        _fill_by_patches(channels, gaps, schedule, threads, lambda: bar.update(next(done)))
+        filler = Filler.of(planes, gaps, schedule, threads, lambda: bar.advance(1))
+        for target, where, fills in filler.fills(planes, gaps, filler.validated(planes, gaps)):
+            _store(target, where, fills)
     return result
 
 
@@ -116,63 +116,3 @@ def _fill_whole(
         if model.method != "exact":
             fills = np.clip(fills, np.nanmin(observed), np.nanmax(observed))
         _store(channel, gaps, fills)
-
-
-def _fill_by_patches(
-    channels: NDArray[Any],
-    gaps: NDArray[np.bool_],
-    schedule: Schedule,
-    threads: int,
-    tick: Callable[[], None],
-) -> None:
-    gaps_of = np.moveaxis(np.broadcast_to(gaps, channels.shape), 2, 0)
-    planes = np.moveaxis(channels, 2, 0)
-    known = [plane[~holes] for plane, holes in zip(planes, gaps_of, strict=True)]
-    lows, highs = np.array([(values.min(), values.max()) for values in known], float).T
-    centres = [
-        float(np.median(values[:: 1 + values.size // 10_000].astype(float))) for values in known
-    ]
-    unit = max(map(contrast, known)) or 1.0
-    del known
-    for box, own in damaged_regions(np.logical_or.reduce(gaps, axis=2)):
-        guess = np.empty((len(planes), *own.shape), np.float32)
-        for c, (plane, holes) in enumerate(zip(planes, gaps_of, strict=True)):
-            values = (np.where(holes[box], np.nan, plane[box].astype(float)) - centres[c]) / unit
-            guess[c] = (
-                0
-                if holes[box].all()
-                else smooth_fill(values.clip(-_WILD, _WILD).astype(np.float32))
-            )
-        for tile, kept in tiles(own):
-            holes = np.moveaxis(gaps[box][tile], 2, 0)
-            found = _restored(
-                guess[:, tile[0], tile[1]].copy(), holes, own[tile], schedule, threads, tick
-            )
-            for c, plane in enumerate(planes):
-                where = (gaps_of[c][box][tile] & own[tile])[kept]
-                fills = centres[c] + unit * found[c][kept][where].astype(float)
-                _store(plane[box][tile][kept], where, np.clip(fills, lows[c], highs[c]))
-
-
-def _restored(
-    start: Singles,
-    holes: NDArray[np.bool_],
-    wanted: NDArray[np.bool_],
-    schedule: Schedule,
-    threads: int,
-    tick: Callable[[], None],
-) -> Singles:
-    if wanted.mean() < SETTINGS.few_gaps:
-        schedule = schedule._replace(
-            stride=schedule.stride - 1, first_level=1.5 * schedule.first_level
-        )
-    is_open = holes.astype(np.float32, order="C")
-    known = start * (1 - is_open)
-
-    def data_consistency(picture: Singles, _: float) -> Singles:
-        picture *= is_open
-        picture += known
-        return picture
-
-    prior = Wnnm(start, schedule, threads, wanted, shares_groups=len(holes) == 1)
-    return prior.restore(start, data_consistency, tick)

@@ -1,14 +1,15 @@
-"""Linear measurements of a real picture, and the way back to them from any other picture."""
+"""Linear measurements of a picture, their hold-out, and the way back to them from any picture."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse.linalg import LinearOperator
 
+from .._support.holdout import SHARE, Split
 from .._support.types import Floats, Numbers
 from ..sparse._linear_map import LinearMap
+from ._settings import SETTINGS
 
 _SOLVED = 1e-3  # Of the gradient that it started with.
 
@@ -18,41 +19,60 @@ def dot(a: Numbers, b: Numbers) -> float:
     return float(np.einsum("i,i", a.view(float), b.view(float)))
 
 
+def norm(a: Numbers) -> float:
+    return dot(a, a) ** 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class Canvas:
+    """The picture that is sought, in standard units, and how the work on it runs."""
+
+    sides: tuple[int, ...]
+    limits: tuple[float, float] | None
+    threads: int
+    tick: Callable[[], None]
+
+    def clipped(self, x: Numbers) -> Numbers:
+        return np.clip(x, *self.limits) if self.limits else x
+
+
 @dataclass(frozen=True, eq=False)
 class Measurements:
-    A: LinearMap
+    A: LinearMap  # Its dtype is the picture's.
     y: Numbers
     noise_norm: float
     gain: float = 1.0  # A is taken to be this many times itself.
-    kept: NDArray[np.bool_] | None = None
+    share: float = 1.0  # Of the rows, that have not been set to zero.
 
-    def without(self, held: NDArray[np.bool_]) -> "Measurements":
-        noise_norm = self.noise_norm * float(np.mean(~held)) ** 0.5
-        return replace(self, y=self.y * ~held, noise_norm=noise_norm, kept=~held)
+    def of(self, x: Numbers) -> Numbers:
+        return (self.gain * (self.A @ x)).astype(self.y.dtype, copy=False)
 
-    def of(self, x: Floats) -> Numbers:
-        image = (self.gain * (self.A @ x)).astype(self.y.dtype, copy=False)
-        return image if self.kept is None else image * self.kept
+    def back(self, u: Numbers) -> Numbers:
+        return self.gain * self.A.adjoint_times(u)
 
-    def back(self, u: Numbers) -> Floats:
-        return self.gain * self.A.adjoint_times(u if self.kept is None else u * self.kept).real
+    def zeros(self) -> Numbers:
+        return np.zeros(self.A.shape[1], self.A.dtype)
 
-    @cached_property
+    def probe(self) -> Numbers:
+        """The measurements of white noise."""
+        return self.of(self.zeros() + np.random.default_rng(0).standard_normal(self.A.shape[1]))
+
+    def rough_inverse(self) -> Numbers:
+        return self.correction(self.zeros(), 0, SETTINGS.steps_to_start)[0]
+
+    @property
     def noise_variance(self) -> float:
-        return self.noise_norm**2 / (self.y.size if self.kept is None else int(self.kept.sum()))
-
-    def as_operator(self) -> LinearOperator:
-        return LinearOperator(self.A.shape, self.of, self.back, dtype=self.y.dtype)
+        return self.noise_norm**2 / (self.y.size * self.share)
 
     def correction(
-        self, x: Floats, damping: float, steps: int, guess: Floats | None = None
-    ) -> tuple[Floats, bool]:
+        self, x: Numbers, damping: float, steps: int, guess: Numbers | None = None
+    ) -> tuple[Numbers, bool]:
         """Minimises ``||A (x + d) - y||^2 + damping ||d||^2`` by conjugate gradients.
 
         It goes on from `guess`, as far as that helps. Also returns whether a guess is of use:
         orthonormal rows take one step without.
         """
-        residual, change = self.y - self.of(x), np.zeros(x.size)
+        residual, change = self.y - self.of(x), self.zeros()
         gradient = self.back(residual)
         first = dot(gradient, gradient)
         if guess is not None:
@@ -73,3 +93,39 @@ class Measurements:
             before, size = size, dot(gradient, gradient)
             direction = gradient + size / before * direction
         return change, True
+
+
+@dataclass(frozen=True, eq=False)
+class HoldOut:
+    whole: Measurements
+    held: NDArray[np.bool_]
+    rest: Measurements
+
+    @classmethod
+    def of(cls, whole: Measurements) -> "HoldOut | None":
+        """The same for every `random_state`. None if there are too few rows."""
+        m, sizes = whole.y.size, np.abs(whole.y)
+        held = Split.scattered((m, 1), 0, min(SHARE, SETTINGS.enough_held / m)).mask().ravel()
+        order = np.argsort(sizes)
+        ordered = sizes[order]
+        # A real picture's spectrum has each size twice, and one of a pair gives the other away.
+        is_tied = np.r_[False, np.diff(ordered) < 1e-7 * ordered[1:], False]
+        seconds = np.flatnonzero(is_tied[1:-1] & ~is_tied[:-2] & ~is_tied[2:]) + 1
+        held[order[seconds]] = held[order[seconds - 1]]
+        # Nothing could stand in for a few large values, such as the lowest frequencies.
+        held &= sizes <= max(SETTINGS.indispensable * ordered[m // 2], ordered[4 * m // 5])
+        if np.count_nonzero(held) < 2 or held.all():
+            return None
+        share = float(np.mean(~held))
+        A = whole.A.scaled(rows=(~held).astype(float))
+        noise_norm = whole.noise_norm * share**0.5
+        return cls(
+            whole, held, replace(whole, A=A, y=whole.y * ~held, noise_norm=noise_norm, share=share)
+        )
+
+    def with_noise(self, noise_norm: float) -> "HoldOut":
+        rest = replace(self.rest, noise_norm=noise_norm * self.rest.share**0.5)
+        return HoldOut(replace(self.whole, noise_norm=noise_norm), self.held, rest)
+
+    def squared_errors(self, x: Numbers) -> Floats:
+        return np.abs(self.whole.of(x) - self.whole.y)[self.held] ** 2

@@ -3,26 +3,29 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import count
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from .._support import checks, holdout
-from .._support.holdout import Split
+from .._support import checks
 from .._support.memory import require_memory
 from .._support.progress import Progress
-from .._support.status import warn
+from .._support.status import InfeasibleError, warn
 from .._support.threads import thread_count
-from .._support.types import Floats, RandomState
+from .._support.types import Numbers, RandomState
 from ..completion._complete import checked_bounds
 from ..sparse._problem import checked_batch
+from ..sparse.solvers._interface import STALLED
 from ._inpaint import MOST_CHANNELS
-from ._measurements import Measurements, dot
-from ._priors import PicturePriors
+from ._measurements import Canvas, HoldOut, Measurements, dot, norm
+from ._noise import with_estimated_noise
+from ._patch_prior import by_patches
 from ._settings import SETTINGS
+from ._total_variation import Validated, by_total_variation, validated_rounds
 from ._wnnm import contrast
+
+_BYTES_FOR_A_VALUE, _BYTES_FOR_A_MEASUREMENT = 900, 200  # Each real number counts as one.
 
 
 def reconstruct(
@@ -30,32 +33,38 @@ def reconstruct(
     y: ArrayLike,
     shape: Sequence[int],
     *,
-    noise_norm: float = 0.0,
+    noise_norm: float | Literal["auto"] = 0.0,
     prior: str = "auto",
+    real: bool = True,
     bounds: tuple[float | None, float | None] | None = None,
     n_threads: int | None = None,
     random_state: RandomState = 0,
     progress: bool | None = None,
-) -> Floats:
-    """A real picture x from measurements ``y = A @ x.ravel()``.
+) -> NDArray[Any]:
+    """A picture x from measurements ``y = A @ x.ravel()``.
 
     Parameters
     ----------
     A : array_like, sparse array, or SciPy or PyLops operator, shape (m, pixels)
-        Real or complex: Fourier samples, a blur, random projections, a Radon transform.
+        Real or complex: Fourier samples, coil sensitivities, a blur, a Radon transform.
     y : array_like
         The m measurements, in any shape.
     shape : (height, width) or (height, width, channels)
-    noise_norm : float
-        The norm of the noise in y: ``sqrt(m)`` standard deviations.
+    noise_norm : float or "auto"
+        The norm of the noise in y: ``sqrt(m)`` standard deviations. "auto" estimates it from
+        held-out measurements.
     prior : {"auto", "patches", "tv"}
-        "patches" thresholds groups of similar patches, and suits photographs. "tv" is reweighted
-        total variation, and suits pictures made of flat regions. "auto" tries both roughly, and
-        takes the one that better predicts a held-out tenth of the measurements.
+        "patches" thresholds groups of similar patches, and suits photographs. "tv" is total
+        variation, and suits flat regions. It is reweighted for as long as that helps to predict
+        held-out measurements. "auto" takes the prior that predicts them better.
+    real : bool
+        False finds a complex picture, as MRI needs.
     bounds : (low, high), optional
-        Of the pixels. Either may be None.
-    n_threads, random_state, progress
+        Of the pixels of a real picture. Either may be None.
+    n_threads, progress
         As for `recover`.
+    random_state : int, Generator or None
+        The answer does not depend on it.
 
     Returns
     -------
@@ -68,39 +77,80 @@ def reconstruct(
         If the picture is much further from the measurements than `noise_norm` allows.
     """
     checks.choice("prior", prior, ("auto", "patches", "tv"))
-    sides, seed = _checked_shape(shape), checks.seed(random_state)
-    limits = np.array(checked_bounds(bounds) or (-math.inf, math.inf))
-    given = _checked_measurements(A, y, checks.number("noise_norm", noise_norm), sides, seed)
-    with Progress(progress, "reconstruct", "rounds") as bar:
-        done = count(1)
-        standard, level, unit = _standardised(given)
-        priors = PicturePriors(
-            sides,
-            (limits - level) / unit,
-            thread_count(n_threads),
-            seed,
-            lambda: bar.update(next(done)),
+    checks.seed(random_state)
+    real, limits, threads = (
+        checks.flag("real", real),
+        checked_bounds(bounds),
+        thread_count(n_threads),
+    )
+    if limits and not real:
+        raise ValueError("bounds needs a real picture, but real is False.")
+    finds_noise = checks.is_auto("noise_norm", noise_norm)
+    told = 0.0 if finds_noise else checks.number("noise_norm", noise_norm)
+    sides, values = _checked_shape(shape), checks.numeric("y", y)
+    require_memory(
+        _BYTES_FOR_A_VALUE * math.prod(sides) * (2 - real)
+        + _BYTES_FOR_A_MEASUREMENT * values.size * (1 + (np.iscomplexobj(values) or not real)),
+        f"A picture of shape {sides}",
+        "Use a smaller one.",
+    )
+    measured, level, unit = _standardised(_checked_measurements(A, values, told, sides, real))
+    split = HoldOut.of(measured) if finds_noise or prior != "patches" else None
+    if finds_noise and split is None:
+        raise ValueError(
+            f'noise_norm="auto" holds some measurements out, and {values.size} are too few for '
+            "that. Pass a number."
         )
-        if not standard.y.any():
-            x: Floats = np.zeros(math.prod(sides))
-        elif prior == "tv":
-            x = priors.by_variation(standard)
-        else:
-            start, is_flat = _validated(priors, standard) if prior == "auto" else (None, False)
-            x = priors.by_patches(standard, SETTINGS.coarse) if start is None else start
-            x = (
-                priors.by_variation(standard, x)
-                if is_flat
-                else priors.by_patches(standard, SETTINGS.fine, x)
-            )
-    x = np.clip(x, *priors.limits)
-    misfit, size = (math.sqrt(dot(u, u)) for u in (standard.y - standard.of(x), standard.y))
-    if misfit > 2 * standard.noise_norm + 0.01 * size:
+    with Progress(progress, "reconstruct", "steps") as bar:
+        within = limits and ((limits[0] - level) / unit, (limits[1] - level) / unit)
+        canvas = Canvas(sides, within, threads, lambda: bar.advance(1))
+        x, trial = measured.zeros(), None
+        if measured.y.any():
+            if split and finds_noise:
+                split, trial = with_estimated_noise(canvas, split)
+                measured = split.whole
+            elif split:
+                trial = validated_rounds(canvas, split)
+            x = _under_prior(prior, canvas, measured, split, trial)
+    x = canvas.clipped(x)
+    misfit = norm(measured.y - measured.of(x))
+    if misfit > 2 * measured.noise_norm + 0.01 * norm(measured.y):
+        scale, may_be_complex = unit / measured.gain, real and np.iscomplexobj(measured.y)
         warn(
-            f"The picture misses y by {misfit * unit / standard.gain:.3g}, but noise_norm is "
-            f"{noise_norm:.3g}. Raise noise_norm, or check bounds and that the picture is real."
+            f"The picture misses y by {misfit * scale:.3g}, but noise_norm is "
+            f"{measured.noise_norm * scale:.3g}. Raise noise_norm or pass 'auto'"
+            f"{', widen bounds' * bool(limits)}"
+            f"{', or pass real=False if the picture has a phase' * may_be_complex}."
         )
-    return np.clip(level + unit * x, *limits).reshape(sides)
+    x = level + unit * x
+    return (np.clip(x, *limits) if limits else x).reshape(sides)
+
+
+def _under_prior(
+    prior: str,
+    canvas: Canvas,
+    measured: Measurements,
+    split: HoldOut | None,
+    trial: Validated | None,
+) -> Numbers:
+    """Total variation seldom beats patches unless the picture is flat, so only then is it asked."""
+    if prior == "auto" and split and trial and trial.is_flat:
+        coarse = by_patches(canvas, split.rest, SETTINGS.coarse)
+        losses = split.squared_errors(coarse)
+        losses -= SETTINGS.gain_of_fine_rounds * max(losses.mean() - measured.noise_variance, 0)
+        if trial.losses.sum() >= losses.sum():
+            return by_patches(canvas, measured, SETTINGS.fine, coarse)
+    elif prior != "tv":
+        return by_patches(
+            canvas, measured, SETTINGS.fine, by_patches(canvas, measured, SETTINGS.coarse)
+        )
+    found = by_total_variation(canvas, measured, trial)
+    if found.status == STALLED and prior == "tv":
+        raise InfeasibleError(
+            "No picture within the bounds comes within noise_norm of y. Raise noise_norm, or pass "
+            "'auto'. A picture with a phase needs real=False."
+        )
+    return found.x
 
 
 def _checked_shape(shape: Any) -> tuple[int, ...]:
@@ -111,54 +161,50 @@ def _checked_shape(shape: Any) -> tuple[int, ...]:
     sides = tuple(checks.integer("shape", side, at_least=1) for side in shape)
     if math.prod(sides[2:]) > MOST_CHANNELS:
         raise ValueError(f"shape is {sides}: the channels must be on the last axis.")
-    require_memory(200 * math.prod(sides), f"A picture of shape {sides}", "Use a smaller one.")
     return sides
 
 
 def _checked_measurements(
-    A: Any, y: Any, noise_norm: float, sides: tuple[int, ...], seed: int
+    A: Any, y: NDArray[Any], noise_norm: float, sides: tuple[int, ...], real: bool
 ) -> Measurements:
-    batch = checked_batch(A, checks.numeric("y", y).ravel(), noise_norm, seed)
+    batch = checked_batch(A, y.ravel() if real else y.ravel() + 0j, noise_norm, 0)
     batch.A.finite_unit()
     if batch.A.shape[1] != math.prod(sides):
         raise ValueError(
             f"A has {batch.A.shape[1]:,} columns, but {sides} is {math.prod(sides):,} values."
         )
+    if not real and batch.A.dtype.kind != "c":
+        raise ValueError(
+            "real=False needs a complex adjoint, but A.rmatvec returns real vectors. Do not take "
+            "the real part in it."
+        )
+    if real and (whole := batch.A).dtype.kind == "c":
+        from scipy.sparse.linalg import LinearOperator
+
+        on_reals = LinearOperator(
+            whole.shape,
+            lambda x: whole @ x.astype(complex),
+            lambda u: whole.adjoint_times(u).real,
+            dtype=complex,
+        )
+        batch = checked_batch(on_reals, batch.ys[0], noise_norm, 0)
     return Measurements(batch.A, batch.ys[0], noise_norm)
 
 
 def _standardised(given: Measurements) -> tuple[Measurements, float, float]:
     """The problem for (x - level) / unit, of a contrast near 1, and with A of order 1."""
-    n = given.A.shape[1]
-    probe = given.of(np.random.default_rng(0).standard_normal(n))
+    zeros, probe = given.zeros(), given.probe()
     if not probe.any():
         raise ValueError("A is zero, so nothing is measured.")
     gain, size = 1 / checks.binary_scale(np.abs(probe)), checks.binary_scale(np.abs(given.y))
     scaled = replace(given, gain=gain, y=given.y / size, noise_norm=given.noise_norm / size)
-    flat = scaled.of(np.ones(n))
-    sees_level = dot(flat, flat) > 1e-12 * gain**2 * np.abs(probe).max() ** 2
-    level = dot(flat, scaled.y) / dot(flat, flat) if sees_level else 0.0
+    flat, level = scaled.of(zeros + 1), 0.0
+    if dot(flat, flat) > 1e-12 * gain**2 * np.abs(probe).max() ** 2:
+        level = dot(flat, scaled.y) / dot(flat, flat)
+        if zeros.dtype.kind == "c":
+            level += 1j * dot(1j * flat, scaled.y) / dot(flat, flat)  # type: ignore[assignment]
     rest = scaled.y - level * flat
     scaled = replace(scaled, y=rest * (dot(rest, rest) > 1e-24 * dot(scaled.y, scaled.y)))
-    unit = contrast(scaled.correction(np.zeros(n), 0, 5)[0]) or 1.0
+    unit = contrast(scaled.rough_inverse().view(float)) or 1.0
     standard = replace(scaled, y=scaled.y / unit, noise_norm=scaled.noise_norm / unit)
     return standard, level * size * gain, unit * size * gain
-
-
-def _validated(priors: PicturePriors, measured: Measurements) -> tuple[Floats | None, bool]:
-    """A coarse picture, and whether total variation beats patches on held-out measurements."""
-    held = Split.scattered((measured.y.size, 1), priors.seed).mask().ravel()
-    if not held.any() or held.all():
-        return None, False
-    rest = measured.without(held)
-
-    def errors(x: Floats) -> Floats:
-        return np.abs(measured.of(x) - measured.y)[held]
-
-    x = coarse = priors.by_patches(rest, SETTINGS.coarse)
-    by_patches = errors(coarse)
-    for allowed in SETTINGS.allowed_after_each_trial:
-        x = priors.flattened(rest, x)
-        if not holdout.is_better(errors(x), allowed * by_patches, standard_errors=0):
-            return coarse, False
-    return x, True

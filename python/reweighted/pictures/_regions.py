@@ -1,13 +1,16 @@
-"""The parts of a picture that hold its damage, their tiles, and a first smooth fill."""
+"""The parts of a picture that hold its damage, their tiles and hold-outs, and a first fill."""
 
 import itertools
+from collections.abc import Callable
 from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import binary_dilation, find_objects, label, uniform_filter
 
-from .._support.types import Singles
+from .._support.holdout import Split
+from .._support.types import Floats, Singles
+from ._settings import SETTINGS
 
 Box: TypeAlias = tuple[slice, slice]
 
@@ -52,6 +55,40 @@ def tiles(gaps: NDArray[np.bool_]) -> list[tuple[Box, Box]]:
         )
     every = (((a, c), (b, d)) for (a, b), (c, d) in itertools.product(*spans))
     return [(tile, own) for tile, own in every if gaps[tile][own].any()]
+
+
+def validation_windows(gaps: NDArray[np.bool_], planes_in: Callable[[Box], Floats]) -> list[Box]:
+    """A few squares on the damage. Rough places hold most of the error, so they are drawn most."""
+    is_edge = gaps & ~(np.roll(gaps, 1, axis=0) & np.roll(gaps, 1, axis=1))
+    places = np.flatnonzero(is_edge if is_edge.any() else gaps)
+    places = places[np.random.default_rng(0).integers(places.size, size=SETTINGS.windows_to_weigh)]
+    side = (SETTINGS.known_in_a_window / max(1 - gaps.mean(), 1e-9)) ** 0.5
+    side = int(np.clip(side, *SETTINGS.window_sides))
+    corners = np.transpose(np.unravel_index(places, gaps.shape)) - side // 2
+    corners = np.clip(corners, 0, np.maximum(np.subtract(gaps.shape, side), 0)) // 4 * 4
+    boxes = [np.s_[i : i + side + 3, j : j + side + 3] for i, j in corners.tolist()]
+
+    def roughness(planes: Floats) -> float:
+        """The mean square from each known pixel to the next."""
+        steps = np.diff(planes[~np.isnan(planes)].clip(-1e3, 1e3))
+        return float(np.sum(steps**2) / max(steps.size, 1))
+
+    totals = np.cumsum([roughness(planes_in(box)) for box in boxes])
+    count = int(
+        np.clip(np.count_nonzero(gaps) // SETTINGS.gaps_for_a_window, *SETTINGS.window_counts)
+    )
+    drawn = np.searchsorted(totals, (np.arange(count) + 0.5) / count * totals[-1])
+    return [boxes[k] for k in {tuple(corners[k]): k for k in drawn}.values()]
+
+
+def like_damage(gaps: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """Known pixels to hold out: the gaps, shifted, unless those are too few or too many."""
+    far = min(gaps.shape[1:]) // 3
+    for shifts in [(0, far), (far, 0), (0, -far), (-far, 0)], [(far, far)], [(8, 8)], [(3, 3)]:
+        held = np.logical_or.reduce([np.roll(gaps, shift, axis=(1, 2)) for shift in shifts]) & ~gaps
+        if SETTINGS.least_held * len(gaps) <= held.sum() <= np.count_nonzero(~gaps) / 3:
+            return held
+    return Split.scattered(gaps.shape[1:], 0, 0.15).mask() & ~gaps  # type: ignore[arg-type]
 
 
 def smooth_fill(plane: Singles) -> Singles:

@@ -34,13 +34,16 @@ class Wnnm:
         wanted: NDArray[np.bool_] | None = None,
         *,
         shares_groups: bool = True,
+        is_complex: bool = False,
     ) -> None:
         """Only patches that touch a `wanted` pixel start a group.
 
         Channels that were measured alike share their singular vectors. Others are thresholded by
-        principal components, in which each fills in for the rest.
+        principal components, in which each fills in for the rest. The two planes of a complex
+        channel count as one in the threshold.
         """
         self._schedule, self._threads, self._shares_groups = schedule, threads, shares_groups
+        self._channels = len(start) // (1 + is_complex)
         self._margins = [(0, max(core.LEAST_PICTURE_SIDE - side, 0)) for side in start.shape[1:]]
         sample = start[:, ::3, ::3].reshape(len(start), -1).astype(float)
         sample -= sample.mean(axis=1, keepdims=True)
@@ -75,7 +78,7 @@ class Wnnm:
         turn, since = divmod(round_number, self._schedule.rounds_per_match)
         if not since:
             self._match(planes, turn)
-        threshold = SETTINGS.threshold * level**2 * len(planes)
+        threshold = SETTINGS.threshold * level**2 * self._channels
 
         def shrunk(some: Singles) -> Singles:
             rows = some.reshape(-1, some.shape[2])
@@ -98,7 +101,7 @@ class Wnnm:
         data_consistency: Callable[[Singles, float], Singles],
         tick: Callable[[], None],
     ) -> Singles:
-        """`agree` moves a picture back to the measurements. It is also told the level."""
+        """`data_consistency` moves a picture back to the measurements. It is told the level."""
         picture = before = start
         for number, level in enumerate(self._schedule.levels()):
             ahead = picture - before

@@ -5,7 +5,7 @@ import scipy.sparse
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import fft
-from scipy.sparse.linalg import LinearOperator
+from scipy.sparse.linalg import LinearOperator, lsqr
 from skimage import data
 
 import reweighted as rw
@@ -67,6 +67,82 @@ def test_colour_from_a_sparse_matrix():
     assert relative_error(rw.reconstruct(A, A @ picture.ravel(), picture.shape), picture) < 0.03
 
 
+def coils(shape):
+    rows, cols = np.indices(shape) / shape[0]
+    maps = [1 / (cols + 1j * rows - 0.5 - 0.5j - 1j**k) for k in range(4)]
+    lines = (np.random.default_rng(0).random(shape[0]) < 0.3) | (abs(fft.fftfreq(shape[0])) < 0.06)
+    sampling = pylops.Restriction(shape, np.flatnonzero(lines), axis=0, dtype=complex)
+    transform = sampling @ pylops.signalprocessing.FFT2D(shape, dtype=complex)
+    return pylops.VStack([transform @ pylops.Diagonal(one, dtype=complex) for one in maps])
+
+
+@pytest.mark.parametrize("prior", ["tv", "patches", "auto"])
+def test_a_complex_picture_from_several_coils(prior):
+    A, truth = coils(PHOTO.shape), PHOTO * np.exp(2j * np.linspace(0, 1, 64) ** 2)
+    noise = np.random.default_rng(0).normal(0, 1, 2 * A.shape[0]).view(complex)
+    y, options = A @ truth.ravel() + noise, {"noise_norm": np.linalg.norm(noise), "prior": prior}
+    found = rw.reconstruct(A, y, truth.shape, real=False, **options)
+    least_squares = lsqr(A, y, iter_lim=30)[0]
+    assert relative_error(found, truth) < 0.75 * relative_error(least_squares, truth.ravel())
+    if prior == "patches":
+        with pytest.warns(UserWarning, match="real=False"):
+            rw.reconstruct(A, y, truth.shape, **options)
+
+
+def test_complex_flat_regions_are_exact_from_a_real_matrix():
+    A, truth = np.random.default_rng(0).standard_normal((240, BLOCKS.size)), np.exp(0.1j * BLOCKS)
+    found = rw.reconstruct(A, A @ truth.ravel(), truth.shape, real=False)
+    assert relative_error(found, truth) < 1e-4
+
+
+def test_the_first_round_is_plain_total_variation_within_both_bounds():
+    cvxpy = pytest.importorskip("cvxpy")
+    rng, truth = np.random.default_rng(0), PHOTO[20:36, 20:36].clip(40, 150)
+    A = rng.standard_normal((120, truth.size))
+    y = A @ truth.ravel() + rng.normal(0, 30, 120)
+    x = cvxpy.Variable(truth.shape)
+    down = cvxpy.vstack([x[1:] - x[:-1], np.zeros((1, 16))]).flatten("C")
+    across = cvxpy.hstack([x[:, 1:] - x[:, :-1], np.zeros((16, 1))]).flatten("C")
+    variation = cvxpy.sum(cvxpy.norm(cvxpy.vstack([down, across]), axis=0))
+    within = [cvxpy.norm(A @ x.flatten("C") - y) <= 330, x >= 40, x <= 150]
+    cvxpy.Problem(cvxpy.Minimize(variation), within).solve()
+    found = rw.reconstruct(A, y, truth.shape, noise_norm=330, prior="tv", bounds=(40, 150))
+    assert np.linalg.norm(A @ found.ravel() - y) < 1.05 * 330
+    assert relative_error(found, truth) < 1.05 * relative_error(x.value, truth)
+
+
+@pytest.mark.parametrize("std", [0.5, 5])
+def test_unknown_noise_costs_under_a_decibel(std):
+    A = pylops.Smoothing2D((5, 5), PHOTO.shape)
+    noise = np.random.default_rng(1).normal(0, std, PHOTO.shape)
+    told, found = (
+        relative_error(rw.reconstruct(A, A @ PHOTO + noise, PHOTO.shape, noise_norm=norm), PHOTO)
+        for norm in (np.linalg.norm(noise), "auto")
+    )
+    assert found < 1.12 * told
+
+
+def test_a_symmetric_spectrum_of_flat_regions_is_exact_for_any_seed():
+    truth = np.kron(BLOCKS, np.ones((2, 2))) + 20 * (np.hypot(*np.indices((48, 48)) - 30) < 11)
+    luck = np.random.default_rng(0).random(truth.shape)
+    kept = np.flatnonzero(np.minimum(luck, np.roll(np.flip(luck), 1, (0, 1))) < 0.15)
+    A = pylops.Restriction(truth.size, np.union1d(kept, 0), dtype=complex)
+    A = A @ pylops.signalprocessing.FFT2D(truth.shape, dtype=complex)
+    first, second = (
+        rw.reconstruct(A, A @ truth.ravel(), truth.shape, random_state=seed) for seed in (1, 2)
+    )
+    assert relative_error(first, truth) < 1e-4
+    np.testing.assert_array_equal(first, second)
+    untold = rw.reconstruct(A, A @ truth.ravel(), truth.shape, noise_norm="auto")
+    assert relative_error(untold, truth) < 0.03
+
+
+def test_the_guard_allows_for_what_a_solve_takes(monkeypatch):
+    monkeypatch.setattr("reweighted._support.memory.memory_limit", lambda: 3e9)
+    with pytest.raises(MemoryError, match="A picture of shape"):
+        rw.reconstruct(scipy.sparse.eye_array(9, 2500**2), np.ones(9), (2500, 2500))
+
+
 def test_measurements_that_no_picture_meets():
     A = np.vstack([np.eye(12)] * 2)
     with pytest.warns(UserWarning, match="Raise noise_norm"):
@@ -103,7 +179,17 @@ def test_a_tiny_picture_meets_its_measurements(seed, height, width, prior):
         ({"A": np.zeros((4, 6))}, "nothing is measured"),
         ({"prior": "wavelets"}, "prior"),
         ({"noise_norm": -1}, "noise_norm"),
+        ({"noise_norm": "guess"}, "noise_norm"),
+        ({"noise_norm": "auto"}, "too few"),
         ({"bounds": (1, 0)}, "bounds"),
+        ({"bounds": (0, 1), "real": False}, "needs a real picture"),
+        (
+            {
+                "A": LinearOperator((4, 6), lambda x: x[:4] + 0j, lambda u: np.r_[u.real, 0, 0]),
+                "real": False,
+            },
+            "complex adjoint",
+        ),
     ],
 )
 def test_bad_input(change, message):

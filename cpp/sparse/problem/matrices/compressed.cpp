@@ -37,16 +37,16 @@ class SparseDictionary final : public Dictionary {
     const auto count = static_cast<Index>(used.size());
     const double flops = 8 * cells() * static_cast<double>(count) / static_cast<double>(cols());
     const Index parts = std::min<Index>(part_count(flops), Runtime::threads());
-    Matrix sums = Matrix::Zero(parts, rows());
+    std::vector<Vector> sums(parts);
     parallel_ranges(count, parts, [&](Index begin, Index end, Index part) {
-      double* const sum = &sums(part, 0);
+      double* const sum = sums[part].setZero(rows()).data();
       for (Index k = begin; k < end; ++k) {
         const double factor = x[used[k]];
         for_entries(used[k], [&](Index i, double value) { sum[i] += factor * value; });
       }
     });
-    for (Index part = 1; part < parts; ++part) sums.row(0) += sums.row(part);
-    return sums.row(0);
+    for (Index part = 1; part < parts; ++part) sums[0] += sums[part];
+    return std::move(sums[0]);
   }
 
   [[nodiscard]] Vector transpose_times(const VectorIn& u) const override {
