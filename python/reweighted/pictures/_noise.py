@@ -7,11 +7,13 @@ from ._settings import SETTINGS
 from ._total_variation import Round, TotalVariation, Validated, validated_rounds
 
 
-def with_estimated_noise(canvas: Canvas, split: HoldOut) -> tuple[HoldOut, Validated]:
+def with_estimated_noise(
+    canvas: Canvas, split: HoldOut, *, has_rival: bool
+) -> tuple[HoldOut, Validated]:
     """What plain total variation cannot express passes for noise, so reweighting gets a turn."""
     start = Round.plain(canvas, split.rest.rough_inverse())
     split = split.with_noise(_noise_norm(canvas, split, start))
-    found = validated_rounds(canvas, split)
+    found = validated_rounds(canvas, split, has_rival=has_rival)
     if found.rounds and split.whole.noise_norm:
         split = split.with_noise(_noise_norm(canvas, split, found.last))
     return split, found

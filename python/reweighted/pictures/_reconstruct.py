@@ -25,7 +25,7 @@ from ._settings import SETTINGS
 from ._total_variation import Validated, by_total_variation, validated_rounds
 from ._wnnm import contrast
 
-_BYTES_FOR_A_VALUE, _BYTES_FOR_A_MEASUREMENT = 900, 200  # Each real number counts as one.
+_BYTES_FOR_A_VALUE, _BYTES_FOR_A_MEASUREMENT = 950, 200  # Each real number counts as one.
 
 
 def reconstruct(
@@ -89,7 +89,10 @@ def reconstruct(
     told = 0.0 if finds_noise else checks.number("noise_norm", noise_norm)
     sides, values = _checked_shape(shape), checks.numeric("y", y)
     require_memory(
-        _BYTES_FOR_A_VALUE * math.prod(sides) * (2 - real)
+        _BYTES_FOR_A_VALUE
+        / (5 if prior == "patches" and not finds_noise else 1)
+        * math.prod(sides)
+        * (2 - real)
         + _BYTES_FOR_A_MEASUREMENT * values.size * (1 + (np.iscomplexobj(values) or not real)),
         f"A picture of shape {sides}",
         "Use a smaller one.",
@@ -107,10 +110,10 @@ def reconstruct(
         x, trial = measured.zeros(), None
         if measured.y.any():
             if split and finds_noise:
-                split, trial = with_estimated_noise(canvas, split)
+                split, trial = with_estimated_noise(canvas, split, has_rival=prior == "auto")
                 measured = split.whole
             elif split:
-                trial = validated_rounds(canvas, split)
+                trial = validated_rounds(canvas, split, has_rival=prior == "auto")
             x = _under_prior(prior, canvas, measured, split, trial)
     x = canvas.clipped(x)
     misfit = norm(measured.y - measured.of(x))

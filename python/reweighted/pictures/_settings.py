@@ -69,6 +69,7 @@ class PictureSettings:
     # In held-out squared error. Reweighting gains less than this on blurred photographs, by
     # shrinking less, while it harms what is not measured.
     least_gain: float = 0.04
+    fall_for_a_second: float = 0.75  # After such a round, the next is kept unless it clearly harms.
     most_validated_rounds: int = 5  # Ablated.
 
     # Flat regions from exact measurements.

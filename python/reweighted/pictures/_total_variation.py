@@ -129,8 +129,11 @@ class Validated(NamedTuple):
     is_nearing_exact: bool
 
 
-def validated_rounds(canvas: Canvas, split: HoldOut) -> Validated:
-    """Plain total variation, and then reweighting for as long as it clearly helps."""
+def validated_rounds(canvas: Canvas, split: HoldOut, *, has_rival: bool) -> Validated:
+    """Plain total variation, and then reweighting for as long as it clearly helps.
+
+    With no rival prior to beat, they end as soon as they are seen to be nearing an exact answer.
+    """
     solver, start = TotalVariation(canvas, split.rest), split.rest.rough_inverse()
     last = solver.solve(Round.plain(canvas, start), SETTINGS.most_steps)
     first = losses = split.squared_errors(last.x)
@@ -139,13 +142,17 @@ def validated_rounds(canvas: Canvas, split: HoldOut) -> Validated:
         is_sparse = solver.share_off_edges(last.sizes) < SETTINGS.sparse_share
         has_plunged = losses.sum() < SETTINGS.fall_from_plain * first.sum()
         is_nearing_exact = not split.rest.noise_norm and (is_sparse or has_plunged)
-        if is_nearing_exact or number == SETTINGS.most_validated_rounds:
+        if (
+            is_nearing_exact and (is_sparse or not has_rival)
+        ) or number == SETTINGS.most_validated_rounds:
             break
         trial = solver.solve(
             last.reweighted(number), min(steps * (1 + number), SETTINGS.most_steps)
         )
         new = split.squared_errors(trial.x)
-        if not (is_better(new, losses) and new.sum() < (1 - SETTINGS.least_gain) * losses.sum()):
+        helps = is_better(new, losses) and new.sum() < (1 - SETTINGS.least_gain) * losses.sum()
+        is_earned = number == 1 and losses.sum() < SETTINGS.fall_for_a_second * first.sum()
+        if not helps and (not is_earned or is_better(losses, new)):
             break
         last, losses = trial, new
     return Validated(last, number, losses, is_sparse or number > 0, is_nearing_exact)
