@@ -27,6 +27,11 @@ RATINGS = [
     b" 1  2 3\n4 5 6 \n",
     b"user,item,time\n1.0,a,978300760\n2.0,b,978300761\n",
     b"%%MatrixMarket matrix coordinate real general\n%\n2 3 2\n1 2 3\n2 3 4.5\n",
+    b",0,1,2\n0,1,10,4.0\n1,2,11,3.0\n2,2,12,1.0\n",
+    b'"user" "item" "rating"\n"1" 1 10 4\n"2" 2 11 3\n"3" 2 12 1\n',
+    b"1.000000000000000000e+00 1.000000000000000000e+01 4.5\n2.000000 3.000000 1\n",
+    b"date;rating;title;user\n20240301;2.200;a;1\ndate;rating;title;user\n20240302;3;b;2\n",
+    b"5,3,4,1,2\n4,,4,2,2\n1,5,3,3,2\n",
     gzip.compress(b"1,2\n3,4\n"),
 ]
 PIECES = [*(bytes([c]) for c in b"\0\n\r\"',;:\t -.9e#[]{}\xff\x1f"), b"9" * 30, b"null", b"1e999"]
@@ -68,6 +73,7 @@ def use_model(path):
         return
     if isinstance(model, rw.Recommender):
         model.recommend(model.users_[:2], return_scores=True)
+        model.similar_items(model.items_[:2])
         model.fold_in(model.users_[0], model.items_[:1], [1]).predict(model.users_, model.items_[0])
         model = model.completion_
     model.fold_in(np.ones((1, model.shape[1]))).to_dense()

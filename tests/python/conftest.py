@@ -1,3 +1,4 @@
+import pytest
 from hypothesis import Phase, settings
 
 settings.register_profile(
@@ -9,3 +10,8 @@ settings.register_profile(
     phases=[Phase.explicit, Phase.generate],  # Shrinking a numerical failure takes minutes.
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def in_a_scratch_folder(tmp_path_factory, monkeypatch):
+    monkeypatch.chdir(tmp_path_factory.mktemp("cwd"))

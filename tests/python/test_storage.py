@@ -164,5 +164,8 @@ def test_a_damaged_byte_is_caught_or_harmless(tmp_path_factory, place, flip):
     else:
         model.save(path)
         # ZIP headers vary with the version of Python, so the members are compared.
-        with np.load(path) as found, np.load(io.BytesIO(SAVED)) as expected:
-            np.testing.assert_equal(dict(found), dict(expected))
+        with np.load(path) as saved, np.load(io.BytesIO(SAVED)) as original:
+            found, expected = dict(saved), dict(original)
+        headers = [json.loads(each.pop("reweighted.json")) for each in (found, expected)]
+        assert headers[0] == headers[1] | {"arrays": list(found)}
+        np.testing.assert_equal(found, expected)

@@ -222,6 +222,8 @@ def broadcast(
             f"{names[0]} and {names[1]} must have matching shapes, not {first.shape} and "
             f"{second.shape}. For a block, pass {names[0]}[:, None] and {names[1]}."
         ) from None
+    what = f"An answer for {first.size:,} pairs of {names[0]} and {names[1]}"
+    require_memory(32 * first.size, what, "Ask for fewer at a time.")
     return first, second
 
 

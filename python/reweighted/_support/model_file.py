@@ -3,15 +3,12 @@
 docs/file-format.md is the specification.
 """
 
-import contextlib
 import json
 import math
 import os
-import secrets
-import stat
+import struct
 import zipfile
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
@@ -19,6 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .memory import require_memory
+from .replacing import replacing
 
 VERSION = 3
 # A file has the least version that knows all its arrays, so earlier releases open what they can.
@@ -31,9 +29,11 @@ _FIRST_ARRAYS = {
         "offset_penalties",
         "series_steps",
         "error_factor",
+        "effects_0_sums",
     },
 }
 _HEADER = "reweighted.json"
+_END_RECORD = struct.Struct("<4s6xH10x")  # Of a ZIP: its signature, and the number of members.
 _PIECE_BYTES = 2**20
 _DTYPES = ("<f8", "<f4", "<i8", "|b1")
 
@@ -68,50 +68,22 @@ def checked_path(path: object) -> Path:
 
 
 def write(path: object, kind: str, fields: dict[str, Any], arrays: dict[str, NDArray[Any]]) -> None:
-    """Writes beside the target and then renames, so that a failure leaves the old file whole."""
     target = checked_path(path).resolve()
-    if not target.parent.is_dir():
-        raise FileNotFoundError(f"path: the folder {str(target.parent)!r} does not exist.")
     version = max((key for key, names in _FIRST_ARRAYS.items() if names & arrays.keys()), default=1)
-    header = json.dumps({"version": version, "kind": kind, "fields": fields}, allow_nan=False)
-    temporary = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.tmp")
-    mode = stat.S_IMODE(target.stat().st_mode) if target.exists() else None
-    try:
-        with open(
-            temporary, "xb", opener=partial(os.open, mode=0o666 if mode is None else mode)
-        ) as stream:
-            with zipfile.ZipFile(stream, "w") as archive:
-                archive.writestr(zipfile.ZipInfo(_HEADER), header)
-                for name, array in arrays.items():
-                    portable = np.asarray(array, array.dtype.newbyteorder("<"), order="C")
-                    with archive.open(
-                        zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True
-                    ) as member:
-                        _write_array(member, portable)
-            stream.flush()
-            os.fsync(stream.fileno())
-        if mode is not None:
-            temporary.chmod(mode)  # The umask may have narrowed it.
-        os.replace(temporary, target)
-        _sync(target.parent)
-    finally:
-        temporary.unlink(missing_ok=True)
+    header = {"version": version, "kind": kind, "fields": fields, "arrays": list(arrays)}
+    with replacing(target) as stream, zipfile.ZipFile(stream, "w") as archive:
+        archive.writestr(zipfile.ZipInfo(_HEADER), json.dumps(header, allow_nan=False))
+        for name, array in arrays.items():
+            # The default integer of NumPy 1 on Windows has 32 bits.
+            dtype = np.dtype("<i8") if array.dtype.kind == "i" else array.dtype.newbyteorder("<")
+            with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True) as member:
+                _write_array(member, np.asarray(array, dtype, order="C"))
 
 
 def _write_array(member: IO[bytes], array: NDArray[Any]) -> None:
     """NumPy's own writer would copy it."""
     np.lib.format.write_array_header_1_0(member, np.lib.format.header_data_from_array_1_0(array))
     member.write(array.reshape(-1).view(np.uint8).data)
-
-
-def _sync(folder: Path) -> None:
-    """Makes a renaming outlast a power cut, on systems that can."""
-    with contextlib.suppress(OSError):
-        descriptor = os.open(folder, os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)
 
 
 def is_ours(stream: IO[bytes]) -> bool:
@@ -126,6 +98,7 @@ def read(stream: IO[bytes]) -> Contents:
     require_memory(1.2 * size, "This model file", "Load it on a larger machine.")
     with zipfile.ZipFile(stream) as archive:
         members = archive.infolist()
+        _require_whole_directory(stream, archive)
         if any(member.compress_type != zipfile.ZIP_STORED for member in members):
             raise ValueError("it is compressed")
         if sum(max(member.file_size, member.compress_size) for member in members) > size:
@@ -140,7 +113,19 @@ def read(stream: IO[bytes]) -> Contents:
             for member in members
             if member.filename != _HEADER
         }
+    if sorted(header.get("arrays", arrays)) != sorted(arrays):
+        raise ValueError("its arrays are not those that it lists")
     return Contents(header["kind"], header["fields"], arrays)
+
+
+def _require_whole_directory(stream: IO[bytes], archive: zipfile.ZipFile) -> None:
+    """ZIP's directory has no checksum, and one wrong length in it hides the members after."""
+    members = archive.infolist()
+    stream.seek(-_END_RECORD.size, os.SEEK_END)
+    mark, count = _END_RECORD.unpack(stream.read())
+    is_counted = mark == b"PK\x05\x06" and count == len(set(archive.namelist())) == len(members)
+    if not is_counted or any(member.comment for member in members):
+        raise ValueError("its directory does not list all that it holds")
 
 
 def _read_array(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> NDArray[Any]:

@@ -75,7 +75,6 @@ _CLASSES = {
 _FIELDS = {
     "FactorPosterior": {"trend": "regression", "reach": "cut_off"},
     "Mixtures": {"pieces": "components"},
-    "Recommender": {"_tastes": "_implicit"},
     "TableModel": {"blend": "stacking"},
 }
 

@@ -7,10 +7,11 @@ import numpy as np
 import scipy.sparse
 
 from .._support import checks
+from .._support.frames import is_frame
 from .._support.lapack import blas_limited_to
 from .._support.memory import require_memory
 from .._support.types import Floats
-from ._observations import frame_values, is_frame
+from ._observations import frame_values
 
 _MOST_COLUMNS = 160  # More are cut down to their principal components.
 _LEAST_INDICATOR_SPREAD = 0.3  # A rare category tells less than a common one.

@@ -1,6 +1,5 @@
 """The observed entries of a matrix, and the one place that converts other forms to them."""
 
-import sys
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -9,6 +8,7 @@ import scipy.sparse
 from numpy.typing import ArrayLike, NDArray
 
 from .._support import checks
+from .._support.frames import column_array, column_names, is_frame, plain
 from .._support.memory import TooLargeError, require_memory
 from .._support.status import warn
 from .._support.types import Floats, Positions
@@ -166,21 +166,13 @@ def checked_shape(shape: Any) -> tuple[int, int]:
     return n_rows, n_cols
 
 
-def is_frame(table: object) -> bool:
-    pandas = sys.modules.get("pandas")
-    return pandas is not None and isinstance(table, pandas.DataFrame)
-
-
 def frame_values(frame: Any, name: str) -> Floats:
-    table = np.empty(frame.shape)
-    for j, (label, column) in enumerate(frame.items()):
-        where = f"{name} column {label!r}"
-        if column.dtype.kind in "biuf":
-            table[:, j] = column.to_numpy(dtype=np.float64, na_value=np.nan)
-        elif column.dtype == object or column.dtype.kind == "c":
-            table[:, j] = checks.real_array(where, column.to_numpy(), 1, finite=False)
-        else:
-            raise TypeError(f"{where} holds {column.dtype}, not numbers. Leave that column out.")
+    table, frame = np.empty(frame.shape), plain(frame)
+    for j, label in enumerate(column_names(frame)):
+        where, column = f"{name} column {label!r}", column_array(frame, j)
+        if column.dtype.kind in "mM":
+            raise TypeError(f"{where} holds times, not numbers. Leave that column out.")
+        table[:, j] = checks.real_array(where, column, 1, finite=False)
     return table
 
 
@@ -228,7 +220,9 @@ def with_weights(observed: Any, entry_weights: Any) -> tuple[Observations, Float
         return seen, None
     if scipy.sparse.issparse(entry_weights):
         checks.require_real("entry_weights", entry_weights.dtype)
-        given = scipy.sparse.csr_array(entry_weights, dtype=np.float64)
+        given = entry_weights
+    elif is_frame(entry_weights):
+        given = frame_values(entry_weights, "entry_weights")
     else:
         given = checks.numeric("entry_weights", entry_weights)
     if given.shape not in (seen.shape, (len(seen),)):
@@ -236,6 +230,10 @@ def with_weights(observed: Any, entry_weights: Any) -> tuple[Observations, Float
             f"entry_weights has shape {given.shape}. It must have observed's shape, {seen.shape}, "
             f"or one value for each of its {len(seen):,} distinct entries."
         )
+    if scipy.sparse.issparse(given):
+        what = f"entry_weights, of shape {given.shape},"
+        require_memory(64 * sum(given.shape), what, "Number the rows and columns in use from 0.")
+        given = scipy.sparse.csr_array(given, dtype=np.float64)
     chosen = given[seen.rows, seen.cols] if given.ndim == 2 else given
     weights = checks.real_array("entry_weights", np.ravel(chosen), 1, finite=False)
     if (bad := ~((weights >= 0) & np.isfinite(weights))).any():

@@ -1,7 +1,9 @@
 """The part that each column of a table plays, and the table as numbers and codes, and back."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -15,9 +17,7 @@ from ._frames import Frame
 
 Sheet: TypeAlias = Frame | NDArray[np.floating]
 
-_GLANCE = 5000  # Rows enough to see that text is near-unique.
-_FEW_LEVELS, _MOST_DISTINCT_SHARE = 10, 0.5
-_MOST_LEVELS = 1000
+_FEW_LEVELS, _MOST_DISTINCT_SHARE = 10, 0.75
 
 
 class Category(NamedTuple):
@@ -75,13 +75,16 @@ class Columns:
             where = checks.position_text("X", (row, self.numeric[col]))
             raise ValueError(f"{where} is {numbers[row, col]}: use NaN for a gap, not infinity.")
         codes = np.empty((X.shape[0], len(self.categories)), np.int32)
-        for place, (j, levels, _) in enumerate(self.categories):
-            known = {level: code for code, level in enumerate(levels)}
-            distinct, which = _cells(X, j, self.markers)
+        for place, known in enumerate(self._codes):
+            distinct, which = _cells(X, self.categories[place].position, self.markers)
             codes[:, place] = np.array(
                 [*(known.get(as_level(v), len(known)) for v in distinct), -1]
             )[which]
         return Values(numbers, codes)
+
+    @cached_property
+    def _codes(self) -> list[dict[Any, int]]:
+        return [{level: code for code, level in enumerate(c.levels)} for c in self.categories]
 
     def _numbers(self, X: Frame, j: int, is_used: bool) -> Floats:
         if (kind := X.kind(j)) in ("number", "boolean"):
@@ -160,12 +163,12 @@ class Columns:
         )
 
 
-def _cells(X: Sheet, j: int, markers: Markers, step: int = 1) -> tuple[list[Any], NDArray[np.intp]]:
+def _cells(X: Sheet, j: int, markers: Markers) -> tuple[list[Any], NDArray[np.intp]]:
     """The distinct values that are not gaps, and which one each row holds: -1 for a gap."""
     distinct, which = (
         np.unique(markers.blanked(X[:, j]), return_inverse=True)
         if isinstance(X, np.ndarray)
-        else X.cells(j, step)
+        else X.cells(j)
     )
     is_value = np.array([*(cell not in markers for cell in distinct), False])
     renumbered = np.where(is_value, np.cumsum(is_value) - 1, -1)
@@ -183,21 +186,21 @@ def _holds_text(X: Frame, j: int) -> bool:
 
 def _levels(X: Sheet, j: int, markers: Markers) -> tuple[Any, ...]:
     distinct, which = _cells(X, j, markers)
-    order = np.argsort(-np.bincount(which[which >= 0]), kind="stable")[:_MOST_LEVELS]
+    order = np.argsort(-np.bincount(which[which >= 0]), kind="stable")
     return tuple(dict.fromkeys(as_level(distinct[k]) for k in order))
 
 
 def _kind_of_cells(X: Frame, j: int, markers: Markers) -> tuple[str, str | None]:
     """Also the text, if there is one, that keeps it from being a column of numbers."""
-    for step in sorted({1 + X.shape[0] // _GLANCE, 1}, reverse=True):
-        try:
-            distinct, which = _cells(X, j, markers, step)
-        except TypeError:  # Lists, and other cells with no hash.
-            return "other", None
-        words = [cell for cell in distinct if as_number(cell) is None]
-        is_varied = len(distinct) > max(_FEW_LEVELS, _MOST_DISTINCT_SHARE * np.sum(which >= 0))
-        if (is_varied and len(words) > 3) or not all(isinstance(word, str) for word in words):
-            return "other", None
+    try:
+        distinct, which = _cells(X, j, markers)
+    except TypeError:  # Lists, and other cells with no hash.
+        return "other", None
+    is_varied = len(distinct) > max(_FEW_LEVELS, _MOST_DISTINCT_SHARE * np.sum(which >= 0))
+    every_word = (cell for cell in distinct if as_number(cell) is None)
+    words = list(itertools.islice(every_word, 4 if is_varied else None))
+    if (is_varied and len(words) > 3) or not all(isinstance(word, str) for word in words):
+        return "other", None
     if not distinct:
         return "number" if X.kind(j) == "object" else "other", None
     if all(isinstance(cell, bool | np.bool_) for cell in distinct):

@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 
 from .._support import checks, model_file
+from .._support.estimators import refitting, snapshot
 from .._support.extras import import_extra
+from .._support.frames import in_kind_of, is_frame, plain
 from .._support.memory import require_memory
 from .._support.status import warn
 from .._support.threads import thread_count
@@ -19,10 +21,11 @@ from . import _saving
 from ._cells import Markers, as_number
 from ._columns import Columns, Sheet, Values
 from ._fitting import Options, fit_model
-from ._frames import Frame, is_any_frame
+from ._frames import Frame, in_library
 
 import_extra("sklearn", "tables")
 
+from sklearn import get_config  # noqa: E402
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin  # noqa: E402
 from sklearn.utils.validation import check_is_fitted, validate_data  # noqa: E402
 
@@ -46,8 +49,9 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: i
         As for `complete`. "auto" also averages in Gaussian mixtures, as far as they help on
         held-out cells. "table" is the quick single Gaussian.
     categorical : "keep", "fill" or list
-        Text and category columns always inform the fills. "keep" leaves their own gaps, and "fill"
-        fills them. A list names columns, such as integer codes, to treat as categories and fill.
+        Text and category columns always inform the fills, and ids do so as random effects. "keep"
+        leaves their own gaps, and "fill" fills them. A list names columns, such as integer codes,
+        to treat as categories and fill.
     missing_values : number, str or list
         What marks a gap, besides NaN and null.
     add_indicator : bool
@@ -103,7 +107,12 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: i
         self.progress = progress
 
     def fit(self, X: Any, y: object = None) -> "Imputer":
-        """Learn from the observed cells of X. `y` is ignored."""
+        """Learn from the observed cells of X. `y` is ignored. A failure changes nothing."""
+        with refitting(self) as imputer:
+            imputer._fit(X)
+        return self
+
+    def _fit(self, X: Any) -> None:
         markers = Markers.of(self.missing_values)
         sheet = self._sheet(X, markers, reset=True)
         names = sheet.names if isinstance(sheet, Frame) else []
@@ -118,7 +127,6 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: i
         self._flagged = [j for j in sorted(gaps) if gaps[j].any()]
         self._names, self.completion_ = names, self._model.completion
         self._warn(self._empty_rows(values), columns.numeric[~self._model.design.used], faults)
-        return self
 
     @property
     def periods_(self) -> tuple[int, ...]:
@@ -128,7 +136,7 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: i
 
     def fit_transform(self, X: Any, y: object = None) -> Any:
         """`fit`, then `transform`."""
-        return self.fit(X)._filled(X, return_std=False, warns=False)
+        return snapshot(self.fit(X))._filled(X, return_std=False, warns=False)
 
     def transform(self, X: Any, *, return_std: bool = False) -> Any:
         """A copy of X with its gaps filled, with no refitting.
@@ -136,13 +144,17 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: i
         With `return_std`, also a table of the same shape with each fill's standard error, 0 for
         observed cells and NaN for columns that are not numeric or were never observed.
         """
-        return self._filled(X, return_std=checks.flag("return_std", return_std), warns=True)
+        return_std = checks.flag("return_std", return_std)
+        return snapshot(self)._filled(X, return_std=return_std, warns=True)
 
     def sample(self, X: Any, n: int) -> list[Any]:
         """`n` copies of X with its gaps drawn at random, for multiple imputation.
 
         Analyse each copy, and pool the answers: their spread is what the gaps cost in certainty.
         """
+        return snapshot(self)._sampled(X, n)
+
+    def _sampled(self, X: Any, n: int) -> list[Any]:
         sheet, values = self._read(X)
         count, columns = checks.integer("n", n, at_least=1), self._model.columns
         require_memory(16 * count * math.prod(sheet.shape), f"{count:,} copies of X", "Lower n.")
@@ -157,7 +169,7 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: i
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fitted imputer for `reweighted.load`. A failure spares an earlier file."""
         check_is_fitted(self, "completion_")
-        model_file.write(path, "Imputer", *_saving.flatten(self))
+        model_file.write(path, "Imputer", *_saving.flatten(snapshot(self)))
 
     def get_feature_names_out(self, input_features: Any = None) -> Any:
         """The names of X's columns, and then those of the indicators."""
@@ -180,30 +192,34 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: i
         if warns:
             self._warn(empty, faults=_describe_doubts(doubtful))
         filled = _as_given(X, columns.write(sheet, values, gaps, flags, self._model.design.used))
+        if is_frame(X):
+            own = getattr(self, "_sklearn_output_config", {})
+            filled = in_library(filled, own.get("transform", get_config()["transform_output"]))
         if errors is None:
             return filled
         every = np.full((sheet.shape[0], sheet.shape[1] + len(flags)), np.nan)
         every[:, columns.numeric], every[:, sheet.shape[1] :] = errors, 0
-        is_frame = isinstance(sheet, Frame) and sheet.native is X
-        return filled, sheet.like(every, list(flags)) if is_frame else every  # type: ignore[union-attr]
+        if not (isinstance(sheet, Frame) and is_frame(X)):
+            return filled, every
+        return filled, in_kind_of(X, sheet.like(every, list(flags)), same_types=False)
 
     def _read(self, X: Any) -> tuple[Sheet, Values]:
         check_is_fitted(self, "completion_")
         columns = self._model.columns
         sheet = self._sheet(X, columns.markers, reset=False)
-        names = list(map(str, sheet.names)) if is_any_frame(X) else []  # type: ignore[union-attr]
+        names = list(map(str, sheet.names)) if is_frame(X) else []  # type: ignore[union-attr]
         if names != (fitted := list(map(str, self._names))) and sorted(names) == sorted(fitted):
             raise ValueError("X's columns must be in the same order as they were in fit.")
         return sheet, columns.read(sheet, self._model.design.used)
 
     def _sheet(self, X: Any, markers: Markers, *, reset: bool) -> Sheet:
-        if isinstance(X, np.ndarray) or is_any_frame(X):
+        if isinstance(X, np.ndarray) or is_frame(X):
             shape = X.shape
             require_memory(
                 32 * math.prod(shape), f"X, of shape {shape},", "Pass fewer rows at a time."
             )
-        if is_any_frame(X):
-            validate_data(self, X, reset=reset, skip_check_array=True)
+        if is_frame(X):
+            validate_data(self, X := plain(X), reset=reset, skip_check_array=True)
             checks.require_shape("X", X.shape, 2)
             return Frame(X)
         if isinstance(X, list | tuple) or (isinstance(X, np.ndarray) and X.dtype.kind in "OU"):
@@ -308,7 +324,9 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: i
 
 def _as_given(X: Any, filled: Any) -> Any:
     """An array with text in it was worked on as a frame."""
-    return filled.to_numpy(object) if is_any_frame(filled) and not is_any_frame(X) else filled
+    if is_frame(X):
+        return in_kind_of(X, filled)
+    return filled.to_numpy(object) if is_frame(filled) else filled
 
 
 def _describe_suspects(texts: dict[Any, str]) -> str:

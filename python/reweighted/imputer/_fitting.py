@@ -14,11 +14,13 @@ from ..completion._complete import complete
 from ..completion._for_uses import least_squares_fit
 from ..completion._result import Completion
 from ..completion.gaussian_em._gaussian import ColumnScales
+from . import _base
 from ._columns import Columns, Values
 from ._design import Design
 from ._model import TableModel, targets_of
 from ._ordered import hold_outs, validated
-from ._ranges import Ranges, exact_relations
+from ._ranges import Ranges
+from ._relations import exact_relations
 from ._settings import SETTINGS
 from ._stacking import Estimate, Stacking, fit_stacking
 from .series._model import SeriesModel
@@ -55,9 +57,21 @@ def fit_model(columns: Columns, values: Values, bounds: Floats, options: Options
     )
     design = Design.of_numbers(used, scales)
     numbers = design.encode(sample)
-    relations = exact_relations(numbers)
     completion = _fit_numbers(numbers, options) if used.any() else None
-    design = design.with_categories(numbers, sample.codes, columns.categories)
+    relations = np.zeros((0, 1))
+    if completion:
+        unclipped = scales.standardise(sample.numbers[:, used], winsorise=False)
+        relations = exact_relations(unclipped, partial(_filled, completion, numbers, options))
+    many = [
+        owner
+        for owner, category in enumerate(columns.categories)
+        if len(category.levels) > SETTINGS.most_one_hot_levels and not options.ordered
+    ]
+    design = design.with_categories(numbers, sample.codes, columns.categories, many)
+    if design.width:
+        design = design.with_effects(values, columns.categories, many, options.seed)
+    else:  # Nothing else is there for them to be effects on.
+        design = design.with_categories(numbers, sample.codes, columns.categories, [])
     if not design.width:
         raise ValueError(
             "X has no number, and no category with two levels and a value that repeats."
@@ -110,6 +124,11 @@ def _with_time(
     in_time = SeriesModel.of(series, spreads, options.period, options.threads)
     ordered = validated(in_time, series[stretch], masks, by_rows, options.threads)
     return replace(model, stacking=stacking, ordered=ordered)
+
+
+def _filled(model: Completion, standard: Floats, options: Options) -> Floats:
+    some = standard[:: 1 + len(standard) // SETTINGS.fewest_rows_kept]
+    return np.where(np.isnan(some), _base.predict(model, some, options.threads)[0], some)
 
 
 def _with_values(table: Floats) -> Floats:

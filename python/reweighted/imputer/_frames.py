@@ -9,17 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._support.extras import import_extra
+from .._support.frames import column_array, column_names, is_a, plain
 from .._support.types import Floats
-
-_FRAMES = (("pandas", "DataFrame"), ("polars", "DataFrame"), ("pyarrow", "Table"))
-
-
-def is_any_frame(X: object) -> bool:
-    return any(isinstance(X, getattr(sys.modules.get(home), name, ())) for home, name in _FRAMES)
 
 
 class Frame:
-    def __init__(self, native: Any) -> None:
+    def __init__(self, given: Any) -> None:
+        native = plain(given)
         self._nw: Any = import_extra("narwhals.stable.v2", "tables")
         self.native, self.shape = native, native.shape
         self._is_pandas = self._nw.dependencies.is_pandas_dataframe(native)
@@ -56,9 +52,9 @@ class Frame:
         plain = column if column.dtype.is_integer() else column.cast(self._nw.Float64)
         return plain.to_numpy().astype(precision, copy=False)
 
-    def cells(self, j: int, step: int = 1) -> tuple[list[Any], NDArray[np.intp]]:
-        """The distinct values of every `step`th row, and which one each holds: -1 for a gap."""
-        column = self._columns[j][::step] if step > 1 else self._columns[j]
+    def cells(self, j: int) -> tuple[list[Any], NDArray[np.intp]]:
+        """The distinct values, and which one each row holds: -1 for a gap."""
+        column = self._columns[j]
         seen, places = ~column.is_null().to_numpy().astype(bool), {}  # type: ignore[var-annotated]
         codes = np.full(len(column), -1)
         codes[seen] = [places.setdefault(v, len(places)) for v in column.drop_nulls().to_list()]
@@ -124,16 +120,31 @@ class Frame:
         for j, column in changed.items():
             result.isetitem(j, column)
         if added:
-            return pandas.concat([result, pandas.DataFrame(dict(added), result.index)], axis=1)
+            result = pandas.concat([result, pandas.DataFrame(dict(added), result.index)], axis=1)
+            result.columns = self._with_added([name for name, _ in added])
         return result
+
+    def _with_added(self, added: Sequence[str]) -> list[Any]:
+        """scikit-learn refuses names of which only some are text, and calls the others x0, x1."""
+        is_text = all(isinstance(name, str) for name in self.names)
+        return [*(self.names if is_text else (f"x{j}" for j in range(self.shape[1]))), *added]
 
     def like(self, table: Floats, added: Sequence[str]) -> Any:
         """A frame of numbers with the same labels."""
-        names = [*self.names, *added]
+        names = self._with_added(added)
         if self._is_pandas:
             labels = names if added else self.native.columns
             return sys.modules["pandas"].DataFrame(table, self.native.index, labels)
         return self._nw.from_numpy(table, names, backend=self._frame.implementation).to_native()
+
+
+def in_library(frame: Any, library: str) -> Any:
+    """For `set_output`. scikit-learn would go through one array, and so lose the columns' types."""
+    if library not in ("pandas", "polars") or is_a(frame, f"{library}.DataFrame"):
+        return frame
+    arrays = {str(name): column_array(frame, j) for j, name in enumerate(column_names(frame))}
+    columns = {name: a.tolist() if a.dtype == object else a for name, a in arrays.items()}
+    return import_extra(library, "tables").DataFrame(columns)
 
 
 def _filled_in_pandas(column: Any, rows: NDArray[np.intp], values: Any) -> Any:

@@ -13,11 +13,13 @@ from . import _base
 from ._columns import Columns, Values
 from ._design import Design
 from ._ordered import Ordered, SeriesFills, as_series
-from ._ranges import Ranges, obey
+from ._ranges import Ranges
+from ._relations import obey
 from ._stacking import Estimate, Stacking
 from ._time import Guesses, Time
 
 _CELLS_AT_ONCE = 2**19
+_PASSES_FOR_BOUNDS = 5
 
 FromTime = SeriesFills | Guesses | None
 
@@ -48,14 +50,12 @@ class TableModel(HasRenamedFields):
                 if self.ordered
                 else self.ranges.fills(means, spreads, unit)
             )
-            values.numbers[rows] = np.where(gaps, fills, part.numbers)
+            values.numbers[rows] = self._on_relations(part.numbers, fills, spreads)
             if errors is not None:
                 errors[rows] = np.where(gaps, np.hypot(spreads, unit * self._excess(part)), 0.0)
             for owner, count in self._filled_categories():
-                likeliest = self.design.chances(estimate.means, owner, count).argmax(axis=1)
-                values.codes[rows, owner] = np.where(
-                    part.codes[:, owner] < 0, likeliest, part.codes[:, owner]
-                )
+                for some, chances in self._chances(part, estimate, owner, count):
+                    values.codes[rows[some], owner] = chances.argmax(axis=1)
             doubtful.append(rows[estimate.doubtful & gaps[:, self.design.used].any(axis=1)])
         return np.concatenate(doubtful)
 
@@ -77,10 +77,36 @@ class TableModel(HasRenamedFields):
                     table = self._table(given, guesses, threads)
                     scores = self.stacking.deviations(table, estimate, models, rng, threads)
                 moved = estimate.means + scores * np.sqrt(estimate.variances)
-                numbers = self.ranges.draws(*self._in_units(moved, estimate.variances))
-                drawn.numbers[rows] = np.where(np.isnan(given.numbers), numbers, given.numbers)
+                numbers, spreads = self._in_units(moved, estimate.variances)
+                numbers = self.ranges.draws(numbers, spreads)
+                drawn.numbers[rows] = self._on_relations(given.numbers, numbers, spreads)
                 drawn.codes[rows] = given.codes
         return draws
+
+    def _chances(
+        self, part: Values, estimate: Estimate, owner: int, count: int
+    ) -> Iterator[tuple[NDArray[np.intp], Floats]]:
+        """Of a category's levels, for a few of the rows that lack it at a time."""
+        rows, step = np.flatnonzero(part.codes[:, owner] < 0), max(4 * _CELLS_AT_ONCE // count, 1)
+        for some in (rows[start : start + step] for start in range(0, rows.size, step)):
+            own = Values(part.numbers[some], part.codes[some])
+            yield some, self.design.chances(own, estimate.means[some], owner, count)
+
+    def _on_relations(self, given: Floats, fills: Floats, spreads: Floats) -> Floats:
+        """`given` with its gaps filled. A fill that meets a bound stays, and the rest move."""
+        is_free = np.isnan(given)
+        filled = np.where(is_free, fills, given)
+        used, scales = self.design.used, self.design.scales
+        for _ in range(_PASSES_FOR_BOUNDS if self.relations.size else 0):
+            standard = scales.standardise(filled[:, used], winsorise=False)
+            moved = standard.copy()
+            obey(self.relations, np.where(is_free[:, used], np.nan, standard), moved, 0 * moved)
+            filled[:, used] += (moved - standard) * scales.spread * is_free[:, used]
+            within = np.where(is_free, self.ranges.draws(filled, spreads), filled)
+            if not (is_stopped := within != filled).any():
+                break
+            filled, is_free = within, is_free & ~is_stopped
+        return filled
 
     def _with_choices(
         self,
@@ -93,11 +119,10 @@ class TableModel(HasRenamedFields):
         """Draws each category and each boolean given those before it."""
         given = Values(part.numbers.copy(), part.codes.copy())
         for owner, count in self._filled_categories():
-            if (gaps := given.codes[:, owner] < 0).any():
-                below = self.design.chances(estimate.means[gaps], owner, count).cumsum(axis=1)
-                given.codes[gaps, owner] = np.sum(
-                    below[:, :-1] < rng.random((len(below), 1)), axis=1
-                )
+            if (given.codes[:, owner] < 0).any():
+                for some, chances in self._chances(given, estimate, owner, count):
+                    below = chances.cumsum(axis=1)[:, :-1]
+                    given.codes[some, owner] = np.sum(below < rng.random((some.size, 1)), axis=1)
                 estimate = self._estimate(given, guesses, threads)
         for place in np.flatnonzero(self.columns.is_boolean):
             if (gaps := np.isnan(given.numbers[:, place])).any():
@@ -195,4 +220,5 @@ def targets_of(design: Design, columns: Columns) -> NDArray[np.intp]:
     """For each column of the design, a number that its source has alone, or -1 if not filled."""
     is_filled = np.array([category.is_filled for category in columns.categories], bool)
     hot = np.where(is_filled[design.owners], design.numbers + design.owners, -1)
-    return np.concatenate([np.arange(design.numbers), hot])
+    effects = np.full(design.width - design.numbers - hot.size, -1)
+    return np.concatenate([np.arange(design.numbers), hot, effects])

@@ -1,16 +1,15 @@
-"""What a column's values show that a fill cannot be: out of range, or off an exact relation."""
+"""The range that a column's values show, and that its fills keep to."""
 
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .._support.types import Floats
 
 _LEAST_REPEATS, _LEAST_SHARE_REPEATED = 3, 0.01
 _ENOUGH_TO_DOUBT_ONE = 50
 _SURE = 2.0  # Standard errors.
-_MOST_ROWS_FOR_RELATIONS, _ROUNDING = 100, 1e-9
+_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,38 +47,3 @@ class Ranges:
 
     def draws(self, values: Floats, errors: Floats) -> Floats:
         return np.clip(np.where(errors > 0, np.clip(values, *self.natural), values), *self.given)
-
-
-def exact_relations(standard: Floats) -> Floats:
-    """Rows r with r . (row, 1) = 0 throughout a table too small for a model to find them."""
-    none = np.zeros((0, standard.shape[1] + 1))
-    whole = standard[~np.isnan(standard).any(axis=1)]
-    if len(standard) > _MOST_ROWS_FOR_RELATIONS or len(whole := np.unique(whole, axis=0)) < 3:
-        return none
-    _, values, vectors = np.linalg.svd(np.column_stack([whole, np.ones(len(whole))]))
-    rank = np.count_nonzero(values > _ROUNDING * values[0])
-    if not rank < min(len(whole), len(vectors)):
-        return none
-    holds = _corrections(vectors[rank:], standard, np.zeros(standard.shape))[2]
-    return vectors[rank:] if holds.all() else none
-
-
-def _corrections(
-    relations: Floats, standard: Floats, means: Floats
-) -> tuple[Floats, Floats, NDArray[np.bool_]]:
-    """The least change to the gaps that meets the relations; what they leave open; if it does."""
-    gaps = np.isnan(standard)
-    misfits = (np.where(gaps, means, standard) @ relations[:, :-1].T + relations[:, -1])[..., None]
-    systems = gaps[:, None] * relations[:, :-1]
-    across = systems.transpose(0, 2, 1)
-    inverses = across @ np.linalg.inv(systems @ across + 1e-12 * np.eye(len(relations)))
-    changes = -inverses @ misfits
-    holds = np.abs(misfits + systems @ changes).max(axis=(1, 2)) < 1e-6
-    return changes[..., 0], 1 - np.sum(inverses * across, axis=2), holds
-
-
-def obey(relations: Floats, standard: Floats, means: Floats, variances: Floats) -> None:
-    """Moves the means onto the relations, in rows whose observed cells do not break them."""
-    changes, still_open, holds = _corrections(relations, standard, means)
-    means += holds[:, None] * changes
-    variances[holds[:, None] & (still_open < 1e-6)] = 0

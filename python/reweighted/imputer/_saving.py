@@ -1,5 +1,6 @@
 """A fitted imputer as the fields and arrays of the file format, and back. Also older pickles."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from ..completion.gaussian_em._gaussian import ColumnScales
 from ._cells import Markers
 from ._columns import Category, Columns
 from ._design import Design
+from ._effects import RandomEffects
 from ._mixtures import LEAST_COMPONENTS, Mixtures
 from ._model import TableModel, targets_of
 from ._ordered import Ordered
@@ -22,6 +24,7 @@ from ._time import Time
 from .series import _saving as series_saving
 
 _BASE = "base_"
+_EFFECTS = "columns", "counts", "sums", "variances", "sizes"
 
 
 def upgraded(state: dict[str, Any]) -> dict[str, Any]:
@@ -74,6 +77,13 @@ def flatten(imputer: Any) -> tuple[dict[str, Any], Arrays]:
         "widening": stacking.widening,
     }
     arrays |= {f"pieces_{k}": family.components for k, family in enumerate(stacking.families)}
+    if output := getattr(imputer, "_sklearn_output_config", {}).get("transform"):
+        own["output"] = output
+    if design.fitted_rows is not None:
+        own["effects"] = [[one.owner, one.sharpness] for one in design.effects]
+        arrays["fitted_rows"] = design.fitted_rows
+    for k, effects in enumerate(design.effects):
+        arrays |= {f"effects_{k}_{name}": getattr(effects, name) for name in _EFFECTS}
     if model.time:
         arrays |= {"time_settings": model.time.settings, "time_profile": model.time.profile}
     if ordered := model.ordered:
@@ -121,7 +131,7 @@ def restore(estimator: Any, completion: Completion, saved: Contents) -> Any:
     imputer._names, imputer.completion_ = list(from_json(own["names"])), completion
     if own["feature_names"] is not None:
         imputer.feature_names_in_ = np.array(own["feature_names"], object).reshape(width)
-    return imputer
+    return imputer.set_output(transform=own.get("output"))
 
 
 def _columns(saved: Contents, width: int) -> Columns:
@@ -146,7 +156,18 @@ def _design(saved: Contents, columns: Columns) -> Design:
     for owner, level in zip(owners, levels, strict=True):
         if min(owner, level) < 0 or level >= len(columns.categories[owner].levels):
             raise ValueError("its array 'one_hot' is out of range")
-    return Design(used, scales, owners, levels, saved.array("one_hot_shares", owners.size))
+    design = Design(used, scales, owners, levels, saved.array("one_hot_shares", owners.size))
+    effects = []
+    for k, (place, sharpness) in enumerate(saved.fields["imputer"].get("effects", ())):
+        owner = int(checks.positions("effects", place, len(columns.categories)))
+        places = saved.array(f"effects_{k}_columns", None, kind="i")
+        shape = len(columns.categories[owner].levels), places.size
+        shapes = zip(_EFFECTS[1:], (shape, shape, (2, places.size), shape[:1]), strict=True)
+        tables = [saved.array(f"effects_{k}_{name}", *sides) for name, sides in shapes]
+        places = checks.positions("effects", places, design.width).astype(np.intp)
+        effects.append(RandomEffects(owner, places, *tables, float(sharpness)))  # type: ignore[call-arg, arg-type]
+    keys = saved.array("fitted_rows", None, kind="i") if effects else None
+    return replace(design, effects=tuple(effects), fitted_rows=keys)
 
 
 def _stacking(saved: Contents, base: Completion, width: int) -> Stacking:

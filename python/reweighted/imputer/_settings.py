@@ -16,6 +16,13 @@ class ImputerSettings:
     most_cheap_rank: int = 25  # Factors cost the square of their rank.
     least_noise: float = 1e-3  # A share of the variance. With less, the table may be exact.
 
+    # Categories.
+    most_one_hot_levels: int = 24  # One with more has random effects instead.
+    most_effects: int = 64  # Columns, for each such category.
+    clear_effect: float = 3.0  # Standard deviations of an F statistic.
+    sharpnesses: tuple[float, ...] = (1.0, 2.0, 4.0, 0.5, 0.25, 0.1, 0.03, 0.0)
+    rows_to_temper: int = 1000
+
     # Gaussian mixtures. A component's covariance is pulled towards the pooled one. Ablated.
     pull_rows_per_column: float = 0.12
     most_pull_rows: float = 6.0

@@ -1,44 +1,60 @@
 """A frame that describes users or items, as a sparse table of numbers."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
 
-from ..completion._observations import is_frame
+from .._support.frames import column_array, column_names, is_a, is_frame, plain
 from ._ids import IdIndex, as_ids
 
 _LEAST_MEMBERS = 2  # Of a category, for it to tell of anyone else.
 
 
-def described_ids(name: str, frame: Any, rated: NDArray[Any]) -> IdIndex:
-    """Those that have ratings, and those that have only features."""
-    index = IdIndex.of(rated)
-    if frame is None:
-        return index
-    if not is_frame(frame):
-        raise TypeError(f"{name} must be a pandas frame indexed by id, not {type(frame).__name__}.")
-    if frame.index.has_duplicates:
-        repeat = frame.index[frame.index.duplicated()].tolist()[0]
-        raise ValueError(f"{name} has the id {repeat!r} in its index twice.")
-    ids = as_ids(f"{name}.index", frame.index.to_numpy())
-    if (index.find(ids) == len(index)).all():
-        raise ValueError(
-            f"No id in the index of {name} has a rating. It starts {ids[:3].tolist()}, and the "
-            f"ratings have {index.ids[:3].tolist()}. Use set_index to make the ids its index."
-        )
-    return IdIndex.of(index.extended(ids).ids)
+class Descriptions(NamedTuple):
+    name: str  # Of the argument.
+    ids: NDArray[Any]
+    columns: list[tuple[Any, NDArray[Any]]]  # With their labels.
 
 
-def encoded(name: str, frame: Any, index: IdIndex) -> Any:
-    """A row for each id, or None if nothing is of use. An id that the frame lacks is all gaps."""
+def checked_descriptions(name: str, frame: Any) -> Descriptions | None:
+    """The ids are pandas' index, or the first column of a frame that has no index."""
     if frame is None:
         return None
-    places = index.find(as_ids(name, frame.index.to_numpy()))
-    parts = []
-    for label, column in frame.items():
-        if (numbers := _numbers_in(column.infer_objects())) is None:
+    if not is_frame(frame):
+        raise TypeError(f"{name} must be a frame indexed by id, not {type(frame).__name__}.")
+    frame = plain(frame)
+    frame = frame.infer_objects() if (has_index := is_a(frame, "pandas.DataFrame")) else frame
+    columns = [(label, column_array(frame, j)) for j, label in enumerate(column_names(frame))]
+    ids = as_ids(f"{name}.index", frame.index.to_numpy() if has_index else columns.pop(0)[1])
+    places = (index := IdIndex.of(ids)).find(ids) if ids.size else ids.astype(int)
+    if (repeats := np.flatnonzero(np.bincount(places) > 1)).size:
+        raise ValueError(f"{name} has the id {index.ids.item(repeats[0])!r} in its index twice.")
+    return Descriptions(name, ids, columns)
+
+
+def described_ids(given: Descriptions | None, rated: NDArray[Any]) -> IdIndex:
+    """Those that have ratings, and those that have only features."""
+    index = IdIndex.of(rated)
+    if given is None:
+        return index
+    if (index.find(given.ids) == len(index)).all():
+        raise ValueError(
+            f"No id in the index of {given.name} has a rating. It starts {given.ids[:3].tolist()}, "
+            f"and the ratings have {index.ids[:3].tolist()}. In pandas, use set_index to make the "
+            "ids its index. In other frames they are the first column."
+        )
+    return IdIndex.of(index.extended(given.ids).ids)
+
+
+def encoded(given: Descriptions | None, index: IdIndex) -> Any:
+    """A row for each id, or None if nothing is of use. An id that the frame lacks is all gaps."""
+    if given is None:
+        return None
+    name, places, parts = given.name, index.find(given.ids), []
+    for label, column in given.columns:
+        if (numbers := _numbers_in(column)) is None:
             parts.append(_indicators(column, places, len(index)))
             continue
         if np.isinf(numbers).any():
@@ -52,16 +68,21 @@ def encoded(name: str, frame: Any, index: IdIndex) -> Any:
     return scipy.sparse.csr_array(scipy.sparse.hstack(parts)) if parts else None
 
 
-def _numbers_in(column: Any) -> Any:
+def _numbers_in(column: NDArray[Any]) -> Any:
     if column.dtype.kind in "mM":
-        return (column - column.min()).dt.total_seconds().to_numpy(float, na_value=np.nan)
-    return column.to_numpy(float, na_value=np.nan) if column.dtype.kind in "biuf" else None
+        return (column - np.fmin.reduce(column)) / np.timedelta64(1, "s")
+    return column.astype(float) if column.dtype.kind in "iuf" else None
 
 
-def _indicators(column: Any, places: Any, count: int) -> Any:
+def _indicators(column: NDArray[Any], places: Any, count: int) -> Any:
     """A column for each category. A cell may hold a list of them, and a gap is in none."""
-    members = column.set_axis(places).explode()
-    codes, rows = members.factorize()[0], members.index.to_numpy()
-    cells = rows[codes >= 0], codes[codes >= 0]
-    table = scipy.sparse.csc_array((np.ones(cells[0].size), cells), (count, codes.max() + 2))
+    codes: dict[Any, int] = {}
+    pairs = [
+        (place, codes.setdefault(member, len(codes)))
+        for place, cell in zip(places.tolist(), column, strict=True)
+        for member in (cell if isinstance(cell, list | tuple | set | np.ndarray) else [cell])
+        if member is not None and member == member
+    ]
+    cells = tuple(np.array(pairs, int).reshape(-1, 2).T)
+    table = scipy.sparse.csc_array((np.ones(len(pairs)), cells), (count, len(codes) + 1))
     return table[:, np.flatnonzero(np.diff(table.indptr) >= _LEAST_MEMBERS)]

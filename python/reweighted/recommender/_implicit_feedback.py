@@ -1,7 +1,10 @@
 """The implicit-feedback model: the chance that a user chooses an item, from who chose what.
 
 A user's row of the pattern is projected on its top singular vectors, each reweighted by
-s^2 / (s^2 + ridge). Some imagined choices of the average item are added, which is all that an
+s^2 / (s^2 + ridge). An item's score is divided by one less its weight on itself, as in EASE
+(Steck, 2019), which this equals at full rank and with no normalisation.
+
+Some imagined choices of the average item are added, which is all that an
 unknown user has. The ridge and their number are chosen on held-out choices.
 """
 
@@ -34,9 +37,9 @@ class ImplicitFeedback:
     def learn(cls, confidences: Any, threads: int, seed: int) -> "ImplicitFeedback":
         """`confidences` is a CSR array of users by items."""
         rng = np.random.default_rng(seed)
-        size = min(
-            SETTINGS.most_directions, int(math.sqrt(confidences.nnz) / 3) + 1, *confidences.shape
-        )
+        size = min(SETTINGS.most_directions, int(math.sqrt(confidences.nnz) / 3) + 1)
+        if (shorter := min(confidences.shape)) <= SETTINGS.most_for_full_rank:
+            size = shorter
         validation_users, is_held = _held_out(confidences, rng)
         rest = confidences.copy()
         rest.data[is_held] = 0
@@ -104,7 +107,9 @@ def _items(found: PatternSpectrum, sums: Floats, ridge_place: int) -> Singles:
     gains = squares / (
         squares + squares[min(ridge_place, squares.size - 1)] + 1e-9 * squares[0] + 1e-30
     )
-    scaled = found.right * gains.astype(np.float32) / found.col_scale.astype(np.float32)[:, None]
+    scaled = found.right * gains.astype(np.float32)
+    on_itself = np.einsum("ik,ik->i", scaled, found.right)
+    scaled /= (found.col_scale * np.maximum(1 - on_itself, 0.05)).astype(np.float32)[:, None]
     return _with_last(scaled, sums / (sums.sum() or 1.0))
 
 
@@ -116,7 +121,7 @@ def _held_out(table: Any, rng: np.random.Generator) -> tuple[Any, Any]:
         np.cumsum(np.minimum(counts[validation_users], 40)),
         SETTINGS.enough_held / SETTINGS.held_share,
     )
-    validation_users = np.sort(validation_users[: min(enough + 1, max(counts.size // 2, 1))])
+    validation_users = np.sort(validation_users[: enough + 1])
     return validation_users, holdout.within_rows(table, validation_users, SETTINGS.held_share, rng)
 
 
@@ -126,7 +131,7 @@ def _best_setting(
     """The ridge's place in the spectrum, and then the number of imagined choices."""
     held.eliminate_zeros()
     if not held.nnz:
-        return SETTINGS.ridge_places[0], SETTINGS.pseudo_counts[1]
+        return SETTINGS.ridge_places[0], SETTINGS.pseudo_counts[2]
     users, length = known @ found.projection, min(SETTINGS.list_length, known.shape[1])
     is_hit = scipy.sparse.csr_array(held, dtype=bool)
     gains = 1 / np.log2(np.arange(2, length + 2))
@@ -141,13 +146,10 @@ def _best_setting(
 
     is_sparse = known.nnz < 30 * known.shape[0]  # Or real choices drown a few imagined ones.
     places = [place for place in SETTINGS.ridge_places if place < 4 * found.values.size]
-    settings = [(place, SETTINGS.pseudo_counts[is_sparse]) for place in places]
+    settings = [(place, SETTINGS.pseudo_counts[2 * is_sparse]) for place in places]
     scores = {setting: ndcg(setting) for setting in settings}
     place = max(scores, key=lambda setting: scores[setting].sum())[0]
     for imagined in SETTINGS.pseudo_counts if is_sparse else SETTINGS.pseudo_counts[-1:]:
         if (place, imagined) not in scores:
             scores[place, imagined] = ndcg((place, imagined))
-    # Of settings that luck could not tell apart, the one nearest to popularity is the safest.
-    best = max(scores.values(), key=np.sum)
-    close = [setting for setting, score in scores.items() if not holdout.is_better(-best, -score)]
-    return max(close, key=lambda setting: (setting[1], scores[setting].sum()))
+    return max(scores, key=lambda setting: (scores[setting].sum(), setting[1]))

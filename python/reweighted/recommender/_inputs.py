@@ -7,8 +7,9 @@ import scipy.sparse
 from numpy.typing import NDArray
 
 from .._support import checks
+from .._support.frames import column_array, column_names, is_frame
 from .._support.types import Floats, Positions
-from ..completion._observations import Observations, is_frame, sparse_entries
+from ..completion._observations import Observations, sparse_entries
 from ._ids import IdIndex, as_ids
 from .files._header import recognised_columns
 
@@ -43,16 +44,16 @@ def _columns_of(table: Any) -> tuple[Any, Any, Any]:
         return sparse_entries(table, "users")
     if not is_frame(table):
         raise TypeError(
-            "Pass users and items, or else one pandas frame or SciPy sparse array, not "
+            "Pass users and items, or else one frame or SciPy sparse array, not "
             f"{type(table).__name__} alone."
         )
-    names = [str(name) for name in table.columns]
+    names = [str(name) for name in column_names(table)]
     if not (places := recognised_columns(names)):
         raise ValueError(
             f"Which of the frame's columns, {names[:12]}, are the user, the item and the rating? "
             "Pass those apart, as in fit(frame['a'], frame['b'], frame['c'])."
         )
-    users, items, *rest = (table.iloc[:, place] for place in places)
+    users, items, *rest = (column_array(table, place) for place in places)
     return users, items, rest[0] if rest else None
 
 
@@ -82,6 +83,14 @@ def overwritten(table: Any, new: Any, *, adding: bool) -> Any:
 
 def with_values(table: Any, values: Floats) -> Any:
     return scipy.sparse.csr_array((values, table.indices, table.indptr), table.shape)
+
+
+def among_entries(table: Any, kept: NDArray[np.bool_]) -> Any:
+    """A CSR array with only some of its stored entries, which may be zeros."""
+    if kept.all():
+        return table
+    starts = np.r_[0, np.cumsum(kept)][table.indptr].astype(table.indptr.dtype)
+    return scipy.sparse.csr_array((table.data[kept], table.indices[kept], starts), table.shape)
 
 
 class _Ratings(Observations):

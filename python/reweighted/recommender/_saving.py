@@ -10,6 +10,7 @@ from .._support.model_file import Contents
 from ..completion._method import Arrays
 from ..completion._result import Completion
 from ._feedback import KINDS, Feedback
+from ._fitted import Fitted, padded
 from ._ids import IdIndex, as_ids
 from ._implicit_feedback import ImplicitFeedback
 
@@ -68,24 +69,37 @@ def plain_ids(kind: str, ids: NDArray[Any]) -> list[int | str]:
     return [key if isinstance(key, str) else int(key) for key in ids.tolist()]
 
 
-def flatten(model: Any) -> tuple[dict[str, Any], Arrays]:
-    fields, arrays = model.completion_._flatten()
+def upgraded(pickled: dict[str, Any]) -> dict[str, Any]:
+    """Releases kept the fitted state as attributes of the recommender."""
+    if "completion_" not in pickled:
+        return pickled
+    rest = dict(pickled)
+    parts = map(rest.pop, ("completion_", "_model", "_users", "_items", "_ratings"))
+    later = rest.pop("_feedback", Feedback()), rest.pop("_tastes", None)
+    rest["_state"] = Fitted(*parts, *later, rest.pop("_user_features", None))  # type: ignore[call-arg]
+    return rest
+
+
+def flatten(model: Any, state: Fitted) -> tuple[dict[str, Any], Arrays]:
+    fields, arrays = state.completion._flatten()
     fields["recommender"] = {
-        "users": plain_ids("user", model.users_),
-        "items": plain_ids("item", model.items_),
+        "users": plain_ids("user", state.user_ids),
+        "items": plain_ids("item", state.items.ids),
         "max_rank": model.max_rank and int(model.max_rank),
         "bounds_given": model.bounds is not None,
         "duplicates": model.duplicates,
     } | ({} if model.use_pattern else {"use_pattern": False})
     if model.robust != "auto":
         fields["recommender"]["robust"] = bool(model.robust)
-    arrays["user_factors"] = model._model.left[:-1]
-    arrays["user_offsets"] = model._model.row_offsets[:-1]
-    arrays |= flatten_table(model._ratings, RATINGS)
-    if model._implicit:
-        arrays |= flatten_implicit(model._implicit, model._feedback)
-    if model._user_features is not None:
-        arrays |= flatten_table(model._user_features, USER_FEATURES)
+    if model.feedback != "auto":
+        fields["recommender"]["feedback"] = model.feedback
+    arrays["user_factors"] = state.model.left[:-1]
+    arrays["user_offsets"] = state.model.row_offsets[:-1]
+    arrays |= flatten_table(state.ratings, RATINGS)
+    if state.implicit:
+        arrays |= flatten_implicit(state.implicit, state.feedback)
+    if state.user_features is not None:
+        arrays |= flatten_table(state.user_features, USER_FEATURES)
     return fields, arrays
 
 
@@ -98,18 +112,21 @@ def restore(cls: Any, fitted: Completion, saved: Contents) -> Any:
     implicit, feedback = unflatten_implicit(saved, shape)
     bounds: Any = fitted.bounds and tuple(feedback.restored(np.array(fitted.bounds)).tolist())
     model = cls(
+        feedback=fields.get("feedback", "auto"),
         max_rank=fields["max_rank"],
         bounds=bounds if fields["bounds_given"] else None,
         duplicates=fields["duplicates"],
         robust=fields.get("robust", "auto"),
         use_pattern=bool(fields.get("use_pattern", True)),
     )
-    model._implicit, model._feedback = implicit, feedback
+    features = None
     if "by_features_centre" in saved.arrays:
         described = fitted.shape[0], saved.array("by_features_centre", None).size
-        model._user_features = unflatten_table(saved, USER_FEATURES, described)
+        features = unflatten_table(saved, USER_FEATURES, described)
     left = saved.array("user_factors", len(users), fitted.rank)
     offsets = saved.array("user_offsets", len(users))
     table = unflatten_table(saved, RATINGS, shape)
-    model._adopt(fitted, users, items, left, offsets, table)
+    model._state = Fitted(
+        fitted, padded(fitted, left, offsets), users, items, table, feedback, implicit, features
+    )
     return model

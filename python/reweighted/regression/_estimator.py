@@ -9,7 +9,9 @@ import numpy as np
 import scipy.sparse
 
 from .._support import checks, holdout, model_file
+from .._support.estimators import refitting, snapshot
 from .._support.extras import import_extra
+from .._support.frames import column_array, column_names, is_a, is_frame, plain
 from .._support.lapack import blas_limited_to
 from .._support.memory import require_memory
 from .._support.progress import Progress
@@ -119,8 +121,11 @@ class ReweightedLasso(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type:
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> "ReweightedLasso":
         """Choose and fit. A row's weight multiplies its squared error, held out or not."""
-        self.__dict__.pop("coef_", None)  # A failed fit must not pair it with new columns.
-        _require_numbers(X)
+        with refitting(self) as model:
+            model._fit(_of_numbers(X), y, sample_weight)
+        return self
+
+    def _fit(self, X: Any, y: Any, sample_weight: Any) -> None:
         y_form = {"ensure_2d": False, "dtype": np.float64}
         X, y = validate_data(self, *map(_unmasked, (X, y)), validate_separately=(_X_FORM, y_form))
         X = self._finite(X)
@@ -140,14 +145,12 @@ class ReweightedLasso(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type:
                 for response in y.reshape(len(y), -1).T
             ]
         self._keep(fits, y.ndim == 1)
-        return self
 
     def predict(self, X: Any) -> Floats:
         """``X @ coef_.T + intercept_``."""
-        check_is_fitted(self)
-        _require_numbers(X)
-        X = self._finite(validate_data(self, _unmasked(X), reset=False, **_X_FORM))
-        return X @ self.coef_.T + self.intercept_
+        check_is_fitted(model := snapshot(self))
+        X = model._finite(validate_data(model, _unmasked(_of_numbers(X)), reset=False, **_X_FORM))
+        return X @ model.coef_.T + model.intercept_
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fitted model for `reweighted.load`. A failure spares an earlier file.
@@ -155,7 +158,7 @@ class ReweightedLasso(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type:
         Of a splitter given as `cv`, only the name is kept: set `cv` again before a new fit.
         """
         check_is_fitted(self)
-        model_file.write(path, "ReweightedLasso", *_saving.flatten(self))
+        model_file.write(path, "ReweightedLasso", *_saving.flatten(snapshot(self)))
 
     def _keep(self, fits: list[Fit], is_single: bool) -> None:
         *fields, scores, paths = zip(*fits, strict=True)
@@ -253,17 +256,19 @@ class ReweightedLasso(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type:
         return tags
 
 
-def _require_numbers(X: Any) -> None:
-    """In a frame, so that the error can name the column."""
-    if not hasattr(X, "columns") or not hasattr(X, "dtypes"):
-        return
-    for j, (name, dtype) in enumerate(zip(X.columns, X.dtypes, strict=True)):
-        if getattr(dtype, "kind", "O") not in "biuf":
-            column = np.asarray(X.iloc[:, j] if hasattr(X, "iloc") else X[name])
-            try:
-                checks.numeric(f"X[{name!r}]", column)
-            except TypeError as error:
-                raise ValueError(f"{error} Encode that column as numbers, or drop it.") from None
+def _of_numbers(X: Any) -> Any:
+    """A frame is checked here, so that the error can name the column."""
+    if not is_frame(X):
+        return X
+    X = plain(X)
+    if is_a(X, "pandas.DataFrame") and all(dtype.kind in "biuf" for dtype in X.dtypes):
+        return X
+    for j, name in enumerate(column_names(X)):
+        try:
+            checks.numeric(f"X[{name!r}]", column_array(X, j))
+        except TypeError as error:
+            raise ValueError(f"{error} Encode that column as numbers, or drop it.") from None
+    return X
 
 
 def _unmasked(values: Any) -> Any:

@@ -216,4 +216,6 @@ def test_any_few_ratings_give_finite_answers(lines):
     model = rw.Recommender(duplicates="last").fit(*zip(*lines, strict=True))
     best, scores = model.recommend(lines[0][0], return_scores=True)
     assert np.isfinite(scores).all()
-    assert set(best) == set(model.items_) - {item for user, item, _ in lines if user == lines[0][0]}
+    last = {item: value for user, item, value in lines if user == lines[0][0]}
+    seen = {item for item, value in last.items() if value or model.feedback_ != "counts"}
+    assert set(best) == set(model.items_) - seen

@@ -170,3 +170,60 @@ def test_bad_lines_can_be_skipped_and_are_counted(read):
     content = HEADER + "1,10,4.5\noops,10,good\n2,10,0\n3,10\n4,5,1,2,3,4\n2,30,-3\n"
     with pytest.warns(UserWarning, match="3 bad line.*line 3"):
         assert read(content, skip_bad_lines=True) == EXPECTED
+
+
+PAIRS = [(1, 10, 4), (2, 11, 5), (2, 12, 3), (3, 10, 1)]
+
+
+def lines_like(form):
+    return "".join(form.format(*row, k=k) + "\n" for k, row in enumerate(PAIRS, 1))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "0,1,2\n" + lines_like("{},{},{}.0"),
+        ",0,1,2\n" + lines_like("{k},{},{},{}"),
+        '"user" "item" "rating"\n' + lines_like('"{k}" {} {} {}'),
+        '"V1"\t"V2"\t"V3"\n' + lines_like('"{k}"\t{}\t{}\t{}'),
+        lines_like("{:.18e} {:.18e} {:.18e}"),
+        lines_like("{:f},{:f},{:f}"),
+        "date,rating,title,user\n" + lines_like("2024-03-0{k},{2},{1},{0}"),
+        "user,item,rating\n1,10,4\n2,11,5\n\ufeffuser,item,rating\n2,12,3\n3,10,1\n",
+    ],
+)
+def test_what_pandas_numpy_and_r_save(text):
+    assert list(zip(*rw.read_ratings(io.StringIO(text)), strict=True)) == PAIRS
+
+
+def test_a_first_line_that_may_be_pandas_header_is_never_a_silent_guess():
+    text = "0,1,2\n" + lines_like("{},{},{}")
+    with pytest.warns(UserWarning, match="header=False"):
+        assert rw.read_ratings(io.StringIO(text))[0].size == 4
+    assert rw.read_ratings(io.StringIO(text), header=False)[0].size == 5
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (lines_like("{},{},2024030{}"), "columns="),
+        *(
+            (f"user,item,{name}\n" + lines_like("{},{},{}"), "columns=")
+            for name in ("category_id", "tagID", "price")
+        ),
+        ("a;x;2.200\nb;y;3\nc;x;17\n", "group thousands"),
+        ("5,3,4,1,2,5\n4,,4,2,2,1\n1,5,3,3,2,4\n2,2,5,1,3,4\n", "wide table"),
+        ("".join(f"{k % 3 + 1},{k % 4 + 1},{k % 5 + 1}\n" for k in range(40)), "wide table"),
+    ],
+)
+def test_what_may_not_be_ratings_is_refused(text, message):
+    with pytest.raises(ValueError, match=message):
+        rw.read_ratings(io.StringIO(text))
+
+
+@pytest.mark.parametrize(("decimal", "value"), [(",", 2200), (".", 2.2)])
+def test_the_decimal_mark_settles_thousands(decimal, value):
+    assert rw.read_ratings(io.StringIO("a;x;2.200\nb;y;3\n"), decimal=decimal)[2].tolist() == [
+        value,
+        3,
+    ]

@@ -10,7 +10,6 @@ import polars as pl
 import pytest
 import scipy.sparse
 from matplotlib.figure import Figure
-from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import GridSearchCV, GroupKFold, KFold
 from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import parametrize_with_checks
@@ -118,14 +117,6 @@ class TestDegenerateTables:
 def test_bad_input_is_named(options, data, message):
     with pytest.raises(ValueError, match=message):
         rw.ReweightedLasso(**options).fit(**{"X": X, "y": Y} | data)
-
-
-def test_a_failed_fit_leaves_no_mixture_of_two_models():
-    model = rw.ReweightedLasso().fit(X, Y)
-    with pytest.raises(ValueError, match="y has"):
-        model.fit(X[:, :3], Y[:5])
-    with pytest.raises(NotFittedError):
-        model.predict(X[:, :3])
 
 
 def test_progress_is_shown_on_request(capsys):

@@ -4,6 +4,7 @@ import itertools
 import re
 from collections.abc import Sequence
 
+from ..._support.status import warn
 from ._text import BadLineError
 
 Line = tuple[int, list[str]]  # Its number, counted from 1, and its fields.
@@ -13,13 +14,16 @@ USER, ITEM, RATING = range(3)
 _NAMES = (
     re.compile(r"(user|customer|reviewer|member|visitor|u)(id|name|idx)?"),
     re.compile(
-        r"(item|movie|film|product|book|song|track|business|anime|game|i)(id|idx)?|isbn|asin"
+        r"(item|movie|film|product|book|song|track|business|anime|game|i)(id|idx)?|isbn|asin|title"
     ),
     re.compile(
         r".*(ratings?|scores?)|stars?|overall|value|rate|vote|grade|note|bewertung|r|(play|listen|click|view)?counts?|plays"
     ),
 )
 _TIME = re.compile(r"timestamp|(^|_| )(time|date|datetime|ts|year)$|_at$|^(zeit|datum|fecha)")
+_NO_RATING = re.compile(
+    r"(?i:(^|[\W_])id$|price|cost|categor|genre|session|(^|[\W_])(tags?|zip|age)(id)?$)|[a-z]I[dD]$"
+)
 _INDEX = re.compile(r"|Unnamed: 0|index")  # As pandas names a saved index.
 is_number = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?", re.ASCII).fullmatch
 
@@ -35,6 +39,11 @@ def is_time(name: str) -> bool:
     return bool(_TIME.search(name.lower()))
 
 
+def is_no_rating(name: str) -> bool:
+    """Whether a column of numbers is named as something else: an id, or a price."""
+    return role_of(name) != RATING and bool(_NO_RATING.search(name))
+
+
 def recognised_columns(names: list[str]) -> tuple[int, ...] | None:
     """Of the user, the item and any rating: by name where the names are known, or else in order."""
     names = names[:-1] if names[-1:] == [""] else names  # From a separator at the end.
@@ -42,12 +51,15 @@ def recognised_columns(names: list[str]) -> tuple[int, ...] | None:
     usual = [place for place, name in enumerate(names) if place or not _INDEX.fullmatch(name)]
     found = [[place for place, role in enumerate(roles) if role == wanted] for wanted in range(3)]
     found[RATING] = [p for p in found[RATING] if names[p].lower() == "rating"] or found[RATING]
+    found[ITEM] = [p for p in found[ITEM] if names[p].lower() != "title"] or found[ITEM]
     untimed = [place for place in usual if not is_time(names[place])]
     if len(untimed) == 2 and not found[RATING]:
         usual, found = untimed, found[:RATING]
     agrees = len(usual) >= len(found) and all(
         not places or place in places for place, places in zip(usual, found, strict=False)
     )
+    if agrees and len(found) > RATING and is_no_rating(names[usual[RATING]]):
+        return None
     if agrees and len(found[-1]) <= 1 and not is_time(names[usual[len(found) - 1]]):
         # With no name for the item or the rating, further columns may be items themselves.
         is_plain = len(untimed) <= 3 or any(found[ITEM:])
@@ -61,6 +73,8 @@ def split_off_header(
     """A line is left out only if it is plainly a title or the header, and not a bad rating."""
     if header is False:
         return None, lines
+    if lines and _numbers_the_columns(lines, header):
+        return lines[0], lines[1:]
     if len(columns) == 2 or max((len(fields) for _, fields in lines), default=0) == 2:
         return _split_pairs(lines, header, columns)
     start = _first_rating(lines, columns)
@@ -77,6 +91,26 @@ def split_off_header(
                 return lines[k], lines[k + 1 :]
     names_line, data = _split_without_names(lines, start)
     return names_line, data if names_line or columns else _past_dated_title(data)
+
+
+def _numbers_the_columns(lines: list[Line], header: bool | None) -> bool:
+    """As pandas does for a frame with no names. "0,1,2" may also be a rating."""
+    (number, first), rest = lines[0], [fields for _, fields in lines[1:]]
+    names = first[first[0] == "" :]
+    if len(names) < 2 or names != list(map(str, range(len(names)))):
+        return False
+    is_unlike = bool(rest) and any(
+        not any("".join(fields[k : k + 1]).isdigit() for fields in rest) for k in range(len(first))
+    )
+    if header or is_unlike or first[0] == "" or len(names) > 3:
+        return True
+    # Files are mostly sorted. If user 0 has no other line at the top, this is hardly one of theirs.
+    if len(rest) >= 3 and len(names) == 3:
+        is_header = all(fields[0] != "0" for fields in rest)
+        taken, other = ("pandas' header", False) if is_header else ("a rating", True)
+        warn(f"Line {number}, {first}, was taken for {taken}. If it is not, pass header={other}.")
+        return is_header
+    return False
 
 
 def _split_pairs(
@@ -127,7 +161,8 @@ def _split_without_names(lines: list[Line], start: int) -> tuple[Line | None, li
             )
     if 0 < start < len(lines):
         above, first = lines[start - 1][1], lines[start][1]
-        if _is_wide(above) and len(above) == len(first):
+        is_numbered = len(first) == len(above) + 1 and first[0] == "1"  # As R does it.
+        if _is_wide(above) and (len(above) == len(first) or is_numbered):
             return lines[start - 1], lines[start:]
     return None, lines[start:]
 

@@ -1,6 +1,7 @@
 """Works out, from its first lines, how a ratings file is laid out."""
 
 import csv
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -19,6 +20,7 @@ from ._text import BadLineError
 WHITESPACE = " "
 _SEPARATORS = ("::", "\t", ";", "|", ",", WHITESPACE)
 _LEAST_TIMESTAMP = 3e8  # 1979, in seconds.
+_is_date = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])([0-2]\d|3[01])?(\.0)?").fullmatch
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,7 @@ class Layout:
     first_line: int  # Of the ratings.
     width: int
     columns: tuple[int, ...]  # Of the user, the item and any rating.
+    names: tuple[str, ...] = ()  # Of those, if there is a header.
 
 
 def split(line: str, separator: str) -> list[str]:
@@ -56,6 +59,8 @@ def find_layout(
     names, data = split_off_header(lines, header, columns or ())
     if not data:
         raise BadLineError(lines[-1][0] if lines else 1, "the file ends with no ratings.")
+    if names and _has_row_names(names[1], data):
+        names = names[0], ["", *names[1]]
     places = _find_columns(names, columns) if columns else _recognise_columns(names, data)
     if not (names or columns) and separator == "," and _has_split_decimals(data):
         raise BadLineError(
@@ -64,7 +69,18 @@ def find_layout(
             "ratings, or pass columns=(0, 1, 2) if the fourth is a column of its own.",
         )
     width = len(names[1]) if names else len(data[0][1])
-    return Layout(separator, data[0][0], max(width, *(place + 1 for place in places)), places)
+    width = max(width, *(place + 1 for place in places))
+    labels = tuple("".join(names[1][place : place + 1]) for place in places) if names else ()
+    return Layout(
+        separator, data[0][0], width, places, () if all(map(is_number, labels)) else labels
+    )
+
+
+def _has_row_names(names: list[str], data: list[Line]) -> bool:
+    """R's write.table numbers its lines, and gives that column no name."""
+    firsts = [fields[0] for _, fields in data if fields != names]
+    is_longer = all(len(f) == len(names) + 1 and f[-1] for _, f in data if f != names)
+    return is_longer and (_counts_lines(firsts[:3]) or len(set(firsts)) == len(firsts) > 20)
 
 
 def _find_separator(head: list[str], skip_lines: int) -> str:
@@ -125,13 +141,20 @@ def _recognise_columns(names: Line | None, data: list[Line]) -> tuple[int, ...]:
     elif not (places := recognised_columns(fields) or ()):
         raise BadLineError(
             number,
-            f"which of {fields[:12]} are the user, item and rating? Pass columns=. If this is a "
-            "wide table, with a column for each item, reshape it to a line for each rating.",
+            f"which of {fields[:12]} are the user, item and rating? Pass columns=, with two for "
+            "clicks. If this is a wide table, with a column for each item, reshape it to a line "
+            "for each rating.",
         )
     columns = [["".join(line[place : place + 1]) for _, line in data] for place in places]
     is_named = [names is not None and role_of(fields[place]) is not None for place in places]
     if len(places) == 2:
         return places
+    if names is None and _is_all_stars([line for _, line in data]):
+        raise BadLineError(
+            number,
+            "this looks like a wide table of stars, with a column for each item. Reshape it to a "
+            "line for each rating, or pass columns=(0, 1, 2) if it is not.",
+        )
     if not is_named[USER] and len(fields) > places[-1] + 1 and _counts_lines(columns[USER]):
         raise BadLineError(number, "its first column may only number the lines. Pass columns=.")
     if names and not any(is_named[ITEM:]) and _looks_wide(columns):
@@ -141,7 +164,7 @@ def _recognise_columns(names: Line | None, data: list[Line]) -> tuple[int, ...]:
             "Reshape it to a line for each rating, or pass columns=(0, 1, 2) if it is not.",
         )
     is_dated = all(
-        text.isascii() and text.isdigit() and float(text) > _LEAST_TIMESTAMP
+        _is_date(text) or (is_number(text) and float(text.replace(",", ".")) > _LEAST_TIMESTAMP)
         for text in columns[RATING]
     )
     if is_dated and not is_named[RATING]:
@@ -162,16 +185,24 @@ def _counts_lines(texts: list[str]) -> bool:
 def _looks_wide(columns: list[list[str]]) -> bool:
     """No user comes twice, and the items look like ratings."""
     users, items, _ = columns
-    is_small = all(
-        not text
-        or (
-            is_number(text)
-            and len(text.lstrip("-")) < 4
-            and abs(float(text.replace(",", "."))) <= 10
-        )
-        for text in items
-    )
-    return len(users) > 1 and len(set(users)) == len(users) and is_small
+    return len(users) > 1 and len(set(users)) == len(users) and all(map(_could_be_stars, items))
+
+
+def _is_all_stars(lines: list[list[str]]) -> bool:
+    """With no header: in many columns, or in so many lines that pairs of "ids" keep recurring."""
+    if len(lines) < 3 or not all(_could_be_stars(text) for line in lines for text in line[1:]):
+        return False
+    users, pairs = {line[0] for line in lines}, {tuple(line[:2]) for line in lines}
+    are_stars = all(map(_could_be_stars, users))
+    if min(map(len, lines)) > 4:
+        return are_stars or len(users) == len(lines)
+    return are_stars and len(lines) >= 20 and len(pairs) < 0.8 * len(lines)
+
+
+def _could_be_stars(text: str) -> bool:
+    if text.lower() in ("", "na", "nan"):
+        return True
+    return bool(is_number(text)) and abs(float(text.replace(",", "."))) <= 10
 
 
 def _has_split_decimals(data: list[Line]) -> bool:

@@ -17,15 +17,13 @@ from ..._support.extras import import_extra
 from ..._support.model_file import checked_path
 from ..._support.status import warn
 from ..._support.types import Floats
+from ._fields import Column, ids_in, numbers_in
 from ._layout import WHITESPACE, Layout, find_layout
 from ._text import BadLineError, normalised, require_room
 
 _HEAD_LINES = 200
 _MOST_COLUMNS = 10_000
 _ROLES = ("user", "item", "rating")
-
-# Each line's place among the distinct texts, and those texts.
-Column = tuple[NDArray[np.intp], list[str]]
 
 
 def read_ratings(
@@ -55,6 +53,7 @@ def read_ratings(
     columns : two or three positions or names, optional
         Of the user, the item and any rating. Lines may then differ in their number of fields.
     decimal : {".", ","}, optional
+        The decimal mark. The other of the two may then group thousands.
     encoding : str, optional
         By default UTF-8 or UTF-16, and Windows-1252 for a file that is neither.
     skip_lines : int
@@ -72,7 +71,7 @@ def read_ratings(
     Raises
     ------
     ValueError
-        Naming the first bad line. Only blank lines, titles and the header are passed over.
+        Naming the first bad line. Only blank lines, titles and headers are passed over.
     """
     _check_options(sep, header, columns, decimal, encoding)
     skip_lines = checks.integer("skip_lines", skip_lines, at_least=0, at_most=10**9)
@@ -142,6 +141,9 @@ def _read_body(
     others = frame.drop(columns=list(layout.columns))
     for place in others:
         blank[blank] = np.char.strip(others[place].to_numpy()[blank].astype("S1")) == b""
+    if layout.names:  # Files that were joined have their header again.
+        named = zip(columns, layout.names, strict=True)
+        blank |= np.all([np.isin(codes, _places(texts, name)) for (codes, texts), name in named], 0)
     roles = zip(empty, _ROLES, strict=False)
     faults = [(lacks & ~blank, f"it has no {name}.") for lacks, name in roles]
     if not ragged:
@@ -149,8 +151,8 @@ def _read_body(
         faults.insert(0, (surplus, _too_many(layout)))
     values = None
     if len(columns) == len(_ROLES):
-        values, fault = _numbers(columns[-1], decimal)
-        faults.append((~np.isfinite(values), fault))
+        values, fault = numbers_in(columns[-1], ~blank, decimal, layout.separator)
+        faults.append((~np.isfinite(values) & ~blank, fault))
     # An open quotation swallows good lines, so it is never passed over.
     unclosed = [
         (np.array(["\n" in text for text in texts])[codes], "a quotation mark is not closed.")
@@ -161,7 +163,15 @@ def _read_body(
         raise first
     if first := _first_fault(faults, lines):
         warn(f"{np.count_nonzero(~kept & ~blank):,} bad line(s) were skipped. The first is {first}")
-    return _ids(columns[0], kept), _ids(columns[1], kept), None if values is None else values[kept]
+    return (
+        ids_in(columns[0], kept),
+        ids_in(columns[1], kept),
+        None if values is None else values[kept],
+    )
+
+
+def _places(texts: list[str], wanted: str) -> list[int]:
+    return [place for place, text in enumerate(texts) if text == wanted]
 
 
 def _first_fault(faults: list[tuple[Any, str]], lines: NDArray[np.intp]) -> BadLineError | None:
@@ -228,42 +238,3 @@ def _line_numbers(body: bytes, separator: str, rows: int, first: int) -> NDArray
 def _distinct_texts(column: Any) -> Column:
     codes, texts = column.factorize()
     return codes, [text.strip() for text in texts.tolist()]
-
-
-def _ids(column: Column, kept: Any) -> NDArray[Any]:
-    """A frame with gaps writes 822 as 822.0."""
-    codes = column[0][kept]
-    used = np.bincount(codes, minlength=len(column[1])) > 0
-    texts = [
-        text if is_used else "0" for text, is_used in zip(column[1], used.tolist(), strict=True)
-    ]
-    if all(re.fullmatch(r"(0|-?[1-9][0-9]{0,18})(\.0)?", text) for text in texts):
-        numbers = [int(text.removesuffix(".0")) for text in texts]
-        if max(map(abs, numbers)) < 2**63:
-            return np.array(numbers, dtype=np.int64)[codes]
-    return np.array(texts, dtype=object)[codes]
-
-
-def _numbers(column: Column, decimal: str | None) -> tuple[Floats, str]:
-    """The value in each line, and what is wrong with the first that has none."""
-    codes, texts = column
-    with_comma = [text for text in texts if "," in text]
-    hint = ""
-    if decimal is None and with_comma:
-        if all(re.fullmatch(r"-?[1-9]\d{0,2},\d{3}", text) for text in with_comma) or any(
-            "." in text for text in texts
-        ):
-            hint = " If its comma is a decimal point in every line, pass decimal=','."
-        else:
-            decimal = ","
-    point = re.escape(decimal or ".")
-    valid = re.compile(rf"[+-]?(\d+({point}\d*)?|{point}\d+)([eE][+-]?\d+)?", re.ASCII).fullmatch
-    values = np.array(
-        [
-            float(text.replace(",", ".")) if valid(text) else np.nan if text else 0.0
-            for text in texts
-        ]
-    )
-    text = texts[codes[np.isfinite(values)[codes].argmin()]]
-    fault = f"the rating {text[:40]!r} is not a finite number.{hint if ',' in text else ''}"
-    return values[codes], fault
