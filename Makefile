@@ -7,7 +7,7 @@ export CMAKE_BUILD_PARALLEL_LEVEL ?= $(JOBS)
 
 PACKAGE := pyproject.toml CMakeLists.txt \
            $(shell find cmake cpp python -type f -not -name '*.pyc' -not -name '*.so')
-CXX_FILES := $(shell find cpp tests bench -name '*.cpp' -o -name '*.hpp')
+CXX_FILES := $(shell find cmake cpp tests bench -name '*.cpp' -o -name '*.hpp')
 TEST := $(CURDIR)/build/env-test
 TOOLS := $(CURDIR)/build/env-build
 WITH_TOOLS := PATH="$(TOOLS)/bin:$$PATH"
@@ -15,7 +15,8 @@ CATCH2 := $(CURDIR)/build/catch2/catch2/install/include
 SITE = $(shell $(TOOLS)/bin/python -c "import sysconfig; print(sysconfig.get_path('platlib'))")
 HEADERS = $(shell $(TOOLS)/bin/python -c "import sysconfig; print(sysconfig.get_path('include'))")
 
-.PHONY: demo test cpp-tests python-tests lint tidy format sanitize fuzz wheel bench ablations paper microbench clean
+.PHONY: demo test cpp-tests python-tests lint tidy format docs oldest portability clang sanitize fuzz \
+        wheel bench ablations paper microbench clean
 .SECONDARY:
 
 build/env-%/ready: pyproject.toml
@@ -37,7 +38,9 @@ build/env-%/installed: build/env-%/ready build/package/ready
 	$(@D)/bin/python -m pip install --quiet --force-reinstall --no-deps build/package/*.whl
 	touch $@
 
-demo: build/env-demo/installed
+# Its libraries are fetched while the core compiles.
+demo:
+	$(MAKE) --no-print-directory -j2 build/env-demo/installed
 	build/env-demo/bin/python examples/demo.py
 
 # This package holds only headers, so the Python version that it asks for does not matter.
@@ -56,9 +59,10 @@ cpp-tests: build/package/ready build/catch2/ready
 	$(WITH_TOOLS) ctest --test-dir build/core --output-on-failure
 
 # The workers share the cores, so their idle threads must not spin.
+SHARING := OMP_WAIT_POLICY=passive OPENBLAS_NUM_THREADS=1
+PYTEST := -m pytest -q --numprocesses $(JOBS) --maxprocesses 4 --dist worksteal
 python-tests: build/env-test/installed
-	OMP_WAIT_POLICY=passive OPENBLAS_NUM_THREADS=1 $(TEST)/bin/python -m pytest -q \
-	  --numprocesses $(JOBS) --maxprocesses 4 --dist worksteal
+	$(SHARING) $(TEST)/bin/python $(PYTEST)
 
 lint: build/env-test/installed
 	$(TEST)/bin/ruff check .
@@ -76,10 +80,47 @@ tidy: build/env-test/ready build/env-build/ready
 	  -isystem $(SITE)/cmeel.prefix/include/eigen3 -isystem $(SITE)/pybind11/include
 
 format: build/env-test/installed
-	$(TEST)/bin/python docs/write_reference.py
 	$(TEST)/bin/ruff format .
 	$(TEST)/bin/ruff check --fix .
 	$(TEST)/bin/clang-format -i $(CXX_FILES)
+
+docs: build/env-docs/installed
+	build/env-docs/bin/sphinx-build --quiet --fail-on-warning --keep-going docs output/site
+	@echo "Open output/site/index.html"
+
+# The least versions that pyproject.toml allows, of the dependencies and of the extras.
+build/env-oldest/ready: pyproject.toml
+	$(PYTHON) -m venv $(@D)
+	grep -E '^(dependencies|tables|plot|dask) =' $< | grep -oE '"[^"]+"' \
+	  | sed -E 's/"|\[.*\]//g; s/>=/==/' > $(@D)/pins.txt
+	$(@D)/bin/python -m pip install --quiet "pip>=25.1"
+	$(@D)/bin/python -m pip install --quiet --only-binary :all: -r $(@D)/pins.txt --group pytest
+	touch $@
+
+oldest: build/env-oldest/installed
+	$(SHARING) build/env-oldest/bin/python $(PYTEST)
+
+# On Debian it needs: clang libc++-dev libc++abi-dev libomp-dev g++-aarch64-linux-gnu qemu-user
+# g++-mingw-w64-x86-64-posix wine.
+portability: clang cross-aarch64 cross-windows
+
+# The compiler and the libraries of macOS.
+CLANG = $(CURDIR)/build/clang/package
+clang: build/env-test/installed build/catch2/ready
+	$(WITH_TOOLS) CXX=clang++ CXXFLAGS=-stdlib=libc++ python -m pip install --quiet \
+	  --no-build-isolation --no-deps . --upgrade --target $(CLANG) -Cbuild-dir=build/clang/core \
+	  -Ccmake.define.CMAKE_REQUIRE_FIND_PACKAGE_OpenMP=ON -Ccmake.define.RW_TESTS=ON \
+	  -Ccmake.define.CATCH2_INCLUDE="$(CATCH2)"
+	$(WITH_TOOLS) cmake --build build/clang/core --target core_tests
+	$(WITH_TOOLS) ctest --test-dir build/clang/core --output-on-failure
+	$(SHARING) PYTHONPATH=$(CLANG) $(TEST)/bin/python $(PYTEST)
+
+cross-%: build/catch2/ready
+	$(WITH_TOOLS) cmake -S . -B build/$* -G Ninja --toolchain cmake/toolchains/$*.cmake \
+	  -DRW_PYTHON=OFF -DRW_TESTS=ON -DCATCH2_INCLUDE="$(CATCH2)" -DCMAKE_PREFIX_PATH="$(SITE)"
+	$(WITH_TOOLS) cmake --build build/$* --target core_tests
+	@if grep -q EMULATOR.*NOTFOUND build/$*/CMakeCache.txt; then echo "Linked, but not run."; \
+	  else $(WITH_TOOLS) ctest --test-dir build/$* --output-on-failure; fi
 
 # Python itself is not instrumented, so the runtimes are preloaded and its leaks are ignored.
 # Two slow tests that reach no further native code are left out.
@@ -103,7 +144,7 @@ fuzz: build/env-test/installed
 # `build` makes the sdist, and then the wheel from that sdist.
 wheel: build/env-wheel/ready
 	rm -rf dist build/unrepaired
-	build/env-wheel/bin/python -m build --outdir build/unrepaired
+	build/env-wheel/bin/python -m build --outdir build/unrepaired -Ccmake.define.RW_INSTRUCTION_SETS=all
 	PATH="$(CURDIR)/build/env-wheel/bin:$$PATH" auditwheel repair -w dist build/unrepaired/*.whl
 	cp build/unrepaired/*.tar.gz dist
 	clean=$$(mktemp -d) && trap 'rm -rf "$$clean"' EXIT && cp tests/smoke.py "$$clean" && \
@@ -134,9 +175,10 @@ paper: build/env-paper/installed
 	build/env-paper/bin/python bench/run_paper.py $(RUN_OPTIONS)
 
 # Needs Google Benchmark: on Debian, the package libbenchmark-dev.
-microbench: build/package/ready
-	$(WITH_TOOLS) cmake -DRW_MICROBENCHMARKS=ON build/core
-	$(WITH_TOOLS) cmake --build build/core --target run_microbenchmarks
+microbench: build/env-build/ready
+	$(WITH_TOOLS) cmake -S . -B build/micro -G Ninja -DCMAKE_PREFIX_PATH="$(SITE)" \
+	  -DRW_PYTHON=OFF -DRW_MICROBENCHMARKS=ON -DRW_INSTRUCTION_SETS=all
+	$(WITH_TOOLS) cmake --build build/micro --target run_microbenchmarks
 
 clean:
 	rm -rf build dist output

@@ -1,4 +1,9 @@
-"""Recovers 256 bits from 100 measurements, by saying that each lies between 0 and 1."""
+"""
+Bits from few measurements
+==========================
+
+Recovers 256 bits from 100 measurements, by saying that each lies between 0 and 1.
+"""
 
 import numpy as np
 

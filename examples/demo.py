@@ -1,4 +1,8 @@
-"""One untouched photograph, from 30% of its pixels and from 19% of its spectrum.
+"""
+A photograph, and the paper's result
+====================================
+
+One untouched photograph, from 30% of its pixels and from 19% of its spectrum.
 
 The last row is the paper's own result: a matrix of low rank, with and without reweighting.
 """

@@ -1,4 +1,9 @@
-"""Recovers a sparse signal although some sensors report nonsense, and says which they are."""
+"""
+Faulty sensors
+==============
+
+Recovers a sparse signal although some sensors report nonsense, and says which they are.
+"""
 
 import numpy as np
 

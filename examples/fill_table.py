@@ -1,4 +1,8 @@
-"""Fills the gaps in a CSV table, and says how sure the fills are. Other cells stay as typed.
+"""
+Filling a CSV file
+==================
+
+Fills the gaps in a CSV table, and says how sure the fills are. Other cells stay as typed.
 
 An empty cell is a gap. So are NA, ?, #DIV/0! and the like in a column of numbers. With no file, it
 hides a fifth of scikit-learn's wine table. Needs the extra `tables`.

@@ -1,4 +1,8 @@
-"""Finds where radio signals come from, given a few snapshots from a line of antennas.
+"""
+Directions of arrival
+=====================
+
+Finds where radio signals come from, given a few snapshots from a line of antennas.
 
 Neither the number of sources nor the noise is known. Two of the sources are closer than the
 array's beam is wide, so the usual beamformer shows them as one.

@@ -1,4 +1,8 @@
-"""Reconstructs an image from a seventh of its Fourier coefficients, sparse in Haar wavelets.
+"""
+Fourier imaging with wavelets
+=============================
+
+Reconstructs an image from a seventh of its Fourier coefficients, sparse in Haar wavelets.
 
 A is never stored. Needs matplotlib, scikit-image and PyWavelets.
 """

@@ -1,4 +1,8 @@
-"""Multiple imputation: a regression's slope, with an error bar that counts the gaps.
+"""
+Multiple imputation
+===================
+
+Multiple imputation: a regression's slope, with an error bar that counts the gaps.
 
 It hides a third of the body mass indices in scikit-learn's diabetes table, mostly for patients who
 did badly, and asks how the disease's progress depends on them. Needs the extra `tables`.

@@ -1,4 +1,9 @@
-"""Uses hints about where a signal's non-zeros are, when some of the hints are wrong."""
+"""
+Prior weights
+=============
+
+Uses hints about where a signal's non-zeros are, when some of the hints are wrong.
+"""
 
 import numpy as np
 

@@ -1,4 +1,8 @@
-"""Fits a recommender to a ratings file, scores it on a tenth held out, and recommends.
+"""
+Recommending from a file
+========================
+
+Fits a recommender to a ratings file, scores it on a tenth held out, and recommends.
 
 python examples/recommend.py [ratings.csv]
 

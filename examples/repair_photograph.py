@@ -1,4 +1,8 @@
-"""Inpaints a photograph.
+"""
+Repairing a photograph
+======================
+
+Inpaints a photograph.
 
 python examples/repair_photograph.py [photograph.png [mask.png]]
 

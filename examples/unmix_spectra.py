@@ -1,4 +1,9 @@
-"""Finds the share of each material in each pixel of a hyperspectral picture."""
+"""
+Unmixing spectra
+================
+
+Finds the share of each material in each pixel of a hyperspectral picture.
+"""
 
 import numpy as np
 

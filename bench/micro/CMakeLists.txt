@@ -1,7 +1,6 @@
 find_package(benchmark REQUIRED)
-runnable_instruction_sets(runnable)
 
-foreach(isa IN LISTS runnable)
+foreach(isa IN LISTS runnable_sets)
   add_executable(micro_${isa} kernels.cpp)
   target_link_libraries(micro_${isa} PRIVATE core_${isa} benchmark::benchmark_main)
   list(APPEND commands COMMAND micro_${isa} --benchmark_min_time=0.2 --benchmark_counters_tabular=true)

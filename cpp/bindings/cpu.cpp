@@ -1,43 +1,10 @@
-// Says which builds of the core this CPU can run. Built with no instruction-set flags.
+// A module of its own, so that it can be imported before a build of the core is chosen.
 #include <pybind11/pybind11.h>
 
-#if defined(_MSC_VER) && defined(_M_X64)
-#include <immintrin.h>
-#include <intrin.h>
-#endif
-
-namespace {
-
-struct Features {
-  bool avx2 = false;
-  bool avx512 = false;
-};
-
-Features detect() {
-  Features found;
-#if defined(_MSC_VER) && defined(_M_X64)
-  int basic[4];
-  int extended[4];
-  __cpuid(basic, 1);
-  __cpuidex(extended, 7, 0);
-  const auto has = [](unsigned long long word, unsigned bits) { return (word & bits) == bits; };
-  if (!has(basic[2], 1U << 12 | 1U << 27)) return found;  // FMA, and the system saves registers.
-  found.avx2 = has(_xgetbv(0), 0x6) && has(extended[1], 1U << 5);
-  found.avx512 = found.avx2 && has(_xgetbv(0), 0xE6) &&
-                 has(extended[1], 1U << 16 | 1U << 17 | 1U << 28 | 1U << 30 | 1U << 31);
-#elif defined(__x86_64__)
-  found.avx2 = __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma");
-  found.avx512 = found.avx2 && __builtin_cpu_supports("avx512f") &&
-                 __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512vl") &&
-                 __builtin_cpu_supports("avx512bw");
-#endif
-  return found;
-}
-
-}  // namespace
+#include "support/cpu_features.hpp"
 
 PYBIND11_MODULE(_cpu, module) {
-  const Features features = detect();
+  const rw::CpuFeatures features = rw::detect_cpu();
   module.attr("avx2") = features.avx2;
   module.attr("avx512") = features.avx512;
 }

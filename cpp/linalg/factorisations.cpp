@@ -111,10 +111,10 @@ void stable_svd(const MatrixIn& tall, TallSvd& out) {
   }
   Matrix basis = tall;
   orthonormalise(basis, out.long_vectors);
-  TallSvd small = square_svd(cross(basis, tall));
-  multiply(basis, small.long_vectors, out.long_vectors);
-  out.values = std::move(small.values);
-  out.short_vectors = std::move(small.short_vectors);
+  TallSvd inner = square_svd(cross(basis, tall));
+  multiply(basis, inner.long_vectors, out.long_vectors);
+  out.values = std::move(inner.values);
+  out.short_vectors = std::move(inner.short_vectors);
 }
 
 }  // namespace rw

@@ -1,4 +1,4 @@
-"""Every example in the manual runs, and its links and its reference are current."""
+"""Every example in the manual runs, its links lead somewhere, and its reference is whole."""
 
 import re
 import runpy
@@ -52,12 +52,12 @@ def test_every_call_advised_to_those_who_move_over_runs():
         assert eval(call, names) is not None, call
 
 
-def test_the_reference_is_current():
-    writer = runpy.run_path(str(ROOT / "docs/write_reference.py"))
-    assert writer["render"]() == writer["PAGE"].read_text(encoding="utf-8"), "Run make format."
+def test_the_reference_lists_every_public_name():
+    text = (ROOT / "docs/reference.md").read_text("utf-8")
+    listed = set(re.findall(r"auto\w+:: reweighted\.(\w+)", text))
+    assert listed == {*rw.__all__, *rw._ESTIMATORS} - {"__version__"}
 
 
-@pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize(
     ("command", "expected"),
     [

@@ -1,8 +1,8 @@
 """Callbacks, interrupts, threads and forks."""
 
 import multiprocessing
-import os
 import signal
+import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
@@ -77,7 +77,7 @@ LONG_SOLVES = {
 def test_ctrl_c_stops_a_solve_and_the_next_works(name):
     # A background job starts with the signal ignored.
     inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
-    timer = threading.Timer(0.7, os.kill, (os.getpid(), signal.SIGINT))
+    timer = threading.Timer(0.7, signal.raise_signal, (signal.SIGINT,))
     timer.start()
     try:
         with pytest.raises(KeyboardInterrupt):
@@ -96,6 +96,7 @@ def test_the_same_call_gives_the_same_bits_from_any_python_thread():
     assert relative_error(threaded_answer(1), expected) < 1e-5
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="Forking is absent or unsafe elsewhere.")
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 def test_a_forked_child_can_solve():
     expected = threaded_answer()
@@ -114,6 +115,7 @@ def answers_of_the_uses(n_threads=2):
     ]
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="Forking is absent or unsafe elsewhere.")
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 def test_the_uses_agree_across_threads_and_forks():
     expected = answers_of_the_uses()

@@ -1,12 +1,14 @@
 """Nothing is lost: by threads that share a model, a damaged file, a failed fit or a save."""
 
 import contextlib
+import ctypes
 import os
 import stat
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -14,7 +16,7 @@ import pytest
 import scipy.sparse
 
 import reweighted as rw
-from reweighted._support import lapack
+from reweighted._support import lapack, memory, model_file
 
 RATINGS = rw.datasets.make_ratings(60, 20, 600)
 TABLE = pd.DataFrame(np.random.default_rng(0).normal(size=(30, 3)), columns=list("abc"))
@@ -122,6 +124,22 @@ def test_what_cannot_fit_is_refused_before_it_is_allocated(model):
     weights = scipy.sparse.coo_array(([1.0], ([0], [0])), (10**10, 3))
     with pytest.raises(ValueError, match="entry_weights has shape"):
         rw.complete(TABLE, entry_weights=weights)
+
+
+def test_the_short_integers_of_numpy_1_on_windows_are_saved():
+    model_file.write("file.rw", "Completion", {}, {"labels": np.arange(3, dtype=np.int32)})
+    with open("file.rw", "rb") as stream:
+        assert model_file.read(stream).array("labels", 3, kind="i").tolist() == [0, 1, 2]
+
+
+def test_windows_is_asked_for_its_memory(monkeypatch):
+    def fill(status):
+        status[1] = 2**33
+        return status[0] == ctypes.sizeof(status)
+
+    windll = SimpleNamespace(kernel32=SimpleNamespace(GlobalMemoryStatusEx=fill))
+    monkeypatch.setattr(ctypes, "windll", windll, raising=False)
+    assert memory._windows_memory() == 2**33
 
 
 def test_each_thread_gets_its_own_blas_limit_back(monkeypatch):

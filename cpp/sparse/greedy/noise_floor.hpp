@@ -12,8 +12,8 @@ inline double noise_floor(const Vector& sizes) {
   const Indices used = largest(sizes, sizes.size(), 0);
   if (used.empty()) return 0;
   const double floor = sizes[used[used.size() / 2]];
-  const Index far = (sizes.array() > kFarAboveIt * floor).count();
-  return far >= 8 && 10 * far >= 7 * (sizes.array() > kAboveIt * floor).count() ? floor : 0;
+  const Index clear = (sizes.array() > kFarAboveIt * floor).count();
+  return clear >= 8 && 10 * clear >= 7 * (sizes.array() > kAboveIt * floor).count() ? floor : 0;
 }
 
 }  // namespace rw

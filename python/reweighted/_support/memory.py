@@ -11,14 +11,25 @@ class TooLargeError(ValueError, MemoryError):
     """A refusal to start work that cannot fit."""
 
 
+def _windows_memory() -> int:
+    """A MEMORYSTATUSEX is eight words: its size comes first, and the machine's memory second."""
+    import ctypes
+
+    status = (ctypes.c_uint64 * 8)(64)
+    is_known = ctypes.windll.kernel32.GlobalMemoryStatusEx(status)  # type: ignore[attr-defined]
+    return status[1] if is_known else 2**40
+
+
 @functools.cache
 def _machine_memory() -> int:
     files = [group / "memory.max" for group in folders()]
     files += [group / "memory.limit_in_bytes" for group in folders("memory")]
     limits = [limit for file in files for limit in numbers_in(file)]
-    if hasattr(os, "sysconf"):
+    if sys.platform == "win32":
+        limits.append(_windows_memory())
+    else:
         limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    return min(limits, default=2**40)  # Windows, as the manual says.
+    return min(limits)
 
 
 def memory_limit() -> int:

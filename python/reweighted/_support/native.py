@@ -3,6 +3,7 @@
 import importlib
 import importlib.util
 import os
+import sys
 from typing import TYPE_CHECKING
 
 from . import _cpu
@@ -35,6 +36,9 @@ def _choose() -> str:
 
 
 INSTRUCTION_SET = _choose()
+
+if sys.platform == "darwin":  # Other wheels bundle libomp too, and a second copy would abort.
+    os.environ.setdefault("KMP_DUPLICATE_LIB_OK", "True")
 
 if TYPE_CHECKING:
     from . import _core as core

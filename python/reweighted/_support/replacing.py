@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import IO
 
 _MOST_NAME_BYTES = 100  # Of the target's name in the temporary one. Most systems allow 255.
+_PAUSES = 0.01, 0.1, 0.5, 2
 _ABANDONED_SECONDS = 600  # For a temporary file whose lock cannot tell.
 
 
@@ -38,10 +39,20 @@ def replacing(target: Path) -> Iterator[IO[bytes]]:
                     with contextlib.suppress(OSError):
                         os.fchown(stream.fileno(), *owner)
                 temporary.chmod(mode)  # The umask may have narrowed it.
-            os.replace(temporary, target)
+            _rename(temporary, target)
         _sync(target.parent)
     finally:
         temporary.unlink(missing_ok=True)
+
+
+def _rename(source: Path, target: Path) -> None:
+    """Windows refuses while another program has either file open, so this waits."""
+    for pause in _PAUSES if sys.platform == "win32" else ():
+        try:
+            return os.replace(source, target)
+        except PermissionError:
+            time.sleep(pause)
+    return os.replace(source, target)
 
 
 def _checked_target(target: Path) -> os.stat_result | None:

@@ -116,7 +116,8 @@ def _items(found: PatternSpectrum, sums: Floats, ridge_place: int) -> Singles:
 def _held_out(table: Any, rng: np.random.Generator) -> tuple[Any, Any]:
     """Some users, and which entries are hidden: a share of each one's, and never all."""
     counts = np.diff(table.indptr)
-    validation_users = rng.permutation(np.flatnonzero(counts > 1))[: SETTINGS.most_validation_users]
+    most = int(np.clip(SETTINGS.most_scores / table.shape[1], *SETTINGS.validation_users))
+    validation_users = rng.permutation(np.flatnonzero(counts > 1))[:most]
     enough = np.searchsorted(
         np.cumsum(np.minimum(counts[validation_users], 40)),
         SETTINGS.enough_held / SETTINGS.held_share,

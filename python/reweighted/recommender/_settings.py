@@ -25,7 +25,8 @@ class ImplicitFeedbackSettings:
     # The hold-out.
     held_share: float = 0.25  # Of each validation user's choices.
     enough_held: int = 6000
-    most_validation_users: int = 3000
+    most_scores: float = 3e8  # Validation users times items.
+    validation_users: tuple[int, int] = (500, 3000)
     list_length: int = 20  # Of the lists whose NDCG is compared.
 
     choices_to_trust: float = 5.0  # An item with so many has its similarities halved.

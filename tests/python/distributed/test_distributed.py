@@ -144,7 +144,7 @@ def test_a_killed_worker_costs_time_and_not_the_answer(client):
 
     def kill(state):
         if state.round == 3:
-            os.kill(victims.pop(), signal.SIGKILL)
+            os.kill(victims.pop(), getattr(signal, "SIGKILL", signal.SIGTERM))
 
     result = rw.distributed.complete(spread(TABLE), callback=kill)
     assert not victims
@@ -191,7 +191,7 @@ def test_jobs_finish_when_the_only_copy_of_their_data_dies(tmp_path):
     def task(marker, k):
         if k == 3 and not marker.exists():
             marker.touch()
-            os.kill(os.getpid(), signal.SIGKILL)
+            os.kill(os.getpid(), getattr(signal, "SIGKILL", signal.SIGTERM))
         return k
 
     with Client(n_workers=1, threads_per_worker=1, host="127.0.0.1", **options) as client:
