@@ -25,18 +25,27 @@ build/env-%/ready: pyproject.toml
 	$(@D)/bin/python -m pip install --quiet --prefer-binary --group $*
 	touch $@
 
-# The core is compiled once, in build/core, and every environment installs the same wheel.
-build/package/ready: build/env-build/ready $(PACKAGE)
+# The core is compiled once, in build/core. The demo does not wait for the spare baseline build.
+build/package/ready: SETS = native
+build/demo-package/ready: SETS = best
+build/package/ready build/demo-package/ready: build/env-build/ready $(PACKAGE)
 	@echo "Compiling the core, which takes a few minutes the first time."
 	rm -rf $(@D)
 	$(WITH_TOOLS) python -m pip wheel --quiet --no-deps --no-build-isolation . \
-	  --wheel-dir $(@D) -Cbuild-dir=build/core
+	  --wheel-dir $(@D) -Cbuild-dir=build/core -Ccmake.define.RW_INSTRUCTION_SETS=$(SETS)
 	touch $@
 
-build/env-%/installed: build/env-%/ready build/package/ready
-	$(@D)/bin/python -m pip install --quiet build/package/*.whl
-	$(@D)/bin/python -m pip install --quiet --force-reinstall --no-deps build/package/*.whl
-	touch $@
+define install_wheel
+$(@D)/bin/python -m pip install --quiet $(<D)/*.whl
+$(@D)/bin/python -m pip install --quiet --force-reinstall --no-deps $(<D)/*.whl
+touch $@
+endef
+
+build/env-%/installed: build/package/ready build/env-%/ready
+	$(install_wheel)
+
+build/env-demo/installed: build/demo-package/ready build/env-demo/ready
+	$(install_wheel)
 
 # Its libraries are fetched while the core compiles.
 demo:

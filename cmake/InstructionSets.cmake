@@ -1,7 +1,7 @@
 # Sets `instruction_sets`, the builds of the core to make, and the compiler flags of each.
 # `fastest_set` is the best of those that can be run here.
 set(RW_INSTRUCTION_SETS native CACHE STRING
-    "native (the best for this CPU, and the baseline), all, or a list such as baseline;avx2")
+    "best (for this CPU), native (that and the baseline), all, or a list such as baseline;avx2")
 
 set(processor "${CMAKE_SYSTEM_PROCESSOR}")
 if(CMAKE_OSX_ARCHITECTURES)
@@ -21,11 +21,12 @@ if(NOT CMAKE_CROSSCOMPILING OR CMAKE_CROSSCOMPILING_EMULATOR)
   endif()
 endif()
 
-if(RW_INSTRUCTION_SETS STREQUAL "native" AND runnable_sets AND "avx2" IN_LIST every_set)
-  list(GET runnable_sets -1 best)
-  set(instruction_sets baseline ${best})
-  list(REMOVE_DUPLICATES instruction_sets)
-elseif(RW_INSTRUCTION_SETS MATCHES "^(native|all)$")
+if(RW_INSTRUCTION_SETS MATCHES "^(best|native)$" AND runnable_sets AND "avx2" IN_LIST every_set)
+  list(GET runnable_sets -1 instruction_sets)
+  if(RW_INSTRUCTION_SETS STREQUAL "native" AND NOT instruction_sets STREQUAL "baseline")
+    list(APPEND instruction_sets baseline)
+  endif()
+elseif(RW_INSTRUCTION_SETS MATCHES "^(best|native|all)$")
   set(instruction_sets ${every_set})
 else()
   set(instruction_sets ${RW_INSTRUCTION_SETS})
@@ -50,7 +51,7 @@ else()
   set(RW_FLAGS_avx512 -mavx2 -mfma -mavx512f -mavx512dq -mavx512vl -mavx512bw)
   set(RW_COMMON_FLAGS -Wall -Wextra -Wno-ignored-attributes -fno-math-errno)
   if(RW_INSTRUCTION_SETS STREQUAL "native" AND NOT fastest_set STREQUAL "baseline")
-    set(RW_FLAGS_baseline -O1)  # It is only a spare here, and this compiles in a third of the time.
+    set(RW_FLAGS_baseline -O1)  # It is only a spare here, and this compiles sooner.
   endif()
 endif()
 if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")

@@ -8,6 +8,7 @@ The last row is the paper's own result: a matrix of low rank, with and without r
 """
 
 import time
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 
@@ -79,6 +80,8 @@ def as_in_the_paper(photograph: np.ndarray, missing: np.ndarray) -> list[Panel]:
     left, values, right = np.linalg.svd(photograph)
     truth = (left[:, :RANK] * values[:RANK]) @ right[:RANK]
     observed = np.where(missing, np.nan, truth)
+    # That nuclear fails here is the point of the row, so its own warning of that is not needed.
+    warnings.filterwarnings("ignore", "The default lam suits exact entries")
     return [
         (title, truth),
         (f"{SHARE_OF_PIXELS:.0%} of the pixels", truth * ~missing),
