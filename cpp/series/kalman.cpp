@@ -48,7 +48,8 @@ void kalman_filter(const MatrixIn& design, const StateSpace& model, const Visit&
   double* __restrict x = states.row(1).data();
   double* __restrict s = states.row(2).data();
   double* __restrict predictions = states.row(3).data();
-  const double phi = model.phi, psi = model.psi;
+  const double phi = model.phi;
+  const double psi = model.psi;
   Eigen::Matrix3d P = model.stationary;
   for (Index t = 0; t < design.rows(); ++t) {
     if (t % 4096 == 4095) Runtime::check_interrupt();
@@ -72,9 +73,11 @@ void kalman_filter(const MatrixIn& design, const StateSpace& model, const Visit&
       s[j] *= psi;
       predictions[j] = a[j] + x[j];
     }
-    const double ax = phi * (psi * P(0, 1) + P(0, 2)), as = phi * psi * P(0, 2);
+    const double ax = phi * (psi * P(0, 1) + P(0, 2));
+    const double as = phi * psi * P(0, 2);
     const double xs = psi * (psi * P(1, 2) + P(2, 2));
-    const double aa = phi * phi * P(0, 0) + model.rough, ss = psi * psi * P(2, 2) + model.smooth;
+    const double aa = phi * phi * P(0, 0) + model.rough;
+    const double ss = psi * psi * P(2, 2) + model.smooth;
     const double xx = psi * (psi * P(1, 1) + 2 * P(1, 2)) + P(2, 2);
     P << aa, ax, as, ax, xx, xs, as, xs, ss;
   }
@@ -107,17 +110,20 @@ std::pair<Matrix, double> whitened_gram(const MatrixIn& design, const Process& p
 
 std::pair<Matrix, Matrix> marginal_likelihoods(const std::vector<MatrixIn>& designs,
                                                const MatrixIn& parameters) {
-  const Index count = static_cast<Index>(designs.size()), trials = parameters.rows();
+  const Index count = static_cast<Index>(designs.size());
+  const Index trials = parameters.rows();
   const Index regressors = parameters.cols() - Process::SizeAtCompileTime;
   double flops = 0;
   for (const MatrixIn& design : designs) {
     require(regressors >= 0 && design.cols() == regressors + 1, "each regressor needs a precision");
     flops += static_cast<double>(trials * design.rows() * (400 + design.cols() * design.cols()));
   }
-  Matrix log_determinants(count, trials), quadratics(count, trials);
+  Matrix log_determinants(count, trials);
+  Matrix quadratics(count, trials);
   parallel_ranges(count * trials, part_count(flops), [&](Index begin, Index end, Index) {
     for (Index job = begin; job < end; ++job) {
-      const Index k = job / trials, trial = job % trials;
+      const Index k = job / trials;
+      const Index trial = job % trials;
       const Vector precisions = parameters.row(trial).tail(regressors);
       const auto [gram, of_errors] = whitened_gram(designs[k], parameters.row(trial).head<5>());
       Eigen::MatrixXd posterior = gram.bottomRightCorner(regressors, regressors);
@@ -145,7 +151,8 @@ std::pair<Matrix, Vector> smooth_gaps(const MatrixIn& design, const Process& pro
 
   // Backwards, r sums what the later innovations say of the state, and N is its variance.
   Index gap = design.col(0).array().isNaN().count();
-  Matrix means(gap, design.cols()), r = Matrix::Zero(3, design.cols());
+  Matrix means(gap, design.cols());
+  Matrix r = Matrix::Zero(3, design.cols());
   Vector variances(gap);
   Eigen::RowVectorXd work(design.cols());
   Eigen::Matrix3d N = Eigen::Matrix3d::Zero();

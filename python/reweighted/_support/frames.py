@@ -62,6 +62,18 @@ def column_names(frame: Any) -> list[Any]:
     return list(frame.column_names if is_a(frame, "pyarrow.Table") else frame.columns)
 
 
+def is_unnamed_index(name: object) -> bool:
+    """The name under which Arrow and Parquet keep a pandas index that had none."""
+    return str(name).startswith("__index_level_")
+
+
+def named_index(frame: Any) -> list[str]:
+    """The columns of an Arrow table that were a pandas index with a name."""
+    saved = frame.schema.pandas_metadata if is_a(frame, "pyarrow.Table") else None
+    names = (saved or {}).get("index_columns", [])
+    return [name for name in names if name in frame.column_names and not is_unnamed_index(name)]
+
+
 def column_array(frame: Any, j: int) -> NDArray[Any]:
     """Numbers have NaN for a gap, and times have NaT. Anything else is objects, with None."""
     frame = plain(frame)

@@ -125,7 +125,8 @@ def merge_repeats(
         np.maximum.at(last, cell_of, np.arange(values.size))
         merged = values[last]
     else:
-        merged = np.bincount(cell_of, values / counts[cell_of]).astype(np.float64)
+        base = values[first]  # So that the mean of equal values is exact.
+        merged = base + np.bincount(cell_of, (values - base[cell_of]) / counts[cell_of])
     place = int(first[counts > 1].min())
     repeats = Repeats(int(np.count_nonzero(counts > 1)), place, int(rows[place]), int(cols[place]))
     order = np.argsort(first)

@@ -77,14 +77,16 @@ class Columns:
         codes = np.empty((X.shape[0], len(self.categories)), np.int32)
         for place, known in enumerate(self._codes):
             distinct, which = _cells(X, self.categories[place].position, self.markers)
-            codes[:, place] = np.array(
-                [*(known.get(as_level(v), len(known)) for v in distinct), -1]
-            )[which]
+            other, levels = len(self.categories[place].levels), map(as_level, distinct)
+            found = (known.get(level, known.get(str(level), other)) for level in levels)
+            codes[:, place] = np.array([*found, -1])[which]
         return Values(numbers, codes)
 
     @cached_property
     def _codes(self) -> list[dict[Any, int]]:
-        return [{level: code for code, level in enumerate(c.levels)} for c in self.categories]
+        """An id may come as 7 in one file and as "7" in the next."""
+        exact = ({level: code for code, level in enumerate(c.levels)} for c in self.categories)
+        return [{str(level): code for level, code in own.items()} | own for own in exact]
 
     def _numbers(self, X: Frame, j: int, is_used: bool) -> Floats:
         if (kind := X.kind(j)) in ("number", "boolean"):

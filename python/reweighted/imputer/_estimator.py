@@ -121,6 +121,8 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: i
         values = columns.read(sheet)
         gaps = columns.gaps(values) if checks.flag("add_indicator", self.add_indicator) else {}
         faults = _describe_suspects({names[j]: text for j, text in suspects.items()})
+        if options.ordered and isinstance(sheet, Frame) and sheet.has_unsorted_times():
+            faults = f"{faults} X's index of times is not in order: use sort_index().".strip()
         if suspects and not columns.numeric.size:
             raise ValueError(f"X has no column of numbers. {faults}")
         self._model = fit_model(columns, values, bounds[:, columns.numeric], options)
@@ -161,7 +163,8 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: i
         gaps, seed = columns.gaps(values), checks.seed(self.random_state)
         used = self._model.design.used
         draws = self._model.draw(values, count, seed, thread_count(self.n_threads))
-        self._warn(self._empty_rows(values))
+        stale = _describe_newly_varying(self._model.newly_varying(values))
+        self._warn(self._empty_rows(values), faults=stale)
         return [
             _as_given(X, columns.write(sheet, drawn, gaps, self._flags(), used)) for drawn in draws
         ]
@@ -186,22 +189,24 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: i
         columns, flags = self._model.columns, self._flags()
         gaps, empty = columns.gaps(values), self._empty_rows(values)
         errors = np.zeros(values.numbers.shape) if return_std else None
+        stale = _describe_newly_varying(self._model.newly_varying(values))
         doubtful = np.setdiff1d(
             self._model.fill(values, errors, thread_count(self.n_threads)), empty
         )
         if warns:
-            self._warn(empty, faults=_describe_doubts(doubtful))
+            self._warn(empty, faults=f"{_describe_doubts(doubtful)} {stale}".strip())
         filled = _as_given(X, columns.write(sheet, values, gaps, flags, self._model.design.used))
-        if is_frame(X):
-            own = getattr(self, "_sklearn_output_config", {})
-            filled = in_library(filled, own.get("transform", get_config()["transform_output"]))
+        own = getattr(self, "_sklearn_output_config", {})
+        library = own.get("transform", get_config()["transform_output"])
+        filled = in_library(filled, library) if is_frame(X) else filled
         if errors is None:
             return filled
         every = np.full((sheet.shape[0], sheet.shape[1] + len(flags)), np.nan)
         every[:, columns.numeric], every[:, sheet.shape[1] :] = errors, 0
         if not (isinstance(sheet, Frame) and is_frame(X)):
             return filled, every
-        return filled, in_kind_of(X, sheet.like(every, list(flags)), same_types=False)
+        like = in_kind_of(X, sheet.like(every, list(flags)), same_types=False)
+        return filled, in_library(like, library)
 
     def _read(self, X: Any) -> tuple[Sheet, Values]:
         check_is_fitted(self, "completion_")
@@ -347,6 +352,15 @@ def _describe_doubts(rows: Any) -> str:
     return (
         f"{len(rows):,} row(s), first row {rows[0]}, are in doubt: they have too few entries for "
         "the exact model that was fitted, or do not follow it."
+    )
+
+
+def _describe_newly_varying(columns: Any) -> str:
+    if not len(columns):
+        return ""
+    return (
+        f"{len(columns):,} column(s), first column {columns[0]}, were constant in fit but vary "
+        "now. Their gaps got that constant: fit again to do better."
     )
 
 

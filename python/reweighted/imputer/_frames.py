@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._support.extras import import_extra
-from .._support.frames import column_array, column_names, is_a, plain
+from .._support.frames import is_a, plain
 from .._support.types import Floats
 
 
@@ -43,6 +43,22 @@ class Frame:
             nw.Enum: "category",
         }
         return "number" if dtype.is_numeric() else kinds.get(dtype.base_type(), "other")
+
+    def has_unsorted_times(self) -> bool:
+        if not (
+            self._is_pandas and is_a(self.native.index, "pandas.DatetimeIndex pandas.PeriodIndex")
+        ):
+            return False
+        times = self.native.index.dropna()
+        return not (times.is_monotonic_increasing or times.is_monotonic_decreasing)
+
+    def as_typed(self, j: int) -> Any:
+        """An array or a list from which any library makes a column of the same kind."""
+        column = self._columns[j]
+        if self.kind(j) == "number" and not column.dtype.is_decimal():
+            return column.to_numpy() if not column.null_count() else self.numbers(j)
+        cells = zip(column.to_list(), column.is_null().to_list(), strict=True)
+        return [None if is_gap else cell for cell, is_gap in cells]
 
     def numbers(self, j: int) -> NDArray[np.floating]:
         column = self._columns[j]
@@ -142,8 +158,8 @@ def in_library(frame: Any, library: str) -> Any:
     """For `set_output`. scikit-learn would go through one array, and so lose the columns' types."""
     if library not in ("pandas", "polars") or is_a(frame, f"{library}.DataFrame"):
         return frame
-    arrays = {str(name): column_array(frame, j) for j, name in enumerate(column_names(frame))}
-    columns = {name: a.tolist() if a.dtype == object else a for name, a in arrays.items()}
+    source = Frame(frame)
+    columns = {str(name): source.as_typed(j) for j, name in enumerate(source.names)}
     return import_extra(library, "tables").DataFrame(columns)
 
 

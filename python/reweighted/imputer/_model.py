@@ -13,7 +13,7 @@ from . import _base
 from ._columns import Columns, Values
 from ._design import Design
 from ._ordered import Ordered, SeriesFills, as_series
-from ._ranges import Ranges
+from ._ranges import Ranges, extremes
 from ._relations import obey
 from ._stacking import Estimate, Stacking
 from ._time import Guesses, Time
@@ -40,17 +40,13 @@ class TableModel(HasRenamedFields):
         """Writes over the gaps, and into `errors`. Returns the rows that are left in doubt."""
         doubtful, unit = [np.zeros(0, np.intp)], np.zeros(self.design.used.size)
         unit[self.design.used] = self.design.scales.spread
+        shown = extremes(values.numbers) if self.ordered else None
         for rows, part, guesses in self._parts(values, threads):
             estimate = self._estimate(part, guesses, threads)
             means, spreads = self._in_units(estimate.means, estimate.variances)
-            gaps = np.isnan(part.numbers)
-            # A trend may well leave the range that has been seen.
-            fills = (
-                self.ranges.draws(means, spreads)
-                if self.ordered
-                else self.ranges.fills(means, spreads, unit)
-            )
-            values.numbers[rows] = self._on_relations(part.numbers, fills, spreads)
+            gaps, ranges = np.isnan(part.numbers), self._ranges(shown, estimate)
+            fills = ranges.fills(means, spreads, unit)
+            values.numbers[rows] = self._on_relations(part.numbers, fills, spreads, ranges)
             if errors is not None:
                 errors[rows] = np.where(gaps, np.hypot(spreads, unit * self._excess(part)), 0.0)
             for owner, count in self._filled_categories():
@@ -61,6 +57,7 @@ class TableModel(HasRenamedFields):
 
     def draw(self, values: Values, count: int, seed: int, threads: int) -> list[Values]:
         draws = [Values(values.numbers.copy(), values.codes.copy()) for _ in range(count)]
+        shown = extremes(values.numbers) if self.ordered else None
         if self.ordered:
             series, model = self.as_series(values, threads), self.ordered.model
             streams = np.random.default_rng([seed, 1]).spawn(count)
@@ -78,8 +75,8 @@ class TableModel(HasRenamedFields):
                     scores = self.stacking.deviations(table, estimate, models, rng, threads)
                 moved = estimate.means + scores * np.sqrt(estimate.variances)
                 numbers, spreads = self._in_units(moved, estimate.variances)
-                numbers = self.ranges.draws(numbers, spreads)
-                drawn.numbers[rows] = self._on_relations(given.numbers, numbers, spreads)
+                numbers = (ranges := self._ranges(shown, estimate)).draws(numbers, spreads)
+                drawn.numbers[rows] = self._on_relations(given.numbers, numbers, spreads, ranges)
                 drawn.codes[rows] = given.codes
         return draws
 
@@ -92,7 +89,14 @@ class TableModel(HasRenamedFields):
             own = Values(part.numbers[some], part.codes[some])
             yield some, self.design.chances(own, estimate.means[some], owner, count)
 
-    def _on_relations(self, given: Floats, fills: Floats, spreads: Floats) -> Floats:
+    def _ranges(self, shown: Floats | None, estimate: Estimate) -> Ranges:
+        if shown is None:
+            return self.ranges
+        return self.ranges.in_time(shown, *self._in_units(estimate.means, estimate.variances))
+
+    def _on_relations(
+        self, given: Floats, fills: Floats, spreads: Floats, ranges: Ranges
+    ) -> Floats:
         """`given` with its gaps filled. A fill that meets a bound stays, and the rest move."""
         is_free = np.isnan(given)
         filled = np.where(is_free, fills, given)
@@ -102,7 +106,7 @@ class TableModel(HasRenamedFields):
             moved = standard.copy()
             obey(self.relations, np.where(is_free[:, used], np.nan, standard), moved, 0 * moved)
             filled[:, used] += (moved - standard) * scales.spread * is_free[:, used]
-            within = np.where(is_free, self.ranges.draws(filled, spreads), filled)
+            within = np.where(is_free, ranges.draws(filled, spreads), filled)
             if not (is_stopped := within != filled).any():
                 break
             filled, is_free = within, is_free & ~is_stopped
@@ -167,6 +171,16 @@ class TableModel(HasRenamedFields):
                 Values(values.numbers[rows], values.codes[rows]),
                 guesses[rows] if guesses else None,
             )
+
+    def newly_varying(self, values: Values) -> NDArray[np.intp]:
+        """The numeric columns of a series that were constant in the fit, and have gaps now."""
+        if not self.ordered:
+            return np.zeros(0, np.intp)
+        scales = self.design.scales
+        places = np.flatnonzero(self.design.used)[is_constant := scales.low == scales.high]
+        moves = np.abs(values.numbers[:, places] - scales.centre[is_constant])
+        varies = (moves > 1e3 * scales.spread[is_constant]).any(axis=0)
+        return self.columns.numeric[places[varies & np.isnan(moves).any(axis=0)]]
 
     def as_series(self, values: Values, threads: int) -> Floats:
         table = as_series(self.design, values)

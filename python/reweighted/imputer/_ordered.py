@@ -18,7 +18,8 @@ from .series._settings import SETTINGS
 
 
 def as_series(design: Design, values: Values) -> Floats:
-    """The standardised table. A value is a gap if it is wild both here and in the fitted rows."""
+    """The standardised table. A value is a gap if it is wild both here and in the fitted rows,
+    unless it belongs to a burst."""
     table, scales = design.encode(values), design.scales
     numbers = values.numbers[:, design.used]
     low, high = scales.low.copy(), scales.high.copy()
@@ -26,10 +27,21 @@ def as_series(design: Design, values: Values) -> Floats:
     if (left := varies & ((numbers < low) | (numbers > high)).any(axis=0)).any():
         own = ColumnScales.of(numbers[:, left])  # A trend leaves the fitted range, and is not wild.
         low[left], high[left] = np.minimum(low[left], own.low), np.maximum(high[left], own.high)
-        is_wild = (numbers < low) | (numbers > high)
+        sides = (numbers > high).astype(np.int8) - (numbers < low)
+        is_wild = sides != 0
+        for j in np.flatnonzero(left):
+            seen = ~np.isnan(numbers[:, j])
+            is_wild[seen, j] &= ~_in_bursts(numbers[seen, j], sides[seen, j])
         unclipped = np.where(is_wild, np.nan, scales.standardise(numbers, winsorise=False))
         table[:, np.flatnonzero(left)] = unclipped[:, left]
     return table
+
+
+def _in_bursts(values: Floats, sides: Any) -> Any:
+    """Several values in a row on one side of the limits. A sentinel would only repeat itself."""
+    runs = np.cumsum(np.diff(sides, prepend=sides[:1]) != 0)
+    changes = np.bincount(runs, np.diff(values, prepend=np.nan) != 0)
+    return changes[runs] >= SETTINGS.least_burst
 
 
 @dataclass(frozen=True, eq=False)

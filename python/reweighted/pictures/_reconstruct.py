@@ -26,6 +26,7 @@ from ._total_variation import Validated, by_total_variation, validated_rounds
 from ._wnnm import contrast
 
 _BYTES_FOR_A_VALUE, _BYTES_FOR_A_MEASUREMENT = 950, 200  # Each real number counts as one.
+_MOST_LIKELY_NOISE = 0.3  # As a share of y, once the picture's mean is taken out.
 
 
 def reconstruct(
@@ -74,7 +75,8 @@ def reconstruct(
     Warns
     -----
     UserWarning
-        If the picture is much further from the measurements than `noise_norm` allows.
+        If the picture is much further from the measurements than `noise_norm` allows, or if
+        "auto" finds so much noise that `bounds` or `real` may be to blame.
     """
     checks.choice("prior", prior, ("auto", "patches", "tv"))
     checks.seed(random_state)
@@ -116,17 +118,34 @@ def reconstruct(
                 trial = validated_rounds(canvas, split, has_rival=prior == "auto")
             x = _under_prior(prior, canvas, measured, split, trial)
     x = canvas.clipped(x)
-    misfit = norm(measured.y - measured.of(x))
-    if misfit > 2 * measured.noise_norm + 0.01 * norm(measured.y):
-        scale, may_be_complex = unit / measured.gain, real and np.iscomplexobj(measured.y)
-        warn(
-            f"The picture misses y by {misfit * scale:.3g}, but noise_norm is "
-            f"{measured.noise_norm * scale:.3g}. Raise noise_norm or pass 'auto'"
-            f"{', widen bounds' * bool(limits)}"
-            f"{', or pass real=False if the picture has a phase' * may_be_complex}."
-        )
+    _warn_of_misfit(measured, x, unit, is_estimated=finds_noise, is_bounded=bool(limits), real=real)
     x = level + unit * x
     return (np.clip(x, *limits) if limits else x).reshape(sides)
+
+
+def _warn_of_misfit(
+    measured: Measurements,
+    x: Numbers,
+    unit: float,
+    *,
+    is_estimated: bool,
+    is_bounded: bool,
+    real: bool,
+) -> None:
+    misfit, size, scale = norm(measured.y - measured.of(x)), norm(measured.y), unit / measured.gain
+    cures = ["widen bounds"] * is_bounded
+    cures += ["pass real=False if the picture has a phase"] * (real and np.iscomplexobj(measured.y))
+    if misfit > 2 * measured.noise_norm + 0.01 * size:
+        first = "Pass a noise_norm" if is_estimated else "Raise noise_norm or pass 'auto'"
+        warn(
+            f"The picture misses y by {misfit * scale:.3g}, but noise_norm is "
+            f"{measured.noise_norm * scale:.3g}. {', or '.join([first, *cures])}."
+        )
+    elif is_estimated and cures and misfit > _MOST_LIKELY_NOISE * size:  # It absorbs any misfit.
+        warn(
+            f"The picture misses y by {misfit * scale:.3g}, or {misfit / size:.0%} of its "
+            f"variation, which was taken for noise. If that is too much, {', or '.join(cures)}."
+        )
 
 
 def _under_prior(
@@ -171,7 +190,7 @@ def _checked_measurements(
     A: Any, y: NDArray[Any], noise_norm: float, sides: tuple[int, ...], real: bool
 ) -> Measurements:
     batch = checked_batch(A, y.ravel() if real else y.ravel() + 0j, noise_norm, 0)
-    batch.A.finite_unit()
+    batch.A.require_finite()
     if batch.A.shape[1] != math.prod(sides):
         raise ValueError(
             f"A has {batch.A.shape[1]:,} columns, but {sides} is {math.prod(sides):,} values."

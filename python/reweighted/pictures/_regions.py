@@ -84,8 +84,10 @@ def validation_windows(gaps: NDArray[np.bool_], planes_in: Callable[[Box], Float
 def like_damage(gaps: NDArray[np.bool_]) -> NDArray[np.bool_]:
     """Known pixels to hold out: the gaps, shifted, unless those are too few or too many."""
     far = min(gaps.shape[1:]) // 3
+    padded = np.pad(gaps, [(0, 0), *[(0, max(far, 8))] * 2])  # To wrap round would break a grid.
     for shifts in [(0, far), (far, 0), (0, -far), (-far, 0)], [(far, far)], [(8, 8)], [(3, 3)]:
-        held = np.logical_or.reduce([np.roll(gaps, shift, axis=(1, 2)) for shift in shifts]) & ~gaps
+        moved = np.logical_or.reduce([np.roll(padded, shift, axis=(1, 2)) for shift in shifts])
+        held = moved[:, : gaps.shape[1], : gaps.shape[2]] & ~gaps
         if SETTINGS.least_held * len(gaps) <= held.sum() <= np.count_nonzero(~gaps) / 3:
             return held
     return Split.scattered(gaps.shape[1:], 0, 0.15).mask() & ~gaps  # type: ignore[arg-type]

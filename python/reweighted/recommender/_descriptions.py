@@ -6,7 +6,15 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
 
-from .._support.frames import column_array, column_names, is_a, is_frame, plain
+from .._support.frames import (
+    column_array,
+    column_names,
+    is_a,
+    is_frame,
+    is_unnamed_index,
+    named_index,
+    plain,
+)
 from ._ids import IdIndex, as_ids
 
 _LEAST_MEMBERS = 2  # Of a category, for it to tell of anyone else.
@@ -27,7 +35,14 @@ def checked_descriptions(name: str, frame: Any) -> Descriptions | None:
     frame = plain(frame)
     frame = frame.infer_objects() if (has_index := is_a(frame, "pandas.DataFrame")) else frame
     columns = [(label, column_array(frame, j)) for j, label in enumerate(column_names(frame))]
-    ids = as_ids(f"{name}.index", frame.index.to_numpy() if has_index else columns.pop(0)[1])
+    labels = [label for label, _ in columns]
+    if not has_index and (stray := next(filter(is_unnamed_index, labels[1:]), None)):
+        raise ValueError(
+            f"{name} has the column {stray!r}, which was a pandas index. Put it first if it holds "
+            "the ids, and otherwise drop it."
+        )
+    first = next(map(labels.index, named_index(frame)), 0)
+    ids = as_ids(f"{name}.index", frame.index.to_numpy() if has_index else columns.pop(first)[1])
     places = (index := IdIndex.of(ids)).find(ids) if ids.size else ids.astype(int)
     if (repeats := np.flatnonzero(np.bincount(places) > 1)).size:
         raise ValueError(f"{name} has the id {index.ids.item(repeats[0])!r} in its index twice.")

@@ -21,16 +21,16 @@ class Feedback:
     most: float = math.inf  # A count is modelled as no more, or a rare huge one would spread.
 
     @classmethod
-    def of(cls, values: Floats, cells: int, asked: str) -> "Feedback":
-        """`values` are those of some of a table's `cells`."""
+    def of(cls, values: Floats, given: Floats, cells: int, asked: str) -> "Feedback":
+        """`values` are those of some of a table's `cells`, and were `given` with any repeats."""
         chosen = values[values > 0]
         if asked == "counts" and not chosen.size:
             raise ValueError(
                 "feedback is 'counts', but no value is above 0, so nothing was chosen."
             )
-        if values.min() == values.max():
+        if values.min() == values.max() and asked != "counts":
             return cls("constant")
-        if asked == "ratings" or (asked == "auto" and not _are_counts(values, cells)):
+        if asked == "ratings" or (asked == "auto" and not _are_counts(given, values.size / cells)):
             return cls()
         usual, top = np.quantile(chosen, (0.5, 0.95)).tolist()
         return cls("counts", usual, usual if np.ptp(chosen) == 0 else top * max(top / usual, 2))
@@ -45,9 +45,11 @@ class Feedback:
             return np.ones(values.size)
         return np.log2(1 + np.maximum(values, 0) / self.usual)
 
-    def is_seen(self, values: Floats) -> Any:
+    def is_unlisted(self, values: Floats, *, keep_seen: bool) -> Any:
         """A count of 0 is no different from none. A negative one is a dislike."""
-        return (values != 0) | (self.kind != "counts")
+        if self.kind != "counts":
+            return np.full(values.size, not keep_seen)
+        return values < 0 if keep_seen else values != 0
 
     @property
     def _is_logarithmic(self) -> bool:
@@ -67,7 +69,7 @@ class Feedback:
         return self.usual * np.exp(modelled) * std if self._is_logarithmic else std
 
 
-def _are_counts(values: Floats, cells: int) -> bool:
+def _are_counts(values: Floats, density: float) -> bool:
     """Counts are bunched at their low end and thin out above it. A scale of ratings has a top.
 
     The few values at each end are left out, so that no stray one decides.
@@ -79,7 +81,7 @@ def _are_counts(values: Floats, cells: int) -> bool:
     if not chosen.size or (negative.size and negative[0] != negative[-1]):  # One may be a code.
         return False
     if chosen[0] == chosen[-1]:  # Two values are a scale, unless one is rare or stands for none.
-        is_whole_table = values.size > FEEDBACK.whole_table * cells and not negative.size
+        is_whole_table = density > FEEDBACK.whole_table and not negative.size
         return bool(is_whole_table or chosen.size > (1 - FEEDBACK.rare) * ordered.size)
     low, usual, high = np.quantile(chosen, (0.1, 0.5, 0.9))
     is_bunched = usual == low or high - usual > 3 * (usual - low)
@@ -89,4 +91,5 @@ def _are_counts(values: Floats, cells: int) -> bool:
     centred = (chosen - chosen.mean()) / chosen[-1]
     is_skewed = np.mean(centred**3) > FEEDBACK.least_skewness * np.mean(centred**2) ** 1.5
     thins_out = shares[-1] < FEEDBACK.rare or shares[0] > FEEDBACK.nearly_all
-    return bool(is_skewed and thins_out and chosen[0] == 1 and (chosen % 1 == 0).all())
+    are_whole = np.count_nonzero(chosen % 1) <= strays
+    return bool(is_skewed and thins_out and chosen[0] == 1 and are_whole)

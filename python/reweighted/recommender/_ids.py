@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._support import checks
+from .._support.frames import is_a
 from .._support.types import Positions
 
 
@@ -15,6 +16,8 @@ def as_ids(name: str, given: Any) -> NDArray[Any]:
     """int64 where every id is a whole number, and otherwise the ids as Python objects."""
     if np.ma.is_masked(given):
         checks.reject(name, given, given.mask, "an id cannot be missing")
+    if is_a(given, "pyarrow.Scalar"):
+        given = given.as_py()
     if isinstance(given, list | tuple | range):
         is_nested = len(given) > 0 and isinstance(given[0], list | np.ndarray)
         ids = np.array(given, object) if is_nested else np.fromiter(given, object, len(given))

@@ -7,7 +7,7 @@ import scipy.sparse
 from numpy.typing import NDArray
 
 from .._support import checks
-from .._support.frames import column_array, column_names, is_frame
+from .._support.frames import column_array, column_names, is_frame, is_unnamed_index
 from .._support.types import Floats, Positions
 from ..completion._observations import Observations, sparse_entries
 from ._ids import IdIndex, as_ids
@@ -47,13 +47,16 @@ def _columns_of(table: Any) -> tuple[Any, Any, Any]:
             "Pass users and items, or else one frame or SciPy sparse array, not "
             f"{type(table).__name__} alone."
         )
-    names = [str(name) for name in column_names(table)]
+    kept = {
+        j: str(name) for j, name in enumerate(column_names(table)) if not is_unnamed_index(name)
+    }
+    names = list(kept.values())
     if not (places := recognised_columns(names)):
         raise ValueError(
             f"Which of the frame's columns, {names[:12]}, are the user, the item and the rating? "
             "Pass those apart, as in fit(frame['a'], frame['b'], frame['c'])."
         )
-    users, items, *rest = (column_array(table, place) for place in places)
+    users, items, *rest = (column_array(table, list(kept)[place]) for place in places)
     return users, items, rest[0] if rest else None
 
 

@@ -134,7 +134,9 @@ class Recommender:
         table = ratings_table(rows, cols, given.values, user_index, item_index, self.duplicates)
         cells = len(user_index) * len(item_index)
         feedback = (
-            Feedback("clicks") if given.values is None else Feedback.of(table.data, cells, asked)
+            Feedback("clicks")
+            if given.values is None
+            else Feedback.of(table.data, given.values, cells, asked)
         )
         seed, threads = checks.seed(self.random_state), thread_count(self.n_threads)
         fitted = completed(self, table, feedback, features, seed)

@@ -29,7 +29,7 @@ def recommended(
         return np.empty((rows.size, 0), np.int32)
     model, theirs, ones = state.model, state.user_rows(rows), np.ones(max(rows.size, count))
     seen = among_entries(
-        theirs.ratings, state.feedback.is_seen(theirs.ratings.data) & (not keep_seen)
+        theirs.ratings, state.feedback.is_unlisted(theirs.ratings.data, keep_seen=keep_seen)
     )
     users = [theirs.left * model.singular_values, ones[: rows.size]]
     items = [model.right[:-1], model.col_offsets[:-1]]
@@ -73,4 +73,5 @@ def similar(state: Fitted, cols: Positions, n: int, threads: int) -> tuple[Posit
     itself = np.ones(cols.size), cols, np.arange(cols.size + 1)
     best = best_items(cosines, None, scipy.sparse.csr_array(itself), n, threads)
     each = [cosines.items[line] @ own for line, own in zip(best, cosines.users, strict=True)]
+    best[~cosines.users.any(axis=1)] = -1  # Nothing is known of it.
     return best, np.array(each)

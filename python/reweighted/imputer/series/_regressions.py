@@ -154,7 +154,26 @@ class Regressions:
         smoothed, variances = core.smooth_gaps(design, np.exp(self.logs[j, :_PROCESS]))
         novel = design[np.isnan(design[:, 0]), 1:] - smoothed[:, 1:]
         variances += np.sum((novel @ self.roots[j].T) ** 2, axis=1)
-        return smoothed[:, 0] + novel @ self.coefficients[j], self.variances[j] * variances
+        shift, doubt, scale = self._departure(j, design)
+        means = smoothed[:, 0] + novel @ self.coefficients[j] + shift * novel[:, 0]
+        return means, scale * (variances + doubt * novel[:, 0] ** 2)
+
+    def _departure(self, j: int, design: Floats) -> tuple[float, float, float]:
+        """New rows may have moved: their level's shift, its relative variance, and their scale.
+
+        The shift is shrunk as by James and Stein. In the fitted rows it is 0.
+        """
+        residuals = design[:, 0] - design[:, 1:] @ self.coefficients[j]
+        if not (count := np.count_nonzero(~np.isnan(residuals))):
+            return 0.0, 0.0, self.variances[j]
+        process, dof = np.exp(self.logs[j, :_PROCESS]), SETTINGS.variance_dof
+        gram = core.whitened_gram(np.column_stack([residuals, design[:, 1]]), process)[0]
+        shift = gram[0, 1] / gram[1, 1]
+        explained = shift * gram[0, 1]
+        left = (dof * self.variances[j] + gram[0, 0] - explained) / (dof + count)
+        scale = max(self.variances[j], left)
+        kept = 1 - 1 / max(explained / (SETTINGS.clear_shift**2 * scale), 1)
+        return kept * shift, kept / gram[1, 1], scale
 
     def scores(self, j: int, design: Floats, normals: Floats, rng: np.random.Generator) -> Floats:
         """A joint draw of the errors in the gaps, each over its standard deviation.

@@ -169,6 +169,7 @@ def find_periods(table: Floats, given: int | None, threads: int) -> tuple[int, .
     candidates = set() if given or longest < 2 else _candidate_periods(table, longest)
     counts = np.count_nonzero(~np.isnan(table))
     least_gain = SETTINGS.least_gain * columns.size + SETTINGS.least_gain_per_value * counts
+    least_gain += SETTINGS.least_gain_per_log * np.log(max(longest, 1))
 
     def likelihood(periods: tuple[int, ...]) -> Likelihood:
         seasons = Seasons.of(table, periods)

@@ -27,6 +27,9 @@ class SeriesSettings:
     own_cells: int = 60_000
     least_rows: int = 400
 
+    least_burst: int = 3  # Values in a row, past the limits for wild ones, that are believed.
+    clear_shift: float = 2.0  # Standard errors, by which new rows must move a column's level.
+
     donor_range: tuple[int, int] = (20, 48)  # Within it, a column has one for every two rows.
     fixed_effect_sweeps: int = 20
 
@@ -37,7 +40,8 @@ class SeriesSettings:
     columns_to_search: int = 12
     candidates: int = 4  # From the spectrum, and as many from the autocorrelation.
     least_gain: float = 12.0  # In a column's deviance,
-    least_gain_per_value: float = 0.005  # and this much more for each of its values.
+    least_gain_per_value: float = 0.005  # and this much more for each of its values,
+    least_gain_per_log: float = 2.0  # and for the logarithm of how many periods there could be.
     gain_of_shorter: float = 0.8  # A shorter period is preferred with this share of the best gain.
     near_cycles: int = 8
     fading: float = 0.7  # Of a cycle's weight, with each cycle of distance.
