@@ -19,25 +19,11 @@ class Split(NamedTuple):
     share: float
 
     @classmethod
-    def blocks(
-        cls, shape: tuple[int, int], block: tuple[int, int], seed: int, share: float = SHARE
-    ) -> "Split":
-        """Whole blocks of a grid. Those of one column are runs."""
+    def scattered(cls, shape: tuple[int, int], seed: int, share: float = SHARE) -> "Split":
         # Not the seed's first stream, with which the caller may well have made the gaps.
         rng = np.random.default_rng(seed).spawn(1)[0]
-        rows, cols = (
-            rng.integers(2**16, size=-(-length // side), dtype=np.uint16).repeat(side)[:length]
-            for length, side in zip(shape, block, strict=True)
-        )
+        rows, cols = (rng.integers(2**16, size=length, dtype=np.uint16) for length in shape)
         return cls(rows, cols, share)
-
-    @classmethod
-    def scattered(cls, shape: tuple[int, int], seed: int, share: float = SHARE) -> "Split":
-        return cls.blocks(shape, (1, 1), seed, share)
-
-    @classmethod
-    def whole_rows(cls, shape: tuple[int, int], seed: int, share: float = SHARE) -> "Split":
-        return cls.blocks(shape, (1, shape[1]), seed, share)
 
     def holds(self, rows: Any, cols: Any) -> NDArray[np.bool_]:
         if self.share >= 1:
@@ -59,8 +45,8 @@ class Split(NamedTuple):
         return self._replace(row_codes=self.row_codes[rows])
 
 
-def like_gaps(gaps: NDArray[np.bool_], seed: int, share: float = SHARE) -> NDArray[np.bool_]:
-    """About a share of the values, in the shapes of the gaps, which are copied to other places.
+def like_gaps(gaps: NDArray[np.bool_], seed: int) -> NDArray[np.bool_]:
+    """About a tenth of the values, in the shapes of the gaps, which are copied to other places.
 
     A column's gaps go to the same rows of another, so a block at the end stays at the end. Rows
     that are missing whole move up or down. With few gaps to copy, scattered cells are added.
@@ -72,11 +58,11 @@ def like_gaps(gaps: NDArray[np.bool_], seed: int, share: float = SHARE) -> NDArr
     if 4 * np.count_nonzero(copied & seen) < np.count_nonzero(copied):  # Most fell on gaps.
         copied = np.roll(copied, rng.integers(height), axis=0)
     rows = np.roll(is_empty, rng.integers(height))
-    wanted = share * np.count_nonzero(seen)
+    wanted = SHARE * np.count_nonzero(seen)
     kept = wanted / max(int(np.count_nonzero((copied | rows[:, None]) & seen)), 1)
     held = (_some_runs(rows[:, None], kept, rng) | _some_runs(copied, kept, rng)) & seen
     if 20 * np.count_nonzero(gaps) < wanted:
-        held |= Split.scattered((height, width), seed, share / 4).mask() & seen
+        held |= Split.scattered((height, width), seed, SHARE / 4).mask() & seen
     return held & (3 * held.sum(axis=0) <= 2 * seen.sum(axis=0))
 
 

@@ -149,7 +149,7 @@ def _by_sample_of_rows(request: Request) -> Completion | None:
     lines, others = problem.row_index, problem.col_index
     if long > problem.used_shape[0]:
         lines, others = others, lines
-    is_chosen = Split.whole_rows((long, 1), request.seed, wanted / long).mask().ravel()
+    is_chosen = Split.scattered((long, 1), request.seed, wanted / long).mask().ravel()
     kept = is_chosen[lines]
     rows = (np.cumsum(is_chosen) - 1)[lines[kept]]
     sample = Observations(rows, others[kept], seen.values[kept], (int(is_chosen.sum()), short))

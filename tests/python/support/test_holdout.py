@@ -57,12 +57,6 @@ def test_scattered_gaps_give_a_hold_out_however_many_they_are(share, width):
     assert 0.015 < like_gaps(gaps, 3).sum() / np.sum(~gaps) < 0.14
 
 
-def test_whole_rows_are_whole():
-    mask = Split.whole_rows((500, 7), 0, 0.3).mask()
-    assert np.array_equal(mask.all(axis=1), mask.any(axis=1))
-    assert mask.mean() == pytest.approx(0.3, abs=0.06)
-
-
 @given(seeds)
 def test_a_row_keeps_an_entry_and_other_rows_keep_all(seed):
     rng = np.random.default_rng(seed)

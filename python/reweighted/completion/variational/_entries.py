@@ -111,7 +111,7 @@ class Entries:
 
     def studentised(self, columns: PackedMoments, prior: CorePrior, share: float) -> Floats:
         """The leave-one-out residuals of a share of the rows, in their standard deviations."""
-        is_chosen = Split.whole_rows((self.shape[0], 1), 0, share).mask().ravel()
+        is_chosen = Split.scattered((self.shape[0], 1), 0, share).mask().ravel()
         return np.concatenate(
             self._each(Shard.studentised, [self.source.split(is_chosen)], columns, prior)
         )
