@@ -300,7 +300,6 @@ class Completion:
         i = checks.positions("rows", rows, self.shape[0])
         j = checks.positions("cols", cols, self.shape[1])
         i, j = checks.broadcast(("rows", "cols"), i, j)
-        require_memory(32 * i.size, "Predicting these cells", "Ask for fewer at a time.")
         return i.ravel(), j.ravel(), i.shape
 
     def _clipped(self, values: Floats) -> Floats:

@@ -42,9 +42,9 @@ class RobustBayes(VariationalBayes):
         least_scale = self.noise.row_scales.min() * self.noise.col_scales.min() if self.noise else 1
         return super()._needs_double_precision(noise * least_scale)
 
-    def _add_components(self, count: int, variance: float) -> None:
+    def _add_components(self, count: int) -> None:
         self._before_adding = self.rank, self.objective
-        super()._add_components(count, variance)
+        super()._add_components(count)
 
     def _lasting(self) -> NDArray[np.bool_]:
         """Added components are slow to die here, so they go unless they have lowered the loss."""

@@ -142,7 +142,7 @@ class VariationalBayes:
             settled = annealed and (abs(self.gain) <= tol or self.has_no_noise_left)
             if spare := self._components_wanted(settled):
                 self._prune(self.spectrum.alive)
-                self._add_components(spare, self.noise_variance)
+                self._add_components(spare)
             elif settled:
                 self._prune(self._lasting())
                 if not self._next_trial():
@@ -261,7 +261,7 @@ class VariationalBayes:
         self._trial_noises = tuple(
             share * self.noise_variance for share in SETTINGS.trial_noise_shares
         )
-        self._add_components(rank - self.rank, self.noise_variance)
+        self._add_components(rank - self.rank)
         return True
 
     def _most_hidden_variance(self) -> float:
@@ -348,14 +348,14 @@ class VariationalBayes:
 
     def grow_to(self, rank: int) -> None:
         if (count := min(rank, self._max_rank) - self.rank) > 0:
-            self._add_components(count, self.noise_variance)
+            self._add_components(count)
 
-    def _add_components(self, count: int, variance: float) -> None:
-        """Random factors that together could explain this much variance."""
+    def _add_components(self, count: int) -> None:
+        """Random factors that together could explain as much variance as the noise has."""
         old, new = self.rank, self.rank + count
         require_room(new, self.entries.shape)
         self._change_basis(np.eye(new, old), np.eye(new, old))
-        size = math.sqrt(variance / count)
+        size = math.sqrt(self.noise_variance / count)
         fresh = self._rng.normal(scale=math.sqrt(size), size=(len(self.columns), count))
         means_of(self.columns, new)[:, old:new] = fresh
         added = np.diag(np.r_[np.zeros(old), np.full(count, size), 0])
