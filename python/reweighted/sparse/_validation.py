@@ -97,8 +97,8 @@ class Validation:
         self.sizes = np.zeros(weights.shape)
         self.median_misfits = np.zeros(count)  # Of the held-out rows, if there are gross errors.
 
-    def levels(self, ended: Flags) -> Iterator[Columns]:
-        """After each level, which problems it took. The caller may mark more as `ended`."""
+    def levels(self, ended: Flags) -> Iterator[None]:
+        """Pauses after each level, when the caller may mark more problems as `ended`."""
         which = np.arange(len(self._batch))
         starts: list[Start | None] = [None] * len(self.folds)
         factors = np.ones((len(self.folds), 1, 1))
@@ -109,7 +109,7 @@ class Validation:
             sizes = np.array([one.sizes for one in found])
             self._score(level, which, np.array([one.x for one in found]), sizes)
             self._wait(level, which, found[0])
-            yield which
+            yield
             going = ((self._waited < _PATIENCE) & (self.least > _VANISHED) & ~ended)[which]
             if not (which := which[going]).size:
                 return

@@ -53,14 +53,13 @@ class Start(NamedTuple):
 
 
 class Summary(NamedTuple):
-    """Of some answers: the worst, or the sum, of each figure."""
+    """Of some answers: the worst of each figure."""
 
     errors: Errors
     certified: bool
     worst_row: int
     status: int
     solver: str
-    products: int
     looks_noisy: bool  # Any that is not sparse.
 
 
@@ -120,24 +119,15 @@ class Solutions:
     def summary(self) -> Summary:
         if len(self.figures) == 1:  # NumPy's reductions would take longer than a small solve.
             *errors, worst, _, _ = self.figures[0].tolist()
-            _, status, solver, _, products, is_noisy = self.counts[0].tolist()
+            _, status, solver, _, _, is_noisy = self.counts[0].tolist()
             is_noisy = bool(is_noisy) and not self.is_no_accident[0]
-            rest = 0, status, SOLVERS[solver], products, is_noisy
+            rest = 0, status, SOLVERS[solver], is_noisy
         else:
             *errors, worst = self.figures[:, :4].max(axis=0).tolist()
             row = int((2 * self.status + ~self.certified).argmax())
             kinds = (SOLVERS[kind] for kind in np.bincount(self.solver).nonzero()[0])
-            solver, is_noisy = (
-                "+".join(sorted(kinds, reverse=True)),
-                self.looks_noisy & ~self.is_no_accident,
-            )
-            rest = (
-                row,
-                int(self.status[row]),
-                solver,
-                int(self.products.sum()),
-                bool(is_noisy.any()),
-            )
+            is_noisy = bool((self.looks_noisy & ~self.is_no_accident).any())
+            rest = row, int(self.status[row]), "+".join(sorted(kinds, reverse=True)), is_noisy
         return Summary(Errors(*errors), worst <= TOLERANCE, *rest)
 
     @property
