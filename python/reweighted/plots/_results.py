@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from .._support import checks
 from .._support.types import Floats
 from ..completion._observations import as_observations
+from ..completion._request import are_among
 from ..completion._result import Completion, CompletionState
 from ..diagnostics import _vectors
 from ..sparse._result import Recovery
@@ -166,8 +167,7 @@ def completion(
     shown[seen.rows[kept] // down, seen.cols[kept] // across] = seen.values[kept]
     target = shown if truth is None else _truth_like(truth, seen.shape)[::down, ::across]
     rows, cols = result.outliers
-    width = np.int64(seen.shape[1])
-    trusted = seen.values[~np.isin(seen.rows * width + seen.cols, rows * width + cols)]
+    trusted = seen.values[~are_among((seen.rows, seen.cols), result.outliers)]
     trusted = trusted if trusted.size else seen.values
     values = {"cmap": "viridis", "vmin": trusted.min(), "vmax": trusted.max()}
     errors = np.abs(estimate - target)

@@ -139,7 +139,7 @@ def solve_winsorised(
     """
     if not batch.error_scale:
         return solve(batch)[0]
-    sizes = _sizes_by_row(batch, batch.ys)
+    sizes = batch.structure.row_norms(batch.ys)
     typical = np.array([np.median(row[row > 0]) if row.any() else 0 for row in sizes])
     is_real = batch.structure.copies == 1 and not batch.is_complex
     limits = np.maximum(np.maximum(typical, batch.noise_norms), lam / batch.error_scale)[:, None]
@@ -153,7 +153,7 @@ def solve_winsorised(
         solved, answers = solve(
             replace(batch, ys=ys, excess=batch.ys - ys, roundings=batch.roundings * sound)
         )
-        fitted = np.max([_sizes_by_row(batch, _fit(batch, xs)) for xs in answers], axis=0)
+        fitted = np.max([batch.structure.row_norms(_fit(batch, xs)) for xs in answers], axis=0)
         if not (is_sound := is_far & (fitted > limits / 4)).any():
             return solved
         is_far &= ~is_sound
@@ -169,10 +169,6 @@ def winsorised_start(batch: Batch, start: Start | None) -> Start | None:
     return start._replace(x=x)
 
 
-def _sizes_by_row(batch: Batch, values: Numbers) -> Floats:
-    return np.hypot.reduce(np.abs(values).reshape(len(values), batch.A.shape[0], -1), axis=2)
-
-
 def _fit(batch: Batch, xs: Numbers) -> Numbers:
     """A x, without the errors."""
     without_errors = xs.copy()
@@ -184,7 +180,7 @@ def are_gross(
     batch: Batch, xs: Numbers, sizes: Floats, noise_stds: Floats | None
 ) -> NDArray[np.bool_]:
     """For each problem and row of A, whether its error stands out from the noise."""
-    m, misfits = batch.A.shape[0], _sizes_by_row(batch, batch.ys - _fit(batch, xs))
+    m, misfits = batch.A.shape[0], batch.structure.row_norms(batch.ys - _fit(batch, xs))
     stds = batch.noise_norms / m**0.5 if noise_stds is None else noise_stds
     stds = np.maximum(STD_OVER_MEDIAN * np.median(misfits, axis=1), stds)
     return (sizes[:, -m:] > 0) & (misfits > _GROSS * stds[:, None])

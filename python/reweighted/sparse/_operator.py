@@ -110,10 +110,12 @@ class Operator(LinearMap):
         if min(n, m + m * has_real_x) > _MOST_EXACT_PRODUCTS:
             norms = self._estimated_norms(rng)
         elif n <= m + m * has_real_x:
-            norms = np.array([np.linalg.norm(self @ _unit(n, j, self.dtype)) for j in range(n)])
+            units = (np.eye(1, n, j, self.dtype)[0] for j in range(n))
+            norms = np.array([np.linalg.norm(self @ unit) for unit in units])
         else:
             phases = (1, 1j) if has_real_x else (1,)
-            lines = (phase * _unit(m, i, self.image_dtype) for i in range(m) for phase in phases)
+            units = (np.eye(1, m, i, self.image_dtype)[0] for i in range(m))
+            lines = (phase * unit for unit in units for phase in phases)
             norms = np.sqrt(sum(np.abs(self.adjoint_times(u)) ** 2 for u in lines))
         return norms * (norms > _UNSEEN * norms.max())
 
@@ -214,9 +216,3 @@ class Operator(LinearMap):
 def _may_be_uneven(sizes: Floats) -> bool:
     """Whether lines of one size would seldom give these, under one random vector."""
     return bool(sizes.size * sizes.min() < 1e-3 * sizes.max())
-
-
-def _unit(length: int, place: int, dtype: Any) -> Numbers:
-    vector = np.zeros(length, dtype)
-    vector[place] = 1
-    return vector

@@ -114,8 +114,7 @@ class Batch:
     def sizes(self, xs: Numbers) -> Floats:
         """Of what the weights multiply, for each row."""
         structure, D = self.structure, self.D
-        values = np.abs(xs if D is None else self._applied(D, xs))
-        sizes = np.hypot.reduce(values.reshape(len(xs), -1, structure.copies), axis=2)
+        sizes = structure.row_norms(xs if D is None else self._applied(D, xs))
         if structure.groups is None:
             return sizes
         of_groups = np.zeros((len(xs), structure.weight_count(0)))

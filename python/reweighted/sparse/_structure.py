@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._support.types import Numbers
+from .._support.types import Floats, Numbers
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +36,10 @@ class Structure:
 
     def shaped(self, vector: Numbers) -> Numbers:
         return vector.reshape(-1, self.joint_columns) if self.joint_columns else vector
+
+    def row_norms(self, vectors: Numbers) -> Floats:
+        """For each of these flat matrices, the norm of each of its rows."""
+        return np.hypot.reduce(np.abs(vectors).reshape(len(vectors), -1, self.copies), axis=2)
 
     def by_row(self, values: NDArray[Any]) -> NDArray[Any]:
         """From a value for each weight to one for each row of x, or of D."""

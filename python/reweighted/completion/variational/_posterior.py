@@ -17,7 +17,7 @@ from .._observations import Observations
 from .._result import Completion
 from ._cut_off import solve_with_cut_off
 from ._noise_model import NoiseModel, Weighting
-from ._priors import Prior
+from ._priors import Prior, unknowns
 from ._rows import Cells, Given, RowEntries, clipped
 from ._settings import NOISE
 from ._side_information import PriorRegression, mask_of
@@ -80,7 +80,7 @@ class FactorPosterior(HasRenamedFields):
     def _standardised_parts(self) -> Parts:
         """Factors are taken about their priors' means, so a line that nothing is known of is 0."""
         rank, row_mean, col_mean = self.rank, self.row_prior.mean, self.col_prior.mean
-        keep = [*range(rank), rank + 1]
+        keep = unknowns(rank)
         rows, cols = (
             np.subtract(means_of(records, rank)[:, keep], mean.astype(records.dtype), dtype=float)
             for records, mean in ((self.rows, row_mean), (self.cols, col_mean))
