@@ -79,6 +79,9 @@ class WithDiagonal(LinearMap):
     def has_single_values(self) -> bool:
         return self._A.has_single_values()
 
+    def require_finite(self) -> None:
+        self._A.require_finite()
+
     def finite_unit(self) -> float:
         return self._A.finite_unit()
 

@@ -71,6 +71,10 @@ class LinearMap(abc.ABC):
     def has_single_values(self) -> bool:
         """Whether it was computed in single precision."""
 
+    def require_finite(self) -> None:
+        """Only a dense matrix has not been checked already."""
+        return
+
     def finite_unit(self) -> float:
         """A power of two near its largest entry. It raises if one is not finite."""
         return 1.0
@@ -134,15 +138,18 @@ class DenseMap(_StoredMap):
         sizes = np.abs(A) if A.dtype.kind == "c" else A
         norms = np.sqrt(np.einsum("ij,ij->j", sizes, sizes))
         if (unsafe := ~((norms > 1e-140) & (norms < 1e140))).any():
-            checks.require_finite("A", A)
+            self.require_finite()
             norms[unsafe] = np.hypot.reduce(np.abs(A[:, unsafe]), axis=0)
         return norms
 
     def has_single_values(self) -> bool:
         return _are_single(self._matrix[-_SAMPLE:, -1])
 
-    def finite_unit(self) -> float:
+    def require_finite(self) -> None:
         checks.require_finite("A", self._matrix)
+
+    def finite_unit(self) -> float:
+        self.require_finite()
         return checks.binary_scale(np.abs(self._matrix))
 
     def dictionary(self, how: Presentation) -> "core.Dictionary":

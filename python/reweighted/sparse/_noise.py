@@ -43,7 +43,7 @@ def with_chosen_noise(
     if (m := batch.A.shape[0]) < FOLDS:
         raise ValueError(f'noise_norm="auto" needs at least {FOLDS} rows, and A has {m}.')
     if batch.column_norms is None:
-        batch.A.finite_unit()
+        batch.A.require_finite()
     weights = np.broadcast_to(weights, (len(batch), weights.shape[1]))
     rest = without_offsets(batch)
     units = _first_lams(rest, weights, rng)

@@ -25,7 +25,7 @@ def with_offsets(batch: Batch, weights: Floats, settings: Settings) -> Batch:
     is_free = (weights == 0) & np.isinf(low) & np.isinf(high)
     if not 0 < is_free.sum(axis=1).max() <= min(_MOST_FREE, batch.A.shape[0] // 2):
         return batch
-    batch.A.finite_unit()
+    batch.A.require_finite()
     plain, pins = replace(batch, constraints=UNCONSTRAINED), Penalty(np.where(is_free, 0, np.inf))
     xs = least_squares(plain, np.arange(len(batch)), pins, settings)[0]
     is_nearly_all = lengths(batch.ys - batch.images(xs)) < _NEARLY_ALL * lengths(batch.ys)

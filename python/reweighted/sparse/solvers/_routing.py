@@ -222,4 +222,4 @@ def _require_linear_programme(batch: Batch) -> None:
     for obstacle, present in obstacles.items():
         if present:
             raise ValueError(f"solver='highs' cannot solve {obstacle}. Use solver='auto'.")
-    batch.A.finite_unit()
+    batch.A.require_finite()
