@@ -133,10 +133,8 @@ def _probes_general_position(
         pull = chosen.adjoint_times(target)
         return chosen.solve(pull, 1e-14 * norm(pull), _MOST_STEPS)
 
-    mix, probe = (
-        rng.normal(size=chosen.chosen.size),
-        rng.normal(size=rows.size).astype(A.image_dtype),
-    )
+    mix = rng.normal(size=chosen.chosen.size)
+    probe = rng.normal(size=rows.size).astype(A.image_dtype)
     meetings = np.abs(cols * A.adjoint_times(rows * (probe - chosen.times(fit(probe)))))[~inside]
     is_unmixed = norm(fit(chosen.times(mix.astype(A.dtype))) - mix) <= 1e-6 * norm(mix)
     return is_unmixed and bool(meetings.min(initial=np.inf) > 1e-11 * meetings.max(initial=0))

@@ -73,11 +73,9 @@ def complete(
     frame = checked_frame(frame)
     checks.choice("duplicates", duplicates, ("mean", "last", "raise"))
     noise_std = None if noise_std is None else checks.number("noise_std", noise_std, positive=True)
-    rank = (
-        checks.MOST_POSITIONS
-        if max_rank is None
-        else checks.integer("max_rank", max_rank, at_least=1)
-    )
+    rank = checks.MOST_POSITIONS
+    if max_rank is not None:
+        rank = checks.integer("max_rank", max_rank, at_least=1)
     tol = None if tol is None else checks.number("tol", tol, positive=True, below=1)
     sweeps = None if max_iter is None else checks.integer("max_iter", max_iter, at_least=1)
     limits, seed = checked_bounds(bounds), checks.seed(random_state)

@@ -70,9 +70,7 @@ class ClusterSource(Source):
         counts, blocks = _counts_and_blocks(censuses, m, n)
         counts, self._blocks = (both[:: -1 if transposed else 1] for both in (counts, blocks))
         coverage = Coverage(counts[0], counts[1], lambda: self._blocks[1])
-        long, short = (
-            (coverage.cols, coverage.rows) if transposed else (coverage.rows, coverage.cols)
-        )
+        long, short = (coverage.rows, coverage.cols)[:: -1 if transposed else 1]
         super().__init__(coverage, transposed, [long.renumber(census.rows) for census in censuses])
         numbering = client.submit(np.copy, short.renumber(np.arange(n, dtype=np.int32)))
         self._shards = shares

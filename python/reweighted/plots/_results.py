@@ -160,10 +160,8 @@ def completion(
     estimate = result.predict(
         np.arange(0, seen.shape[0], down)[:, None], np.arange(0, seen.shape[1], across)
     )
-    shown, kept = (
-        np.full(estimate.shape, np.nan),
-        (seen.rows % down == 0) & (seen.cols % across == 0),
-    )
+    shown = np.full(estimate.shape, np.nan)
+    kept = (seen.rows % down == 0) & (seen.cols % across == 0)
     shown[seen.rows[kept] // down, seen.cols[kept] // across] = seen.values[kept]
     target = shown if truth is None else _truth_like(truth, seen.shape)[::down, ::across]
     rows, cols = result.outliers

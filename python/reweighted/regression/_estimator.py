@@ -227,10 +227,8 @@ class ReweightedLasso(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type:
             )
         if self.cv is None or isinstance(self.cv, numbers.Number):
             count = checks.integer("cv", 5 if self.cv is None else self.cv, at_least=2)
-            count, rng = (
-                min(count, used.size),
-                np.random.default_rng(checks.seed(self.random_state)),
-            )
+            count = min(count, used.size)
+            rng = np.random.default_rng(checks.seed(self.random_state))
             labels = np.zeros(len(y), int)
             labels[used] = holdout.fold_labels(used.size, count, rng)
             return [

@@ -27,10 +27,8 @@ class Table:
         self.is_sparse, roots = scipy.sparse.issparse(X), np.sqrt(self.weights)
         target, centre = _centred(y, self.weights) if has_intercept else (y, 0.0)
         target = roots * np.where(weights > 0, target, 0)
-        self.y_centre, self.y_scale = (
-            float(centre),
-            checks.binary_scale(_column_norms(target[:, None])),
-        )
+        self.y_centre = float(centre)
+        self.y_scale = checks.binary_scale(_column_norms(target[:, None]))
         target /= self.y_scale
         self.centres = np.zeros(X.shape[1])
         if self.is_sparse:

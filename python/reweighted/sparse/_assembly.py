@@ -116,9 +116,8 @@ class Assembly:
             duals = last.total_dual if batch.structure.joint_columns else last.total_dual[:, 0]
             further["total_dual"] = self._shown(duals)
         if last.analysis_dual.size:
-            further["analysis_dual"] = self._vector(last.analysis_dual)[
-                : -self._error_count or None
-            ]
+            duals = self._vector(last.analysis_dual)
+            further["analysis_dual"] = duals[: -self._error_count or None]
         feasibility, bound, gap = summary.errors
         is_infeasible = (
             summary.status == INFEASIBLE if batch.is_single else last.status == INFEASIBLE

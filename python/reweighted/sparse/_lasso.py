@@ -155,11 +155,9 @@ def _follow_path(
                 path.append(history := History(_unsolved(answer) if is_stopped else answer))
                 history.add(columns, history.last, penalty, change)
                 history.residual_norms = norms[step]
-                history.route, history.products, counted = (
-                    route,
-                    batch.A.calls - counted,
-                    batch.A.calls,
-                )
+                history.route = route
+                history.products = batch.A.calls - counted
+                counted = batch.A.calls
                 bar.update(len(path))
                 is_stopped = is_stopped or bool(watcher and watcher(history, place))
     return path

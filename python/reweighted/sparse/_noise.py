@@ -143,9 +143,8 @@ class _Choice:
             )
         norms *= ~is_exact
         # An operator's rough answer may be smeared over many more columns than it needs.
-        is_few = ((answers.load <= _MOST_REFITTED_LOAD) | (not batch.A.is_stored)) & ~is_exact[
-            which
-        ]
+        is_few = (answers.load <= _MOST_REFITTED_LOAD) | (not batch.A.is_stored)
+        is_few &= ~is_exact[which]
         if is_few.any() and batch.structure.analysis is None:
             few = which[is_few]
             norms[few] = self._noise_after_refit(few, norms[few], answers[is_few])
@@ -171,10 +170,8 @@ class _Choice:
         """
         part = replace(self._batch.part(which), noise_norms=norms.copy(), has_noise=True)
         settings = replace(self._plan.settings, solver="native", tol=ROUGH_NOISY, max_iter=None)
-        solver, plan = (
-            NativeSolver(part, settings, self._tick),
-            Plan(part.A, settings, None, _ROUNDS_BEFORE_REFIT),
-        )
+        solver = NativeSolver(part, settings, self._tick)
+        plan = Plan(part.A, settings, None, _ROUNDS_BEFORE_REFIT)
         start = Start(answers.x)
         found = reweight(part, solver, plan, self._weights[which], lambda _: False, start).last
         if (is_few := found.load <= _MOST_REFITTED_LOAD).any():

@@ -235,11 +235,9 @@ def checked_batch(
     ys = np.array(rows, dtype=dtype, order="C", ndmin=2)
     ys.setflags(write=False)
     count = len(ys)
-    norms, roundings, totals = (
-        _noise_norms(noise_norm, count),
-        np.zeros(count),
-        np.empty((count, 0)),
-    )
+    norms = _noise_norms(noise_norm, count)
+    roundings = np.zeros(count)
+    totals = np.empty((count, 0))
     if (noisy := np.count_nonzero(norms)) < count:
         if matrix.has_single_values():
             roundings[norms == 0] = _ROUNDING

@@ -114,12 +114,10 @@ def reweight(
     last round then certifies that.
     """
     base = None if plan.max_rounds == 1 or (base_weights == 1).all() else base_weights
-    active, penalty, earlier, history = (
-        np.arange(len(batch)),
-        Penalty(base_weights, batch.offsets),
-        None,
-        None,
-    )
+    active = np.arange(len(batch))
+    penalty = Penalty(base_weights, batch.offsets)
+    earlier = None
+    history = None
     was_proposed = np.zeros(len(batch), bool)
     for round_ in range(plan.max_rounds):
         rough = ROUGH_NOISY if batch.has_noise else _ROUGH_EXACT

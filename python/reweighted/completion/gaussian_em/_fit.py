@@ -46,9 +46,8 @@ class GaussianEmFit:
         self._standard = self._scales.standardise(self._table[long_axis.used])
         guess = self._standard
         if start is not None:
-            earlier = (start.to_dense().T if self._transposed else start.to_dense())[
-                np.ix_(long_axis.used, axis.used)
-            ]
+            dense = start.to_dense().T if self._transposed else start.to_dense()
+            earlier = dense[np.ix_(long_axis.used, axis.used)]
             guess = np.where(np.isnan(guess), self._scales.standardise(earlier), guess)
         self._model = Gaussian.first_guess(guess)
         self.status, self._steps = Status.STOPPED, 0

@@ -234,10 +234,8 @@ class NoiseModel:
     @classmethod
     def unflatten(cls, saved: Contents, m: int, n: int) -> "NoiseModel":
         variance, dof, of_rows, of_cols, widening = saved.array("noise_core", 5).tolist()
-        rows, (cols, steps) = (
-            saved.array("row_noise_scales", m),
-            saved.array("col_noise_scales", 2, n),
-        )
+        rows = saved.array("row_noise_scales", m)
+        cols, steps = saved.array("col_noise_scales", 2, n)
         shares = saved.array("gross_shares", _WIDTHS.size)
         return cls(variance, dof, rows, cols, (of_rows, of_cols), steps, shares, widening)
 

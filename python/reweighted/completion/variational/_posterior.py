@@ -59,11 +59,8 @@ class FactorPosterior(HasRenamedFields):
     @property
     def feature_count(self) -> int:
         """Of the caller's row features."""
-        return (
-            self.regression.by_features.centre.size
-            if self.regression and self.regression.by_features
-            else 0
-        )
+        by_features = self.regression and self.regression.by_features
+        return by_features.centre.size if by_features else 0
 
     def parts(self) -> Parts:
         parts = self._standardised_parts()
@@ -148,11 +145,9 @@ def fold_in(model: Completion, seen: Observations, threads: int, features: Any =
         rows = core.solve_rows(entries.blocks, *given, threads)[0]
     blocks = kept.blocks and (_blocks_of_new_rows(seen, kept.blocks[1]), kept.blocks[1])
     parts = replace(kept, rows=rows, cols=cols, blocks=blocks, noise=noise).parts()
-    return (
-        parts
-        if is_outlier is None
-        else parts._replace(outliers=entries.ordered.where(is_outlier)[:2])
-    )
+    if is_outlier is None:
+        return parts
+    return parts._replace(outliers=entries.ordered.where(is_outlier)[:2])
 
 
 def _weigh_new_rows(
@@ -160,10 +155,8 @@ def _weigh_new_rows(
 ) -> tuple[NoiseModel, NDArray[np.bool_]]:
     """Leaves their weights in the entries' blocks. Returns their noise, and which are outliers."""
     assert kept.noise
-    variance, is_outlier = (
-        kept.noise.variance * kept.mean_weight,
-        np.zeros(entries.ordered.rows.size, bool),
-    )
+    variance = kept.noise.variance * kept.mean_weight
+    is_outlier = np.zeros(entries.ordered.rows.size, bool)
     noise = replace(kept.noise, variance=variance, row_scales=np.ones(entries.shape[0]))
     if kept.weighting is not Weighting.EQUAL:
         weights = entries.weights_from_scratch(given, noise, kept.weighting)

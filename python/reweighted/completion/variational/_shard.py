@@ -42,9 +42,8 @@ class View(NamedTuple):
 
     def in_column_units(self, cells: Cells) -> Cells:
         for units, lines in zip(self.line_units, cells[:2], strict=True):
-            cells = (
-                cells._replace(values=units.standardised(lines, cells.values)) if units else cells
-            )
+            if units:
+                cells = cells._replace(values=units.standardised(lines, cells.values))
         return cells
 
 
@@ -113,14 +112,10 @@ class Shard:
         if is_chosen.all():
             entries = self._weighted(view, given)
         elif is_chosen.any():
-            cells, shape = (
-                view.in_column_units(self.cells).of_rows(is_chosen),
-                (int(is_chosen.sum()), self.shape[1]),
-            )
-            entries, given = (
-                RowEntries(cells, shape, view.units, self._threads),
-                given.of_rows(is_chosen),
-            )
+            cells = view.in_column_units(self.cells).of_rows(is_chosen)
+            shape = int(is_chosen.sum()), self.shape[1]
+            entries = RowEntries(cells, shape, view.units, self._threads)
+            given = given.of_rows(is_chosen)
         else:
             return np.zeros(0)
         residuals, variances = entries.leave_one_out(given)
@@ -193,10 +188,8 @@ class Shard:
             self._built, cells = None, view.in_column_units(self.cells)
             if view.weighting is not Weighting.EQUAL:
                 cells = cells._replace(values=clipped(cells.values, view.units))
-            self._built = (
-                view.units_id,
-                (entries := RowEntries(cells, self.shape, view.units, self._threads)),
-            )
+            entries = RowEntries(cells, self.shape, view.units, self._threads)
+            self._built = view.units_id, entries
             self._in_blocks = (0, False), cells.rows.size, entries.blocks.weighted_sum_of_squares()
         return self._built[1]
 

@@ -137,10 +137,8 @@ class DualHomotopy:
         equations, misfits = B[holds], (y - B @ x)[holds]
         if problem.has_total:
             row = dense_columns(problem.A[[-1]], own)
-            equations, misfits = (
-                np.vstack([equations, row]),
-                np.append(misfits, problem.y[-1] - row @ x),
-            )
+            equations = np.vstack([equations, row])
+            misfits = np.append(misfits, problem.y[-1] - row @ x)
         scales = problem.col_scale[own][~is_fixed]
         if misfits.size and scales.size:
             x[~is_fixed] += (

@@ -50,9 +50,8 @@ def _closest_fits(
     settings = replace(settings, max_iter=None)
     xs, residuals, is_too_far = _fits(batch, which, penalty, settings)
     if (rest := np.flatnonzero(~is_too_far & (batch.noise_norms[which] == 0))).size:
-        is_too_far[rest] = _fits(with_even_rows(batch), which[rest], penalty.part(rest), settings)[
-            2
-        ]
+        even = with_even_rows(batch)
+        is_too_far[rest] = _fits(even, which[rest], penalty.part(rest), settings)[2]
     return xs, residuals, is_too_far
 
 
@@ -70,11 +69,9 @@ def _fits(
 
 
 def _error(batch: Batch, k: int, least: float, weights: Floats) -> InfeasibleError:
-    limits, is_pinned, noise_norm = (
-        batch.constraints.in_words(),
-        np.isinf(weights),
-        batch.noise_norms[k],
-    )
+    limits = batch.constraints.in_words()
+    is_pinned = np.isinf(weights)
+    noise_norm = batch.noise_norms[k]
     if batch.structure.analysis is None:
         is_pinned = batch.structure.by_row(is_pinned)
     if pinned := np.count_nonzero(is_pinned):
