@@ -114,8 +114,7 @@ class Batch:
     def sizes(self, xs: Numbers) -> Floats:
         """Of what the weights multiply, for each row."""
         structure, D = self.structure, self.D
-        values = np.abs(xs if D is None else self._applied(D, xs))
-        sizes = np.hypot.reduce(values.reshape(len(xs), -1, structure.copies), axis=2)
+        sizes = structure.row_norms(xs if D is None else self._applied(D, xs))
         if structure.groups is None:
             return sizes
         of_groups = np.zeros((len(xs), structure.weight_count(0)))
@@ -236,11 +235,9 @@ def checked_batch(
     ys = np.array(rows, dtype=dtype, order="C", ndmin=2)
     ys.setflags(write=False)
     count = len(ys)
-    norms, roundings, totals = (
-        _noise_norms(noise_norm, count),
-        np.zeros(count),
-        np.empty((count, 0)),
-    )
+    norms = _noise_norms(noise_norm, count)
+    roundings = np.zeros(count)
+    totals = np.empty((count, 0))
     if (noisy := np.count_nonzero(norms)) < count:
         if matrix.has_single_values():
             roundings[norms == 0] = _ROUNDING
