@@ -248,11 +248,10 @@ void bind_sparse(py::module_& module) {
                              [](const BoundDictionary& self) { return self.matrix->is_finite(); })
       .def("share_gram",
            [](BoundDictionary& self, Index count, int threads) {
-             if (!repays_whole_gram(*self.matrix, count)) return false;
+             if (!repays_whole_gram(*self.matrix, count)) return;
              self.gram = run_native(threads, [&] {
                return std::make_unique<GramMatrix>(GramMatrix::of_all(*self.matrix));
              });
-             return true;
            })
       .def("solve", &solve_all);
 }

@@ -11,7 +11,6 @@ class Mask {
   explicit Mask(const Entries& entries) : entries_(&entries), transposed_(entries) {}
 
   [[nodiscard]] const Entries& entries() const { return *entries_; }
-  [[nodiscard]] const Transposed& transposed() const { return transposed_; }
 
   // out = the observed cells of left right'
   void sample(const MatrixIn& left, const MatrixIn& right, Vector& out) const;

@@ -75,7 +75,8 @@ def revisit(request: Request, result: Completion) -> Completion:
         ]
     lefts = np.array([problem.rows.expand(each.left * problem.scale) for each in others])
     rights = np.array([problem.cols.expand(each.right) for each in others])
-    result = replace(result, _calibration=Calibration(1.0, lefts, rights))
+    factor = result._calibration.factor if result._calibration else 1.0
+    result = replace(result, _calibration=Calibration(factor, lefts, rights))
     rows, cols = (rng.choice(axis.used, 1000) for axis in (problem.rows, problem.cols))
     errors = result.predict(rows, cols, return_std=True, include_noise=False)[1] / problem.scale
     if not grown or np.quantile(errors, 0.75) > SETTINGS.undetermined_error * values.std():
@@ -95,10 +96,8 @@ def _is_thin(problem: Problem) -> bool:
         return False  # Most rows share a column even with the shortest.
     roots = [np.sqrt(each) for each in degrees]
     walk = scipy.sparse.coo_array((1 / roots[0][rows] / roots[1][cols], (rows, cols)))
-    vector, first = (
-        np.random.default_rng(0).standard_normal(roots[1].size),
-        roots[1] / problem.count**0.5,
-    )
+    vector = np.random.default_rng(0).standard_normal(roots[1].size)
+    first = roots[1] / problem.count**0.5
     for step in range(SETTINGS.mixing_steps):
         vector -= first * (first @ vector)
         vector = walk.T @ (walk @ (vector / np.linalg.norm(vector)))

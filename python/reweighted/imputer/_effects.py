@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import softmax
 
 from .._support.types import Floats
 from ._settings import SETTINGS
@@ -63,9 +64,10 @@ class RandomEffects:
 
     def chances(self, table: Floats) -> Floats:
         """Of each level, for each row, by Gaussian naive Bayes."""
-        logs = self.sharpness * self._log_likelihoods(table) + np.log(self.sizes + 1e-300)
-        chances = np.exp(logs - logs.max(axis=1, keepdims=True))
-        return chances / chances.sum(axis=1, keepdims=True)
+        return self._posterior(self.sharpness * self._log_likelihoods(table))
+
+    def _posterior(self, log_likelihoods: Floats) -> Floats:
+        return softmax(log_likelihoods + np.log(self.sizes + 1e-300), axis=1)
 
     def tempered(self, codes: Codes, table: Floats, rng: np.random.Generator) -> "RandomEffects":
         """Naive Bayes is too sure of itself. Rows that are left out in turn say by how much."""
@@ -80,9 +82,7 @@ class RandomEffects:
         logs[places] = -0.5 * np.nansum((own - means) ** 2 / variances + np.log(variances), axis=1)
 
         def brier_loss(sharpness: float) -> float:
-            scores = sharpness * logs + np.log(self.sizes + 1e-300)
-            chances = np.exp(scores - scores.max(axis=1, keepdims=True))
-            chances /= chances.sum(axis=1, keepdims=True)
+            chances = self._posterior(sharpness * logs)
             return float(np.sum(chances**2) - 2 * chances[places].sum())
 
         return replace(self, sharpness=min(SETTINGS.sharpnesses, key=brier_loss))

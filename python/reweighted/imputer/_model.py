@@ -183,10 +183,7 @@ class TableModel(HasRenamedFields):
         return self.columns.numeric[places[varies & np.isnan(moves).any(axis=0)]]
 
     def as_series(self, values: Values, threads: int) -> Floats:
-        table = as_series(self.design, values)
-        if self.design.numbers:
-            _base.blank_outliers(self.completion, table[:, : self.design.numbers], threads)
-        return table
+        return as_series(self.design, values, self.completion, threads)
 
     def _table(self, part: Values, guesses: FromTime, threads: int) -> Floats:
         standard = self.design.encode(part)
@@ -201,11 +198,8 @@ class TableModel(HasRenamedFields):
         estimate = self.stacking.estimate(table, threads)
         if isinstance(guesses, SeriesFills):
             estimate = guesses.joined(table, estimate)
-        means, variances, numbers = (
-            estimate.means,
-            estimate.variances,
-            np.s_[:, : self.design.numbers],
-        )
+        means, variances = estimate.means, estimate.variances
+        numbers = np.s_[:, : self.design.numbers]
         if isinstance(guesses, Guesses):
             timed = np.s_[:, np.flatnonzero(targets_of(self.design, self.columns) >= 0)]
             shrinking = 1 + variances[timed] * guesses.precision

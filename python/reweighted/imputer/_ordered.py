@@ -8,7 +8,9 @@ import numpy as np
 
 from .._support import holdout
 from .._support.types import Floats
+from ..completion._result import Completion
 from ..completion.gaussian_em._gaussian import ColumnScales
+from . import _base
 from ._columns import Values
 from ._design import Design
 from ._stacking import Estimate, widening_for
@@ -17,31 +19,33 @@ from .series._regressions import fullest_stretch
 from .series._settings import SETTINGS
 
 
-def as_series(design: Design, values: Values) -> Floats:
-    """The standardised table. A value is a gap if it is wild both here and in the fitted rows,
-    unless it belongs to a burst."""
+def as_series(design: Design, values: Values, completion: Completion, threads: int) -> Floats:
+    """The standardised table, with gaps for wild values and outliers that are not in a burst."""
     table, scales = design.encode(values), design.scales
-    numbers = values.numbers[:, design.used]
+    numbers, kept = values.numbers[:, design.used], table[:, : design.numbers]
+    if not design.numbers:
+        return table
     low, high = scales.low.copy(), scales.high.copy()
-    varies = low < high
-    if (left := varies & ((numbers < low) | (numbers > high)).any(axis=0)).any():
+    unclipped = scales.standardise(numbers, winsorise=False)
+    if (left := (low < high) & ((numbers < low) | (numbers > high)).any(axis=0)).any():
         own = ColumnScales.of(numbers[:, left])  # A trend leaves the fitted range, and is not wild.
         low[left], high[left] = np.minimum(low[left], own.low), np.maximum(high[left], own.high)
-        sides = (numbers > high).astype(np.int8) - (numbers < low)
-        is_wild = sides != 0
-        for j in np.flatnonzero(left):
-            seen = ~np.isnan(numbers[:, j])
-            is_wild[seen, j] &= ~_in_bursts(numbers[seen, j], sides[seen, j])
-        unclipped = np.where(is_wild, np.nan, scales.standardise(numbers, winsorise=False))
-        table[:, np.flatnonzero(left)] = unclipped[:, left]
+        kept[:, left] = np.where((numbers < low) | (numbers > high), np.nan, unclipped)[:, left]
+    _base.blank_outliers(completion, kept, threads)
+    for column, whole in zip(kept.T, unclipped.T, strict=True):
+        if (is_blanked := np.isnan(column[seen := ~np.isnan(whole)])).any():
+            rows = np.flatnonzero(seen)[_in_bursts(whole[seen], is_blanked)]
+            column[rows] = whole[rows]
     return table
 
 
-def _in_bursts(values: Floats, sides: Any) -> Any:
-    """Several values in a row on one side of the limits. A sentinel would only repeat itself."""
-    runs = np.cumsum(np.diff(sides, prepend=sides[:1]) != 0)
-    changes = np.bincount(runs, np.diff(values, prepend=np.nan) != 0)
-    return changes[runs] >= SETTINGS.least_burst
+def _in_bursts(values: Floats, is_blanked: Any) -> Any:
+    """Runs on one side of the mean that are too long for chance. A sentinel only repeats itself."""
+    sides = np.sign(values) * is_blanked
+    is_first = np.diff(sides, prepend=0) != 0
+    runs, chance = np.cumsum(is_first), max(np.sum(is_first & is_blanked), 1) / (values.size + 1)
+    least = max(SETTINGS.least_burst, np.log(SETTINGS.false_bursts / values.size) / np.log(chance))
+    return is_blanked & (np.bincount(runs, np.diff(values, prepend=np.nan) != 0)[runs] >= least)
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,10 +69,8 @@ class SeriesFills:
     def joined(self, table: Floats, by_rows: Estimate) -> Estimate:
         """As a mixture of the two."""
         weights = self.weights * ~np.isnan(table).all(axis=1, keepdims=True)
-        moves, others = (
-            self.disagreement(table, by_rows),
-            np.minimum(by_rows.variances, self.variances),
-        )
+        moves = self.disagreement(table, by_rows)
+        others = np.minimum(by_rows.variances, self.variances)
         variances = weights * others + (1 - weights) * (self.variances + weights * moves**2)
         is_exact = (by_rows.variances == 0) & ~by_rows.doubtful[:, None]
         means = np.where(is_exact, by_rows.means, self.means + weights * moves)

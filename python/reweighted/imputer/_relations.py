@@ -41,37 +41,35 @@ def exact_relations(standard: Floats, filled: Callable[[], Floats]) -> Floats:
 
 
 def _among(columns: NDArray[np.intp], rows: Floats, standard: Floats) -> Floats:
-    """Those that the whole `rows` suggest for these columns, less any that some row breaks."""
+    """Those that the whole `rows` suggest for these columns, if no row of the table breaks them."""
     none = np.zeros((0, standard.shape[1] + 1))
     whole = (part := rows[:, columns])[~np.isnan(part).any(axis=1)]
     if not columns.size or len(whole := np.unique(whole, axis=0)) < 3:
         return none
+    # A flag that is set only in rows with gaps would pass for a relation, and then break them all.
+    idle = columns[np.ptp(whole, axis=0) == 0]
+    idle = idle[np.nanmin(standard[:, idle], axis=0) < np.nanmax(standard[:, idle], axis=0)]
+    if idle.size:
+        return _among(np.setdiff1d(columns, idle), rows, standard)
     square = np.linalg.qr(np.column_stack([whole, np.ones(len(whole))]), mode="r")
     _, values, vectors = np.linalg.svd(square)
     rank = np.count_nonzero(values > _ROUNDING * values[0])
     count = len(vectors) - rank
     if rank == len(whole) or not count or (count > _MOST_RELATIONS and len(rows) > _FEW_ROWS):
         return none
-    kept = vectors[rank:]
     for first in range(0, len(standard), _ENOUGH_ROWS):
         part = standard[first : first + _ENOUGH_ROWS, columns]
-        while (misses := _corrections(kept, part, np.zeros(part.shape))[2]).any():
-            if len(kept) == 1:
-                return none
-            worst = misses[[np.abs(misses).max(axis=1).argmax()]]
-            kept = np.linalg.svd(worst)[2][1:] @ kept  # The combinations that this row meets.
-    relations = np.zeros((len(kept), none.shape[1]))
-    relations[:, [*columns, -1]] = kept
+        if not _corrections(vectors[rank:], part, np.zeros(part.shape))[2].all():
+            return none
+    relations = np.zeros((count, none.shape[1]))
+    relations[:, [*columns, -1]] = vectors[rank:]
     return relations
 
 
 def _corrections(
     relations: Floats, standard: Floats, means: Floats
-) -> tuple[Floats, Floats, Floats]:
-    """The least change to the gaps that meets the relations, and what they leave open.
-
-    Also by how much each row still misses each relation, or 0 if that is only rounding error.
-    """
+) -> tuple[Floats, Floats, NDArray[np.bool_]]:
+    """The least change to the gaps that meets the relations; what they leave open; if it does."""
     gaps = np.isnan(standard)
     misfits = (np.where(gaps, means, standard) @ relations[:, :-1].T + relations[:, -1])[..., None]
     systems = gaps[:, None] * relations[:, :-1]
@@ -81,14 +79,12 @@ def _corrections(
     reciprocals = (squares > least) / np.maximum(squares, least)
     inverses = across @ (turns * reciprocals[:, None]) @ turns.transpose(0, 2, 1)
     changes = -inverses @ misfits
-    misses = (misfits + systems @ changes)[..., 0]
-    misses[np.abs(misses).max(axis=1) < _BROKEN] = 0
-    return changes[..., 0], 1 - np.sum(inverses * across, axis=2), misses
+    holds = np.abs(misfits + systems @ changes).max(axis=(1, 2)) < _BROKEN
+    return changes[..., 0], 1 - np.sum(inverses * across, axis=2), holds
 
 
 def obey(relations: Floats, standard: Floats, means: Floats, variances: Floats) -> None:
     """Moves the means onto the relations, in rows whose observed cells do not break them."""
-    changes, still_open, misses = _corrections(relations, standard, means)
-    holds = np.count_nonzero(misses, axis=1) == 0
+    changes, still_open, holds = _corrections(relations, standard, means)
     means += holds[:, None] * changes
     variances[holds[:, None] & (still_open < 1e-6)] = 0

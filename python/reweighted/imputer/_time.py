@@ -10,6 +10,7 @@ import numpy as np
 from scipy.linalg.lapack import dpttrf, dpttrs
 
 from .._support.types import Floats
+from .series._panel import interpolated
 from .series._seasons import from_like_cycles, matched
 
 _FAR = 3.0  # A guess with this many times the usual variance is of another kind than the rest.
@@ -31,10 +32,7 @@ def _from_neighbours(series: Floats, memory: float, noise: float) -> tuple[Float
 
 def _from_other_cycles(table: Floats, period: int, threads: int) -> Floats:
     guesses = from_like_cycles(table, period, threads)[0]
-    for column in guesses.T:
-        if (seen := np.flatnonzero(~np.isnan(column))).size:
-            column[:] = np.interp(np.arange(column.size), seen, column[seen])
-    return np.nan_to_num(guesses)
+    return np.column_stack([interpolated(column) for column in guesses.T])
 
 
 @dataclass(frozen=True, eq=False)

@@ -85,10 +85,12 @@ def like_damage(gaps: NDArray[np.bool_]) -> NDArray[np.bool_]:
     """Known pixels to hold out: the gaps, shifted, unless those are too few or too many."""
     far = min(gaps.shape[1:]) // 3
     padded = np.pad(gaps, [(0, 0), *[(0, max(far, 8))] * 2])  # To wrap round would break a grid.
+    # A grid may land on itself, and leave only its edge held out.
+    least = max(SETTINGS.least_held * len(gaps), min(gaps.sum(), (~gaps).sum()) / 5)
     for shifts in [(0, far), (far, 0), (0, -far), (-far, 0)], [(far, far)], [(8, 8)], [(3, 3)]:
         moved = np.logical_or.reduce([np.roll(padded, shift, axis=(1, 2)) for shift in shifts])
         held = moved[:, : gaps.shape[1], : gaps.shape[2]] & ~gaps
-        if SETTINGS.least_held * len(gaps) <= held.sum() <= np.count_nonzero(~gaps) / 3:
+        if least <= held.sum() <= np.count_nonzero(~gaps) / 3:
             return held
     return Split.scattered(gaps.shape[1:], 0, 0.15).mask() & ~gaps  # type: ignore[arg-type]
 

@@ -84,6 +84,7 @@ def _are_counts(values: Floats, density: float) -> bool:
         is_whole_table = density > FEEDBACK.whole_table and not negative.size
         return bool(is_whole_table or chosen.size > (1 - FEEDBACK.rare) * ordered.size)
     low, usual, high = np.quantile(chosen, (0.1, 0.5, 0.9))
+    low = low if low < usual else chosen[0]
     is_bunched = usual == low or high - usual > 3 * (usual - low)
     if is_bunched and chosen[-1] >= FEEDBACK.long_tail * usual:
         return True
@@ -92,4 +93,5 @@ def _are_counts(values: Floats, density: float) -> bool:
     is_skewed = np.mean(centred**3) > FEEDBACK.least_skewness * np.mean(centred**2) ** 1.5
     thins_out = shares[-1] < FEEDBACK.rare or shares[0] > FEEDBACK.nearly_all
     are_whole = np.count_nonzero(chosen % 1) <= strays
-    return bool(is_skewed and thins_out and chosen[0] == 1 and are_whole)
+    is_unbroken = 3 * shares.size > chosen[-1]  # Mistyped ratings lie far above the scale.
+    return bool(is_skewed and thins_out and chosen[0] == 1 and are_whole and is_unbroken)

@@ -170,7 +170,7 @@ def recover(
     normalize : bool, optional
         Solve as if A's columns had unit norm; x stays in the caller's units. By default it is on
         only with ``noise_norm="auto"``. An operator with over 1,024 rows and columns has its norms
-        estimated, to about 9%. It cannot be used with `analysis`.
+        estimated, to about 9%. With `analysis` it is off, and cannot be turned on.
     groups : array_like, optional
         A label for each coefficient, or for each row of `analysis`. The penalty is then
         ``sum(weights * norm of each group)``.

@@ -242,3 +242,14 @@ def test_a_version_2_imputer_still_opens():
 def test_bad_options(options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         rw.Imputer(**options).fit(FORMS["pandas"](birds()))
+
+
+def test_output_in_another_library_keeps_zones_and_booleans():
+    noon = pd.Timestamp("2024-01-01 12:00", tz="Asia/Tokyo")
+    table = pl.DataFrame(
+        {"x": [1.0, None, 3.0, 4.0], "flag": [True, False] * 2, "time": [noon.to_pydatetime()] * 4}
+    )
+    imputer = rw.Imputer().set_output(transform="pandas").fit(table)
+    filled, errors = imputer.transform(table, return_std=True)
+    assert filled["flag"].dtype == bool and isinstance(errors, pd.DataFrame)
+    assert (filled["time"] == noon).all() and (filled["time"].dt.hour == 12).all()

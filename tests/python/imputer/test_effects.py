@@ -60,3 +60,28 @@ def test_parts_add_up_in_fills_and_draws(rows, others):
         np.testing.assert_allclose(found[:, :3].sum(axis=1), found[:, 3], atol=1e-6)
         np.testing.assert_allclose(found[:, 0] / 10, found[:, 4], atol=1e-6)
         assert found[:, :5].min() >= 0
+
+
+@pytest.mark.parametrize("extra", ["a flag in rows with gaps", "a skipped question", "a huge part"])
+def test_a_total_holds_whatever_else_is_in_the_table(extra):
+    rng = np.random.default_rng(0)
+    parts = rng.uniform(5, 30, (400, 3)) * [1e6 if extra == "a huge part" else 1, 1, 1]
+    table = np.column_stack([parts, parts.sum(axis=1), np.zeros(400), rng.normal(size=400)])
+    table[:, :4][rng.random((400, 4)) < 0.15] = np.nan
+    if extra == "a skipped question":
+        table[::2, 4:] = 1, np.nan
+    else:
+        table[np.flatnonzero(np.isnan(table).any(axis=1))[:2], 4] = 1
+    imputer = rw.Imputer().fit(table)
+    for filled in (imputer.transform(table), *imputer.sample(table, 1)):
+        assert np.abs(filled[:, :3].sum(axis=1) - filled[:, 3]).max() < 1e-4
+
+
+def test_an_id_is_known_again_as_text():
+    rng, ids = np.random.default_rng(0), np.arange(400) % 80
+    weights = rng.normal(0, 10, 80)[ids] + rng.normal(size=400)
+    table = pd.DataFrame({"id": pd.Categorical(ids), "weight": weights, "age": rng.random(400)})
+    imputer, new = rw.Imputer().fit(table), table.assign(weight=np.nan)
+    as_text = imputer.transform(new.assign(id=ids.astype(str)))
+    assert as_text["weight"].equals(imputer.transform(new)["weight"])
+    assert np.std(as_text["weight"] - weights) < 2

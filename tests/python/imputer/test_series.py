@@ -127,6 +127,68 @@ def test_a_later_stretch_may_leave_the_fitted_range_but_a_sentinel_is_ignored():
     assert np.abs(fills - truth[2500:])[gaps].max() < 4
 
 
+def test_a_counterfactual_follows_the_other_units_below_zero():
+    truth = -panel(0)
+    truth -= truth[:20, :5].min()
+    table = np.where(BLOCK, NAN, truth)
+    imputer = rw.Imputer(ordered=True).fit(table)
+    assert truth[BLOCK].min() < -5
+    for filled in (imputer.transform(table), *imputer.sample(table, 2)):
+        assert np.abs(filled - truth).max() < 1
+
+
+def test_amounts_that_are_never_negative_are_not_filled_so():
+    rng = np.random.default_rng(0)
+    sun = np.sin(np.arange(480) * np.pi / 12).clip(0)[:, None] * rng.uniform(0.5, 1, (480, 2))
+    table = np.where(rng.random(sun.shape) < 0.2, NAN, sun)
+    imputer = rw.Imputer(ordered=True).fit(table)
+    assert imputer.transform(table).min() == imputer.sample(table, 1)[0].min() == 0
+
+
+@pytest.mark.parametrize("shift", [0, 0.5, -30])
+@pytest.mark.parametrize("width", [1, 3])
+def test_new_rows_may_have_a_new_level(shift, width):
+    rng, phases = np.random.default_rng(0), np.arange(480)[:, None] * np.pi / 12 + np.arange(width)
+    fitted, truth = 10 + np.sin(phases) + rng.normal(0, 0.1, (2, 480, width))
+    gaps = rng.random(truth.shape) < 0.1
+    fills = rw.Imputer(ordered=True).fit(fitted).transform(np.where(gaps, NAN, truth + shift))
+    assert np.sqrt(np.mean((fills - truth - shift)[gaps] ** 2)) < 0.13
+
+
+@pytest.mark.parametrize("burst", ["epidemic", "plateau", "late shift"])
+def test_a_burst_is_neither_an_outlier_nor_a_season(burst):
+    rng, times = np.random.default_rng(0), np.arange(400)
+    shapes = {
+        "epidemic": 1e4 * np.exp(-(((times - 200) / 10) ** 2)),
+        "plateau": 1e3 * (np.abs(times - 200) < 7),
+        "late shift": 1e3 * (times > 385),
+    }
+    truth, gaps = shapes[burst] + rng.normal(size=400), np.isin(times, [50, 198, 202, 393])
+    imputer = rw.Imputer(ordered=True)
+    assert (
+        np.abs(imputer.fit_transform(np.where(gaps, NAN, truth)[:, None])[:, 0] - truth).max() < 30
+    )
+    assert imputer.periods_ == ()
+
+
+def test_a_run_of_sentinels_is_no_burst():
+    table = np.random.default_rng(0).normal(size=(400, 1))
+    table[200:210], table[205] = -999, NAN
+    assert abs(rw.Imputer(ordered=True).fit_transform(table)[205, 0]) < 2
+
+
+def test_shuffled_times_and_a_constant_that_starts_to_move_get_warnings():
+    table = pd.DataFrame(
+        {"a": np.sin(np.arange(60.0)), "b": 5.0}, pd.date_range("2020", periods=60)
+    )
+    with pytest.warns(UserWarning, match="sort_index"):
+        rw.Imputer(ordered=True).fit(table.sample(frac=1, random_state=0))
+    imputer = rw.Imputer(ordered=True).fit(table)
+    assert (imputer.transform(table.assign(b=[NAN] + [5.0] * 59))["b"] == 5).all()
+    with pytest.warns(UserWarning, match="first column 1, were constant in fit"):
+        imputer.transform(table.assign(b=[NAN, *range(59)]))
+
+
 def test_rows_in_no_real_order_lose_little():
     rng = np.random.default_rng(0)
     truth = rng.normal(size=(400, 2)) @ rng.normal(size=(2, 8)) + 0.2 * rng.normal(size=(400, 8))

@@ -57,3 +57,12 @@ def test_the_spline_bends_least(seed, height, width, smoothness):
     np.testing.assert_allclose(
         thin_plate(plane, gaps, smoothness, lambda: None), expected, atol=1e-6
     )
+
+
+@pytest.mark.parametrize("grid", ["checkerboard", "every fourth row"])
+def test_a_raster_that_is_sampled_on_a_grid_is_filled_smoothly(grid):
+    terrain = gaussian_filter(np.random.default_rng(2).normal(0, 1000, (93, 96)), 6)
+    rows, cols = np.indices(terrain.shape)
+    missing = (rows + cols) % 2 > 0 if grid == "checkerboard" else rows % 4 > 0
+    ours, peer = rw.inpaint(terrain * ~missing, missing), inpaint_biharmonic(terrain, missing)
+    assert np.linalg.norm(ours - terrain) < 1.2 * np.linalg.norm(peer - terrain)

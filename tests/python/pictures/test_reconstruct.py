@@ -195,3 +195,11 @@ def test_a_tiny_picture_meets_its_measurements(seed, height, width, prior):
 def test_bad_input(change, message):
     with pytest.raises((ValueError, TypeError), match=message):
         rw.reconstruct(**{"A": np.eye(4, 6), "y": np.arange(4), "shape": (2, 3)} | change)
+
+
+def test_bounds_in_the_wrong_units_are_not_taken_for_noise():
+    rng, picture = np.random.default_rng(0), np.zeros((24, 24))
+    picture[5:15, 8:20] = 255
+    A = rng.normal(size=(300, picture.size))
+    with pytest.warns(UserWarning, match="widen bounds"):
+        rw.reconstruct(A, A @ picture.ravel(), picture.shape, bounds=(0, 1), noise_norm="auto")

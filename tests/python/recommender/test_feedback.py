@@ -3,6 +3,8 @@
 import pickle
 
 import numpy as np
+import pandas as pd
+import pyarrow as pa
 import pytest
 
 import reweighted as rw
@@ -26,6 +28,7 @@ def overlap(first, second):
 
 
 PLAYS, STARS = np.ceil(RNG.lognormal(1, 1.2, N)), RNG.integers(1, 6, N)
+MIDDLING = np.random.default_rng(2).choice(5, N, p=[0.02, 0.06, 0.6, 0.27, 0.05]) + 1
 
 
 @pytest.mark.parametrize(
@@ -38,6 +41,9 @@ PLAYS, STARS = np.ceil(RNG.lognormal(1, 1.2, N)), RNG.integers(1, 6, N)
         (with_some(PLAYS, 1, -1), "counts"),
         (with_some(PLAYS, N // 5, -1), "counts"),
         (with_some(STARS, 1, 99), "ratings"),
+        (with_some(MIDDLING, N // 50, 99), "ratings"),
+        (MIDDLING * with_some(np.ones(N), N // 50, 10), "ratings"),
+        (with_some(RNG.geometric(0.7, N), 1, 1.5), "counts"),
         (RNG.choice(5, N, p=[0.55, 0.2, 0.1, 0.08, 0.07]) + 1, "ratings"),
         (RNG.choice([-1, 1], N), "ratings"),
         (RNG.choice([0, 1], N), "ratings"),
@@ -94,3 +100,44 @@ def test_seen_items_can_stay_in_a_list():
     expected = np.argsort(-model.predict(4, np.arange(120)))[:10]
     np.testing.assert_array_equal(model.recommend(4, keep_seen=True), expected)
     assert CHOSEN[4, expected].any()
+
+
+@pytest.mark.filterwarnings("ignore:.*more than once")
+def test_repeated_pairs_do_not_change_what_the_values_are_taken_for():
+    again = np.r_[np.arange(N), np.repeat(np.arange(100), 5)]
+    assert rw.Recommender().fit(USERS[again], ITEMS[again], np.ones(N + 500)).feedback_ == "clicks"
+    counts = np.r_[np.ones(N), np.random.default_rng(0).geometric(0.7, 500)]
+    assert rw.Recommender().fit(USERS[again], ITEMS[again], counts).feedback_ == "counts"
+
+
+def test_dislikes_are_never_listed_although_every_fitted_count_was_1():
+    model, own = (
+        rw.Recommender(feedback="counts").fit(USERS, ITEMS, np.ones(N)),
+        np.arange(0, 48, 6),
+    )
+    model.fold_in("fan", own, np.ones(8)).fold_in("critic", own, -np.ones(8))
+    assert (
+        np.mean(model.recommend("fan") % 6 == 0) > 0.8 > np.mean(model.recommend("critic") % 6 == 0)
+    )
+    assert not np.isin(own, model.recommend("critic", 120, keep_seen=True)).any()
+
+
+def test_an_item_that_nobody_chose_is_like_no_other():
+    model = rw.Recommender(feedback="counts").fit([*USERS, 0], [*ITEMS, 500], [*PLAYS, 0])
+    assert model.similar_items(500).size == 0
+    assert model.similar_items(pa.scalar(5)).size == 10
+
+
+def test_a_pandas_index_that_came_through_arrow_is_not_data():
+    clicks = pd.DataFrame({"user": USERS, "item": ITEMS}).sample(frac=0.9, random_state=0)
+    years = pd.DataFrame(
+        {"year": 1900 + np.arange(120)}, pd.Index(list(range(119, -1, -1)), name="id")
+    )
+    models = [
+        rw.Recommender().fit(form(clicks), item_features=form(years))
+        for form in (pd.DataFrame, pa.Table.from_pandas)
+    ]
+    assert models[1].feedback_ == "clicks" and overlap(*models) == 1
+    unnamed = pa.Table.from_pandas(years.rename_axis(None), preserve_index=True)
+    with pytest.raises(ValueError, match="was a pandas index"):
+        rw.Recommender().fit(clicks, item_features=unnamed)

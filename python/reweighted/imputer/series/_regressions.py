@@ -133,10 +133,8 @@ class Regressions:
     @classmethod
     def of(cls, designer: Designer, logs: Floats, kinds: Any) -> "Regressions":
         count, dof = len(logs), SETTINGS.variance_dof
-        coefficients, roots = (
-            np.zeros((count, len(kinds))),
-            np.zeros((count, len(kinds), len(kinds))),
-        )
+        coefficients = np.zeros((count, len(kinds)))
+        roots = np.zeros((count, len(kinds), len(kinds)))
         variances = np.ones(count)
         for j, values in enumerate(np.exp(logs)):
             design = designer(j, slice(None))
@@ -151,29 +149,32 @@ class Regressions:
 
     def gaps(self, j: int, design: Floats) -> tuple[Floats, Floats]:
         """The mean and the variance of each gap in the response."""
-        smoothed, variances = core.smooth_gaps(design, np.exp(self.logs[j, :_PROCESS]))
+        process = np.exp(self.logs[j, :_PROCESS])
+        smoothed, variances = core.smooth_gaps(design, process)
         novel = design[np.isnan(design[:, 0]), 1:] - smoothed[:, 1:]
+        trust, scale = self._departure(j, design, process)
+        if trust:  # Each column is measured from its own level in these rows.
+            level = core.whitened_gram(design, process)[0][1]
+            moves = trust * novel[:, 0] / level[1]
+            variances += moves * novel[:, 0]
+            smoothed[:, 0] += moves * level[0]
+            novel -= np.outer(moves, level[1:])
         variances += np.sum((novel @ self.roots[j].T) ** 2, axis=1)
-        shift, doubt, scale = self._departure(j, design)
-        means = smoothed[:, 0] + novel @ self.coefficients[j] + shift * novel[:, 0]
-        return means, scale * (variances + doubt * novel[:, 0] ** 2)
+        return smoothed[:, 0] + novel @ self.coefficients[j], scale * variances
 
-    def _departure(self, j: int, design: Floats) -> tuple[float, float, float]:
-        """New rows may have moved: their level's shift, its relative variance, and their scale.
+    def _departure(self, j: int, design: Floats, process: Floats) -> tuple[float, float]:
+        """How far to trust these rows' own level, as James and Stein would, and their scale.
 
-        The shift is shrunk as by James and Stein. In the fitted rows it is 0.
+        For the fitted rows, those are 0 and the fitted scale.
         """
         residuals = design[:, 0] - design[:, 1:] @ self.coefficients[j]
         if not (count := np.count_nonzero(~np.isnan(residuals))):
-            return 0.0, 0.0, self.variances[j]
-        process, dof = np.exp(self.logs[j, :_PROCESS]), SETTINGS.variance_dof
+            return 0.0, self.variances[j]
         gram = core.whitened_gram(np.column_stack([residuals, design[:, 1]]), process)[0]
-        shift = gram[0, 1] / gram[1, 1]
-        explained = shift * gram[0, 1]
-        left = (dof * self.variances[j] + gram[0, 0] - explained) / (dof + count)
-        scale = max(self.variances[j], left)
-        kept = 1 - 1 / max(explained / (SETTINGS.clear_shift**2 * scale), 1)
-        return kept * shift, kept / gram[1, 1], scale
+        explained, dof = gram[0, 1] ** 2 / gram[1, 1], SETTINGS.variance_dof
+        own = (dof * self.variances[j] + gram[0, 0] - explained) / (dof + count)
+        scale = max(self.variances[j], own)
+        return 1 - 1 / max(explained / (SETTINGS.clear_shift**2 * scale), 1), scale
 
     def scores(self, j: int, design: Floats, normals: Floats, rng: np.random.Generator) -> Floats:
         """A joint draw of the errors in the gaps, each over its standard deviation.

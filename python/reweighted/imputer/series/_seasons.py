@@ -12,6 +12,7 @@ import scipy.ndimage
 
 from ..._support.types import Floats
 from ...completion.gaussian_em._gaussian import Gaussian
+from ._panel import interpolated
 from ._regressions import Kind, Likelihood, fullest_stretch, spread_over
 from ._settings import SETTINGS
 
@@ -171,25 +172,33 @@ def find_periods(table: Floats, given: int | None, threads: int) -> tuple[int, .
     least_gain = SETTINGS.least_gain * columns.size + SETTINGS.least_gain_per_value * counts
     least_gain += SETTINGS.least_gain_per_log * np.log(max(longest, 1))
 
-    def likelihood(periods: tuple[int, ...]) -> Likelihood:
+    filled = np.column_stack([interpolated(column) for column in table.T])
+    peak = np.sum(np.diff(filled, axis=0, prepend=filled[:1]) ** 2, axis=1).argmax()
+    is_aside = np.abs(np.arange(len(table)) - peak) < SETTINGS.set_aside / 2 * len(table)
+    calm = np.where(is_aside[:, None], np.nan, table)  # One burst can pass for a short season.
+
+    def likelihood(table: Floats, periods: tuple[int, ...]) -> Likelihood:
         seasons = Seasons.of(table, periods)
         first = np.stack([table.T, np.ones(table.T.shape)], axis=-1)
         designs = np.concatenate([first, seasons.regressors(table, None)], axis=-1)
         return Likelihood(designs, [Kind.LEVEL, *seasons.kinds], threads)
 
+    def gains_of(table: Floats, trials: list[tuple[int, ...]]) -> Floats:
+        present = likelihood(table, periods)
+        brief = present._replace(designs=present.designs[:, : SETTINGS.least_rows].copy())
+        logs = brief.likeliest(np.log(SETTINGS.first_guess), SETTINGS.shared_spread)[0][None]
+        return present.deviances(logs) - [likelihood(table, t).deviances(logs)[0] for t in trials]
+
     while len(periods) < SETTINGS.most_periods:
         if periods:  # A week of days or of working days, or a year of months or of quarters.
             candidates |= {periods[0] * k for k in (4, 5, 7, 12) if periods[0] * k <= longest}
         trials = [tuple(sorted((*periods, each))) for each in sorted(candidates - set(periods))]
-        if not trials:
+        if not trials or (gains := gains_of(table, trials)).max() < least_gain:
             break
-        present = likelihood(periods)
-        brief = present._replace(designs=present.designs[:, : SETTINGS.least_rows].copy())
-        logs = brief.likeliest(np.log(SETTINGS.first_guess), SETTINGS.shared_spread)[0][None]
-        gains = present.deviances(logs) - [likelihood(trial).deviances(logs)[0] for trial in trials]
-        if gains.max() < least_gain:
+        best = trials[int(np.argmax(gains >= SETTINGS.gain_of_shorter * gains.max()))]
+        if gains_of(calm, [best])[0] < least_gain / 2:
             break
-        periods = trials[int(np.argmax(gains >= SETTINGS.gain_of_shorter * gains.max()))]
+        periods = best
     return periods
 
 

@@ -27,7 +27,8 @@ class SeriesSettings:
     own_cells: int = 60_000
     least_rows: int = 400
 
-    least_burst: int = 3  # Values in a row, past the limits for wild ones, that are believed.
+    least_burst: int = 3  # Wild values in a row that are believed,
+    false_bursts: float = 0.02  # if chance would give a column fewer such runs than this.
     clear_shift: float = 2.0  # Standard errors, by which new rows must move a column's level.
 
     donor_range: tuple[int, int] = (20, 48)  # Within it, a column has one for every two rows.
@@ -43,6 +44,7 @@ class SeriesSettings:
     least_gain_per_value: float = 0.005  # and this much more for each of its values,
     least_gain_per_log: float = 2.0  # and for the logarithm of how many periods there could be.
     gain_of_shorter: float = 0.8  # A shorter period is preferred with this share of the best gain.
+    set_aside: float = 0.1  # The share of the rows, around the largest step, for a second test.
     near_cycles: int = 8
     fading: float = 0.7  # Of a cycle's weight, with each cycle of distance.
     # A Gaussian over the cycles learns which are alike, if they are long.

@@ -50,15 +50,15 @@ def require_room(size: int) -> None:
 
 
 def _unpacked(raw: bytes) -> bytes:
-    components = []
+    pieces = []
     try:
         with gzip.GzipFile(fileobj=io.BytesIO(raw)) as stream:
-            while component := stream.read(_UNPACKED_AT_ONCE):
-                components.append(component)
-                require_room((len(components) - 1) * _UNPACKED_AT_ONCE)
+            while piece := stream.read(_UNPACKED_AT_ONCE):
+                pieces.append(piece)
+                require_room((len(pieces) - 1) * _UNPACKED_AT_ONCE)
     except (OSError, EOFError, zlib.error) as error:
         raise BadLineError(1, f"this gzip archive is damaged or cut short: {error}") from None
-    return b"".join(components)
+    return b"".join(pieces)
 
 
 def _line_at(raw: bytes, position: int) -> int:
