@@ -19,7 +19,9 @@ default_role = "code"
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 
-autodoc_default_options = {"members": True}
+# scikit-learn generates these methods, and their docstrings refer to its own site.
+GENERATED = "set_fit_request, set_score_request, set_transform_request"
+autodoc_default_options = {"members": True, "exclude-members": GENERATED}
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
 napoleon_use_ivar = True
