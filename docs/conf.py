@@ -45,7 +45,8 @@ html_math_renderer = "mathml"
 def write_mathml(writer: Any, node: nodes.Element) -> None:
     """Browsers draw MathML themselves, so no script or font has to be fetched."""
     is_block = isinstance(node, nodes.math_block)
-    writer.body.append(convert(node.astext(), display="block" if is_block else "inline"))
+    formula = convert(node.astext(), display="block" if is_block else "inline")
+    writer.body.append(f'<div style="padding: 0.5em 0">{formula}</div>' if is_block else formula)
     raise nodes.SkipNode
 
 

@@ -227,3 +227,15 @@ def test_the_decimal_mark_settles_thousands(decimal, value):
         value,
         3,
     ]
+
+
+def test_a_total_is_no_user_but_a_user_may_be_called_total():
+    lines = "user,item,rating\nann,1,2\nbob,2,4.5\nTotal,3,"
+    with pytest.raises(ValueError, match="line 4: it is the total"):
+        rw.read_ratings(io.StringIO(lines + "6.5"))
+    with pytest.warns(UserWarning, match="skipped"):
+        assert rw.read_ratings(io.StringIO(lines + "6.5"), skip_bad_lines=True)[2].tolist() == [
+            2,
+            4.5,
+        ]
+    assert rw.read_ratings(io.StringIO(lines + "5"))[0].tolist() == ["ann", "bob", "Total"]

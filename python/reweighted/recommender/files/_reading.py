@@ -23,6 +23,7 @@ from ._text import BadLineError, normalised, require_room
 
 _HEAD_LINES = 200
 _MOST_COLUMNS = 10_000
+_TOTAL = re.compile(r"(grand )?total|sum|gesamt", re.IGNORECASE)
 _ROLES = ("user", "item", "rating")
 
 
@@ -153,6 +154,7 @@ def _read_body(
     if len(columns) == len(_ROLES):
         values, fault = numbers_in(columns[-1], ~blank, decimal, layout.separator)
         faults.append((~np.isfinite(values) & ~blank, fault))
+        faults.append((_are_totals(columns[0], values), "it is the total of the other lines."))
     # An open quotation swallows good lines, so it is never passed over.
     unclosed = [
         (np.array(["\n" in text for text in texts])[codes], "a quotation mark is not closed.")
@@ -168,6 +170,16 @@ def _read_body(
         ids_in(columns[1], kept),
         None if values is None else values[kept],
     )
+
+
+def _are_totals(users: Column, values: Floats) -> NDArray[np.bool_]:
+    """A spreadsheet's summary: it is named so, and it holds the sum of the other ratings."""
+    codes, texts = users
+    with np.errstate(all="ignore"):
+        is_half = np.abs(2 * values - np.nansum(values)) < 1e-4 * np.abs(values)
+    if not is_half.any():
+        return is_half
+    return is_half & np.array([bool(_TOTAL.match(text)) for text in texts])[codes]
 
 
 def _places(texts: list[str], wanted: str) -> list[int]:
