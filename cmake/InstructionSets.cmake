@@ -57,7 +57,9 @@ endif()
 if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
   # GCC 12 reports its own AVX-512 intrinsics, which leave lanes undefined on purpose.
   list(APPEND RW_FLAGS_avx512 -Wno-maybe-uninitialized -Wno-uninitialized)
-  if(MINGW)  # It does not align the stack for registers wider than 16 bytes.
-    list(APPEND RW_COMMON_FLAGS -Wa,-mbig-obj -Wa,-muse-unaligned-vector-move)
+  if(MINGW)
+    # It does not align the stack for registers wider than 16 bytes. And it assumes which registers
+    # an inline function spares, although the linker may keep another file's copy of that function.
+    list(APPEND RW_COMMON_FLAGS -Wa,-mbig-obj -Wa,-muse-unaligned-vector-move -fno-ipa-ra)
   endif()
 endif()
