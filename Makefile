@@ -103,7 +103,7 @@ build/env-oldest/ready: pyproject.toml
 	grep -E '^(dependencies|tables|plot|dask) =' $< | grep -oE '"[^"]+"' \
 	  | sed -E 's/"|\[.*\]//g; s/>=/==/' > $(@D)/pins.txt
 	$(@D)/bin/python -m pip install --quiet "pip>=25.1"
-	$(@D)/bin/python -m pip install --quiet --only-binary :all: -r $(@D)/pins.txt --group pytest
+	$(@D)/bin/python -m pip install --quiet --only-binary :all: -r $(@D)/pins.txt --group oldest
 	touch $@
 
 oldest: build/env-oldest/installed

@@ -45,5 +45,6 @@ if TYPE_CHECKING:
 else:
     with unpinned():
         core = importlib.import_module(f"{__package__}._core_{INSTRUCTION_SET}")
+        core.available_threads()  # LLVM's OpenMP binds at its first use, and not as it loads.
 
 __all__ = ["INSTRUCTION_SET", "OVERRIDE", "core", "runnable_instruction_sets"]

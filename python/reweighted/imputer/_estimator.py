@@ -10,7 +10,7 @@ import numpy as np
 from .._support import checks, model_file
 from .._support.estimators import refitting, snapshot
 from .._support.extras import import_extra
-from .._support.frames import in_kind_of, is_frame, plain
+from .._support.frames import in_kind_of, is_a, is_frame, plain
 from .._support.memory import require_memory
 from .._support.status import warn
 from .._support.threads import thread_count
@@ -224,7 +224,10 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: i
                 32 * math.prod(shape), f"X, of shape {shape},", "Pass fewer rows at a time."
             )
         if is_frame(X):
-            validate_data(self, X := plain(X), reset=reset, skip_check_array=True)
+            labels = X = plain(X)
+            if is_a(X, "polars.DataFrame"):  # Older scikit-learn does not see newer Polars' names.
+                labels = import_extra("pandas", "tables").DataFrame(columns=X.columns)
+            validate_data(self, labels, reset=reset, skip_check_array=True)
             checks.require_shape("X", X.shape, 2)
             return Frame(X)
         if isinstance(X, list | tuple) or (isinstance(X, np.ndarray) and X.dtype.kind in "OU"):

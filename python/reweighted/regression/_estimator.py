@@ -255,18 +255,24 @@ class ReweightedLasso(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type:
 
 
 def _of_numbers(X: Any) -> Any:
-    """A frame is checked here, so that the error can name the column."""
+    """A frame is checked here, so that the error can name the column.
+
+    It goes on as pandas', since older scikit-learn does not see the names in newer Polars.
+    """
     if not is_frame(X):
         return X
     X = plain(X)
     if is_a(X, "pandas.DataFrame") and all(dtype.kind in "biuf" for dtype in X.dtypes):
         return X
-    for j, name in enumerate(column_names(X)):
+    columns, names = [], column_names(X)
+    for j, name in enumerate(names):
         try:
-            checks.numeric(f"X[{name!r}]", column_array(X, j))
+            columns.append(checks.numeric(f"X[{name!r}]", column_array(X, j)))
         except TypeError as error:
             raise ValueError(f"{error} Encode that column as numbers, or drop it.") from None
-    return X
+    return (
+        import_extra("pandas", "tables").DataFrame(dict(enumerate(columns))).set_axis(names, axis=1)
+    )
 
 
 def _unmasked(values: Any) -> Any:

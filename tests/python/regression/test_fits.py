@@ -74,7 +74,9 @@ def test_groups_and_bounds_reach_the_optimum(form, kind):
     objective = cp.sum_squares(y - X @ b - c) / 100 + 0.1 * sum(norms)
     low, high = bounds or (None, None)
     limits = [b >= low] * 1 if low is not None else []
-    best = cp.Problem(cp.Minimize(objective), limits + ([b <= high] if high else [])).solve()
+    best = cp.Problem(cp.Minimize(objective), limits + ([b <= high] if high else [])).solve(
+        "CLARABEL"
+    )
     b.value, c.value = ours.coef_, ours.intercept_
     assert objective.value == pytest.approx(best, rel=1e-6)
     assert low is None or (ours.coef_ >= low).all()
