@@ -110,7 +110,7 @@ std::pair<Matrix, double> whitened_gram(const MatrixIn& design, const Process& p
 
 std::pair<Matrix, Matrix> marginal_likelihoods(const std::vector<MatrixIn>& designs,
                                                const MatrixIn& parameters) {
-  const Index count = static_cast<Index>(designs.size());
+  const auto count = static_cast<Index>(designs.size());
   const Index trials = parameters.rows();
   const Index regressors = parameters.cols() - Process::SizeAtCompileTime;
   double flops = 0;
