@@ -16,8 +16,7 @@ PYBIND11_MODULE(RW_MODULE, module) {
 
   py::enum_<rw::Status>(module, "Status", py::module_local())
       .value("CONVERGED", rw::Status::converged)
-      .value("ITERATION_LIMIT", rw::Status::iteration_limit)
-      .value("STALLED", rw::Status::stalled);
+      .value("ITERATION_LIMIT", rw::Status::iteration_limit);
 
   rw::bindings::bind_linalg(module);
   rw::bindings::bind_completion(module);

@@ -9,14 +9,14 @@ namespace rw {
 namespace {
 
 constexpr Index kPatchPixels = kPatchSide * kPatchSide;
-// PatchGroups that start in cells of this side, two cells apart, share no pixel.
+// Groups that start in cells of this side, two cells apart, share no pixel.
 constexpr Index kCellSide = 2 * kSearchSide;
 
 using PatchRow = Eigen::Array<float, 1, kPatchSide>;
 
-class StackFilter {
+class GroupFilter {
  public:
-  StackFilter(const FloatMatrixIn& planes, Index channels)
+  GroupFilter(const FloatMatrixIn& planes, Index channels)
       : planes_(planes.data()),
         width_(planes.cols()),
         plane_size_(planes.size() / channels),
@@ -164,7 +164,7 @@ FloatMatrix threshold_patch_groups(const FloatMatrixIn& planes, Index channels,
     }
     parallel_for(static_cast<Index>(apart.size()), [&](Index cell) {
       [[maybe_unused]] const simd::NoSubnormals flushing;
-      StackFilter filter(planes, channels);
+      GroupFilter filter(planes, channels);
       for (const Index s : *apart[cell]) filter.add(groups.row(s).data(), knee, sums.data());
     });
   }

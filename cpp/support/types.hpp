@@ -24,7 +24,7 @@ using PositionsIn = Eigen::Ref<const Positions>;
 constexpr double kEpsilon = std::numeric_limits<double>::epsilon();
 constexpr double kInfinity = std::numeric_limits<double>::infinity();
 
-enum class Status : std::uint8_t { converged, iteration_limit, stalled };
+enum class Status : std::uint8_t { converged, iteration_limit };
 
 inline void require(bool condition, const char* message) {
   if (!condition) throw std::invalid_argument(message);

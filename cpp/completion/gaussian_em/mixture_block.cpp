@@ -13,19 +13,19 @@ ComponentSweep sweep_for_rows(const FloatMatrixIn& rows) {
 
 }  // namespace
 
-PacketOfPieces::PacketOfPieces(const FloatMatrixIn& components, Index cols)
-    : form(cols + 1, (cols + 1) * kPiecesInPacket),
+ComponentForms::ComponentForms(const FloatMatrixIn& components, Index cols)
+    : form(cols + 1, (cols + 1) * kComponentLanes),
       means(components.middleCols(packed(cols), cols).transpose()) {
   ComponentSweep sweep(cols, packed(cols + 1));
-  FloatMatrix::Map(sweep.element(0), components.cols(), kPiecesInPacket) = components.transpose();
+  FloatMatrix::Map(sweep.element(0), components.cols(), kComponentLanes) = components.transpose();
   ComponentSweep::Lanes::Map(sweep.element(packed(cols, cols))) *= 2;
   const ComponentSweep::Lanes log_determinant = sweep.run(cols);
   ComponentSweep::Lanes::Map(sweep.element(packed(cols, cols))) -= log_determinant;
   for (Index i = 0; i <= cols; ++i) {
     for (Index j = 0; j <= i; ++j) {
       const ComponentPacket value = simd::pnegate(sweep.get(packed(i, j)));
-      simd::store(&form(i, j * kPiecesInPacket), value);
-      simd::store(&form(j, i * kPiecesInPacket), value);
+      simd::store(&form(i, j * kComponentLanes), value);
+      simd::store(&form(j, i * kComponentLanes), value);
     }
   }
 }
@@ -34,7 +34,7 @@ MixtureBlock::MixtureBlock(const FloatMatrixIn& table, Index top, Index rows)
     : known_(FloatMatrix::Ones(rows, table.cols() + 1)),
       starts_(1, 0),
       sweep_(sweep_for_rows(table.middleRows(top, rows))),
-      products_(rows, known_.cols() * kPiecesInPacket) {
+      products_(rows, known_.cols() * kComponentLanes) {
   const auto own = table.middleRows(top, rows).array();
   known_.leftCols(table.cols()) = own.isNaN().select(0, own);
   gaps_.resize(own.size() + 1);
@@ -47,35 +47,35 @@ MixtureBlock::MixtureBlock(const FloatMatrixIn& table, Index top, Index rows)
   }
 }
 
-Index MixtureBlock::load_system(const PacketOfPieces& components, Index packet, Index row) {
+Index MixtureBlock::load_system(const ComponentForms& components, Index packet, Index row) {
   const Index* const gaps = gaps_.data() + starts_[row];
   const Index size = starts_[row + 1] - starts_[row];
   float* target = sweep_.element(0);
   for (Index a = 0; a < size; ++a) {
     const float* const source = &components.form(gaps[a], 0);
-    for (Index b = 0; b <= a; ++b, target += kPiecesInPacket) {
-      simd::store(target, simd::load<ComponentPacket>(source + gaps[b] * kPiecesInPacket));
+    for (Index b = 0; b <= a; ++b, target += kComponentLanes) {
+      simd::store(target, simd::load<ComponentPacket>(source + gaps[b] * kComponentLanes));
     }
   }
-  const float* source = &right_sides_(packet, (starts_[row] + row) * kPiecesInPacket);
-  for (Index a = 0; a <= size; ++a, target += kPiecesInPacket, source += kPiecesInPacket) {
+  const float* source = &right_sides_(packet, (starts_[row] + row) * kComponentLanes);
+  for (Index a = 0; a <= size; ++a, target += kComponentLanes, source += kComponentLanes) {
     simd::store(target, simd::load<ComponentPacket>(source));
   }
   return size;
 }
 
-void MixtureBlock::weigh(const PacketOfPieces* packets, Index count, Index size) {
+void MixtureBlock::weigh(const ComponentForms* packets, Index count, Index size) {
   const Index rows = known_.rows();
-  shares_.resize(rows, count * kPiecesInPacket);
-  right_sides_.resize(count, (starts_.back() + rows) * kPiecesInPacket);
+  shares_.resize(rows, count * kComponentLanes);
+  right_sides_.resize(count, (starts_.back() + rows) * kComponentLanes);
   for (Index packet = 0; packet < count; ++packet) {
     multiply_here(known_, packets[packet].form, products_);
     float* target = &right_sides_(packet, 0);
     for (Index row = 0; row < rows; ++row) {
       const auto product = [&](Index j) {
-        return simd::load<ComponentPacket>(&products_(row, j * kPiecesInPacket));
+        return simd::load<ComponentPacket>(&products_(row, j * kComponentLanes));
       };
-      for (Index at = starts_[row]; at < starts_[row + 1]; ++at, target += kPiecesInPacket) {
+      for (Index at = starts_[row]; at < starts_[row + 1]; ++at, target += kComponentLanes) {
         simd::store(target, product(gaps_[at]));
       }
       auto energy = simd::broadcast<ComponentPacket>(0);
@@ -83,12 +83,12 @@ void MixtureBlock::weigh(const PacketOfPieces* packets, Index count, Index size)
         energy = simd::pmadd(simd::broadcast<ComponentPacket>(known_(row, j)), product(j), energy);
       }
       simd::store(target, energy);
-      target += kPiecesInPacket;
+      target += kComponentLanes;
     }
     for (Index row = 0; row < rows; ++row) {
       const Index gaps = load_system(packets[packet], packet, row);
       const ComponentSweep::Lanes log_determinant = sweep_.sweep<false, true>(gaps);
-      ComponentSweep::Lanes::Map(&shares_(row, packet * kPiecesInPacket)) =
+      ComponentSweep::Lanes::Map(&shares_(row, packet * kComponentLanes)) =
           -0.5F *
           (log_determinant + ComponentSweep::Lanes::Map(sweep_.element(packed(gaps, gaps))));
     }

@@ -16,15 +16,15 @@ class MixturePass {
   MixturePass(const FloatMatrixIn& table, const Mixtures& mixtures)
       : table_(&table),
         size_(mixtures.size),
-        packets_(mixtures.components.rows() / kPiecesInPacket) {
+        packets_(mixtures.components.rows() / kComponentLanes) {
     const Index count = mixtures.components.rows();
     require(table.size() > 0 && mixtures.components.cols() == packed(table.cols() + 1),
             "the mixtures do not match the table");
     require(
         size_ > 0 && kMostSize % size_ == 0 && count > 0 && count % std::max<Index>(size_, 16) == 0,
         "the components do not make whole mixtures and whole packets");
-    parallel_for(count / kPiecesInPacket, [&](Index packet) {
-      packets_[packet] = {mixtures.components.middleRows(packet * kPiecesInPacket, kPiecesInPacket),
+    parallel_for(count / kComponentLanes, [&](Index packet) {
+      packets_[packet] = {mixtures.components.middleRows(packet * kComponentLanes, kComponentLanes),
                           table.cols()};
     });
     // Not by the thread count: the steps of a fit would magnify a change in the order of the sums.
@@ -32,12 +32,12 @@ class MixturePass {
   }
 
   [[nodiscard]] Index parts() const { return parts_; }
-  [[nodiscard]] const PacketOfPieces& components(Index packet) const { return packets_[packet]; }
+  [[nodiscard]] const ComponentForms& components(Index packet) const { return packets_[packet]; }
 
   // visit(block, its first row, the packet, its place in the group, the part)
   template <class Visit>
   void run(const Visit& visit) const {
-    const Index group = std::max<Index>(size_ / kPiecesInPacket, 1);
+    const Index group = std::max<Index>(size_ / kComponentLanes, 1);
     const auto count = static_cast<Index>(packets_.size());
     parallel_tasks(parts_, [&](Index part) {
       const Index end = table_->rows() * (part + 1) / parts_;
@@ -57,7 +57,7 @@ class MixturePass {
   const FloatMatrixIn* table_;
   Index size_;
   Index parts_ = 1;
-  std::vector<PacketOfPieces> packets_;
+  std::vector<ComponentForms> packets_;
 };
 
 // Sums of z z' lane by lane. Rows are collected first, so that a tile of sums stays in registers.
@@ -65,10 +65,10 @@ class LaneMoments {
  public:
   LaneMoments(Index packets, Index cols)
       : width_(round_up(cols + 1, kTile)),
-        sums_(FloatMatrix::Zero(packets, packed(width_) * kPiecesInPacket)),
-        rows_(FloatMatrix::Zero(width_, (MixtureBlock::kRows + 1) * kPiecesInPacket)) {}
+        sums_(FloatMatrix::Zero(packets, packed(width_) * kComponentLanes)),
+        rows_(FloatMatrix::Zero(width_, (MixtureBlock::kRows + 1) * kComponentLanes)) {}
 
-  void add(MixtureBlock& block, const PacketOfPieces& components, Index packet, Index place) {
+  void add(MixtureBlock& block, const ComponentForms& components, Index packet, Index place) {
     const Index cols = components.means.rows();
     float* const sums = &sums_(packet, 0);
     Index members = 0;
@@ -80,18 +80,18 @@ class LaneMoments {
           const auto put = [&](Index j, const ComponentPacket& value) {
             const ComponentPacket apart =
                 simd::psub(value, simd::load<ComponentPacket>(&components.means(j, 0)));
-            simd::store(&rows_(j, members * kPiecesInPacket), simd::pmul(root, apart));
+            simd::store(&rows_(j, members * kComponentLanes), simd::pmul(root, apart));
           };
           for (Index j = 0; j < cols; ++j)
             put(j, simd::broadcast<ComponentPacket>(block.known()(row, j)));
-          simd::store(&rows_(cols, members * kPiecesInPacket), root);
+          simd::store(&rows_(cols, members * kComponentLanes), root);
           const ComponentPacket negated = simd::pnegate(share);
           const float* inverse = sweep.element(0);
           for (Index a = 0; a < size; ++a) {
             put(gaps[a], simd::pnegate(sweep.get(packed(size, a))));
-            float* const line = sums + packed(gaps[a]) * kPiecesInPacket;
-            for (Index b = 0; b <= a; ++b, inverse += kPiecesInPacket) {
-              float* const sum = line + gaps[b] * kPiecesInPacket;
+            float* const line = sums + packed(gaps[a]) * kComponentLanes;
+            for (Index b = 0; b <= a; ++b, inverse += kComponentLanes) {
+              float* const sum = line + gaps[b] * kComponentLanes;
               simd::store(sum, simd::pmadd(negated, simd::load<ComponentPacket>(inverse),
                                            simd::load<ComponentPacket>(sum)));
             }
@@ -105,8 +105,8 @@ class LaneMoments {
 
   void add_to(FloatMatrix& out) const {
     for (Index packet = 0; packet < sums_.rows(); ++packet) {
-      out.middleRows(packet * kPiecesInPacket, kPiecesInPacket) +=
-          FloatMatrix::Map(&sums_(packet, 0), out.cols(), kPiecesInPacket).transpose();
+      out.middleRows(packet * kComponentLanes, kComponentLanes) +=
+          FloatMatrix::Map(&sums_(packet, 0), out.cols(), kComponentLanes).transpose();
     }
   }
 
@@ -119,7 +119,7 @@ class LaneMoments {
     const Index stride = rows_.cols();
     const float* const down = &rows_(top, 0);
     const float* const across = &rows_(left, 0);
-    for (Index at = 0; at < members * kPiecesInPacket; at += kPiecesInPacket) {
+    for (Index at = 0; at < members * kComponentLanes; at += kComponentLanes) {
       ComponentPacket values[kTile];
       for (int j = 0; j < kTile; ++j)
         values[j] = simd::load<ComponentPacket>(across + j * stride + at);
@@ -131,7 +131,7 @@ class LaneMoments {
     for (int i = 0; i < kTile; ++i) {
       for (int j = 0; j < kTile; ++j) {
         if (left + j > top + i) continue;
-        float* const sum = sums + packed(top + i, left + j) * kPiecesInPacket;
+        float* const sum = sums + packed(top + i, left + j) * kComponentLanes;
         simd::store(sum, simd::padd(simd::load<ComponentPacket>(sum), tile[i][j]));
       }
     }
@@ -146,7 +146,7 @@ class LaneMoments {
 FloatMatrix mixture_sums(const FloatMatrixIn& table, const Mixtures& mixtures) {
   const MixturePass pass(table, mixtures);
   std::vector<LaneMoments> moments(pass.parts(),
-                                   {mixtures.components.rows() / kPiecesInPacket, table.cols()});
+                                   {mixtures.components.rows() / kComponentLanes, table.cols()});
   pass.run([&](MixtureBlock& block, Index, Index packet, Index place, Index part) {
     moments[part].add(block, pass.components(packet), packet, place);
   });
@@ -159,8 +159,8 @@ FloatMatrix mixture_shares(const FloatMatrixIn& table, const Mixtures& mixtures)
   const MixturePass pass(table, mixtures);
   FloatMatrix shares(table.rows(), mixtures.components.rows());
   pass.run([&](MixtureBlock& block, Index top, Index packet, Index place, Index) {
-    shares.block(top, packet * kPiecesInPacket, block.shares().rows(), kPiecesInPacket) =
-        block.shares().middleCols(place * kPiecesInPacket, kPiecesInPacket);
+    shares.block(top, packet * kComponentLanes, block.shares().rows(), kComponentLanes) =
+        block.shares().middleCols(place * kComponentLanes, kComponentLanes);
   });
   return shares;
 }

@@ -6,8 +6,8 @@ namespace rw {
 namespace {
 
 constexpr Index kStepsBetweenChecks = 10;
-constexpr double kLeastUsefulStride = 3;
-constexpr double kStridePerDensity = 0.3;
+constexpr double kLeastUsefulStepSize = 3;
+constexpr double kStepSizePerDensity = 0.3;
 constexpr double kCapGapFactor = 1e3;
 constexpr int kChecksNearGap = 20;
 
@@ -32,7 +32,7 @@ class NuclearSolver {
         return_to_best();
         break;
       }
-      choose_stride(report.gap);
+      choose_step_size(report.gap);
       const Index steps = std::min(kStepsBetweenChecks, options_.max_steps - report.steps);
       for (Index i = 0; i < steps; ++i) step();
       report.steps += steps;
@@ -92,7 +92,7 @@ class NuclearSolver {
     return cap_binds() && iteration_->last_step() <= tol;
   }
 
-  void choose_stride(double gap) {
+  void choose_step_size(double gap) {
     if (cap_binds()) cap_has_bound_ = true;  // The multipliers need a convex problem.
     const bool underdetermined = entries_->degrees_of_freedom(x().rank) > entries_->size();
     if (uses_multipliers()) {
@@ -104,8 +104,8 @@ class NuclearSolver {
     } else if (!underdetermined) {
       return;
     }
-    step_size_ = cap_has_bound_ || x().rank == 0 ? 1 : damping_ * natural_stride();
-    if (step_size_ < (uses_multipliers() ? 1.01 : kLeastUsefulStride)) {
+    step_size_ = cap_has_bound_ || x().rank == 0 ? 1 : damping_ * natural_step_size();
+    if (step_size_ < (uses_multipliers() ? 1.01 : kLeastUsefulStepSize)) {
       step_size_ = 1;
       multipliers_.resize(0);
     } else if (!uses_multipliers()) {
@@ -118,9 +118,9 @@ class NuclearSolver {
   }
 
   // The ADMM step that makes a threshold comparable with a typical singular value.
-  [[nodiscard]] double natural_stride() const {
+  [[nodiscard]] double natural_step_size() const {
     const double typical = std::exp(x().values.head(x().rank).array().log().mean());
-    return kStridePerDensity / entries_->density() * typical /
+    return kStepSizePerDensity / entries_->density() * typical /
            (options_.lam + options_.tau * typical);
   }
 
@@ -130,8 +130,8 @@ class NuclearSolver {
       return;
     }
     direction_ = (step_size_ - 1) * multipliers_ + iteration_->residual();
-    const NuclearPenalty strided{step_size_ * penalty_.thresholds, step_size_ * penalty_.tau};
-    iteration_->step_along(direction_, strided, Thresholder::Passes::one, precision());
+    const NuclearPenalty scaled{step_size_ * penalty_.thresholds, step_size_ * penalty_.tau};
+    iteration_->step_along(direction_, scaled, Thresholder::Passes::one, precision());
     multipliers_ = (step_size_ * multipliers_ + iteration_->residual()) / (1 + step_size_);
   }
 

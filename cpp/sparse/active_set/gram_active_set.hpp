@@ -74,8 +74,8 @@ class GramActiveSet {
   double lam_ = 0;
   double floor_ = 0;
   bool at_noise_ = false;
-  bool has_slack_ =
-      false;  // r is within the noise, and no lam would take this active set out to it.
+  // r is within the noise, and no lam would take this active set out to it.
+  bool has_slack_ = false;
 
   Vector total_row_;      // On the members' coordinates. It is empty if there is no multiplier.
   double shortfall_ = 0;  // Of the total. It is only ever rounding.

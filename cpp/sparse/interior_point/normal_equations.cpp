@@ -92,17 +92,16 @@ NormalPattern::NormalPattern(const StackedDictionary& matrix)
   const double for_blocks = product_cost(analysing, blocks);
   const double dense_blocks = square * static_cast<double>(analysing.rows()) / kDenseSpeed;
   const double dense_factor = square * (cols / 3 / kDenseSpeed + 4);
-  const Groups& groups = blocks;
-  const Vector ones = Vector::Ones(groups.length());
-  if (groups.dots(ones, ones).squaredNorm() > kMostFactorEntries) return;
+  const Vector ones = Vector::Ones(blocks.length());
+  if (blocks.dots(ones, ones).squaredNorm() > kMostFactorEntries) return;
 
   if (for_gram + for_blocks < std::min(kMostFactorEntries, square * cols / 100)) {
     sparse_gram = measuring.transpose() * measuring;
     Triplets owners;
-    for (Index k = 0; k < groups.count(); ++k) {
-      for (Index i = groups.begin(k); i < groups.begin(k + 1); ++i) owners.emplace_back(k, i, 1);
+    for (Index k = 0; k < blocks.count(); ++k) {
+      for (Index i = blocks.begin(k); i < blocks.begin(k + 1); ++i) owners.emplace_back(k, i, 1);
     }
-    const Sparse merged = assembled(groups.count(), groups.length(), owners) * analysing;
+    const Sparse merged = assembled(blocks.count(), blocks.length(), owners) * analysing;
     const Vector counts = FillIn().counts(sparse_gram + Sparse(merged.transpose() * merged));
     if (counts.sum() < kMostFactorEntries)
       cost_to_factorise = counts.squaredNorm() + 100 * (for_gram + for_blocks + cols);

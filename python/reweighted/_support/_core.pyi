@@ -21,7 +21,6 @@ has_openmp: bool
 class Status(enum.Enum):
     CONVERGED = 0
     ITERATION_LIMIT = 1
-    STALLED = 2
 
 class Entries:
     def __init__(

@@ -42,7 +42,7 @@ void ColumnActiveSet::refit() {
           unfitted_.norm() < kNegligible * std::max(1.0, support_.values().norm());
 }
 
-Status ColumnActiveSet::minimise(double lam, Index budget) {
+bool ColumnActiveSet::minimise(double lam, Index budget) {
   lam_ = lam;
   const Index last_step = std::min(max_steps_, steps_ + std::min(budget, max_steps_));
   Index block = 16;
@@ -50,7 +50,7 @@ Status ColumnActiveSet::minimise(double lam, Index budget) {
     const Index size_before = support_.size();
     const Index steps_before = steps_;
     settle();
-    if (!u_.allFinite()) return Status::stalled;
+    if (!u_.allFinite()) return false;
     // Blocks shrink when many of their columns have to leave again.
     block = 2 * (size_before - support_.size()) > block ? std::max<Index>(block / 2, 2)
                                                         : std::min<Index>(block + 2, 32);
@@ -63,10 +63,8 @@ Status ColumnActiveSet::minimise(double lam, Index budget) {
       correlations_ = problem_->correlate(u_);
       violators = pricing_.search_all(u_, correlations_, support_, most);
     }
-    if (violators.columns.empty()) return Status::converged;
-    if (rebuilds_left_ < 0) return Status::stalled;
-    if (steps_ >= last_step) return Status::iteration_limit;
-    if (!enter(violators)) return Status::stalled;
+    if (violators.columns.empty()) return true;
+    if (rebuilds_left_ < 0 || steps_ >= last_step || !enter(violators)) return false;
   }
 }
 

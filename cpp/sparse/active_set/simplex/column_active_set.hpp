@@ -30,8 +30,9 @@ class ColumnActiveSet {
   // Takes the signs from a least-squares fit of y on the support, whatever it holds.
   void adopt_fit();
 
-  // Continues from the support's coefficients. Stops early, as if at the limit, after `budget`.
-  Status minimise(double lam, Index budget);
+  // Continues from the support's coefficients. Returns whether it reached the minimum within
+  // `budget` further steps.
+  bool minimise(double lam, Index budget = std::numeric_limits<Index>::max());
 
   // The lam at which the present support leaves a residual of this norm, if there is one.
   [[nodiscard]] std::optional<double> lam_for_residual(double norm) const;

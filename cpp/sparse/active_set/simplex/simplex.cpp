@@ -56,11 +56,10 @@ Indices rank_after_greedy(Incumbent& incumbent, const GreedyGuess& guess) {
   return crash_basis(nearer, zero);
 }
 
-Status solve_exact(Incumbent& incumbent, const Vector& start, const Route& route,
-                   ColumnActiveSet& method) {
+void solve_exact(Incumbent& incumbent, const Vector& start, const Route& route,
+                 ColumnActiveSet& method) {
   const ScaledProblem& problem = incumbent.problem();
   const Index rows = problem.rows();
-  const Index unlimited = std::numeric_limits<Index>::max();
   const Indices earlier = largest(start.cwiseAbs(), problem.cols(), 0);
   const bool was_sparse = static_cast<Index>(earlier.size()) < rows * 9 / 10;
   const bool may_crash = route.has_aid(Solver::crash_basis);
@@ -78,21 +77,19 @@ Status solve_exact(Incumbent& incumbent, const Vector& start, const Route& route
   if (!ranked) {
     // A guess gets a few steps to prove itself, since pivots from a wrong one are many.
     method.adopt_fit();
-    if (method.fits_exactly() && method.minimise(kVanishingLam, 20 + rows / 4) == Status::converged)
-      return Status::converged;
-    if (method.is_out_of_steps()) return Status::iteration_limit;
+    if (method.fits_exactly() && method.minimise(kVanishingLam, 20 + rows / 4)) return;
+    if (method.is_out_of_steps()) return;
     method.support().clear();
     ranked = may_crash ? crash_basis(problem, start) : earlier;
   }
   start_on(method, *ranked);
   method.adopt_fit();
-  return method.minimise(kVanishingLam, unlimited);
+  method.minimise(kVanishingLam);
 }
 
 // The lasso's residual grows with lam. This seeks the lam where it is the noise norm, trying the
 // present support's own answer first and keeping a bracket.
-Status solve_noisy(const ScaledProblem& problem, const Vector& start, ColumnActiveSet& method) {
-  const Index unlimited = std::numeric_limits<Index>::max();
+void solve_noisy(const ScaledProblem& problem, const Vector& start, ColumnActiveSet& method) {
   const double wanted = problem.data.noise_norm;
   const Vector pull =
       problem.correlate(problem.y).cwiseAbs().cwiseQuotient(problem.penalty.weights);
@@ -107,24 +104,21 @@ Status solve_noisy(const ScaledProblem& problem, const Vector& start, ColumnActi
   }
   double low = 0;
   double high = kInfinity;
-  for (int level = 0; level < kMostLevels; ++level) {
-    const Status status = method.minimise(lam, unlimited);
-    if (status != Status::converged) return status;
+  for (int level = 0; level < kMostLevels && method.minimise(lam); ++level) {
     const double reached = method.residual_norm();
     const std::optional<double> own = method.lam_for_residual(wanted);
-    if (own == kInfinity) return status;  // The free columns fit y well enough.
+    if (own == kInfinity) return;  // The free columns fit y well enough.
     if (std::abs(reached - wanted) <= 1e-12 * wanted ||
         (own && std::abs(*own - lam) <= 1e-13 * lam))
-      return status;
+      return;
     (reached > wanted ? high : low) = lam;
     if (own && *own > low && *own < high) {
       lam = low > 0 || *own > lam ? *own : std::max(*own, lam * kLevelFactor * kLevelFactor);
     } else {
       lam = low > 0 ? std::sqrt(low * high) : lam * kLevelFactor;
     }
-    if (lam <= low || lam >= high) break;
+    if (lam <= low || lam >= high) return;
   }
-  return Status::stalled;
 }
 
 }  // namespace

@@ -68,8 +68,8 @@ class Dictionary {
   [[nodiscard]] Index copies() const { return cols() / base().cols(); }
 
   // How many of the last rows are an analysis operator's. If any are, the groups divide those.
-  [[nodiscard]] virtual const Dictionary& measuring() const { return *this; }  // Without those.
   [[nodiscard]] virtual Index analysed_rows() const { return 0; }
+  [[nodiscard]] virtual const Dictionary& measuring() const { return *this; }  // The other rows.
 
   // The coordinates of a number in D x, in all copies.
   [[nodiscard]] virtual Index analysed_width() const { return 0; }
@@ -94,13 +94,12 @@ class Dictionary {
   virtual void gather(const Indices& which, Matrix& out) const;
   virtual void gather_singles(const Indices& which, FloatMatrix& out) const;
 
+  // A set reads a sparse matrix in place, and holds dense copies of any other's columns.
   [[nodiscard]] virtual std::unique_ptr<ColumnSet> empty_set() const;
-  [[nodiscard]] virtual bool has_sparse_sets() const {
-    return false;
-  }  // Else they hold dense copies.
+  [[nodiscard]] virtual bool has_sparse_sets() const { return false; }
 
-  // On the solver's columns, with rows that are not scaled. Returns the cells that it read.
   [[nodiscard]] virtual bool can_sweep() const { return false; }
+  // On the solver's columns, with rows that are not scaled. Returns the cells that it read.
   virtual double sweep(const Sweep& /*plan*/, Vector& /*values*/, Vector& /*residual*/) const {
     return 0;
   }
