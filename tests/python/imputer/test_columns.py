@@ -181,11 +181,15 @@ def test_an_array_with_text_comes_back_as_one():
 
 @pytest.mark.parametrize("form", [np.asarray, pd.DataFrame, pl.from_pandas])
 def test_indicators_are_those_of_scikit_learn(form):
-    table = form(pd.DataFrame({"a": with_gaps(MASS, 0), "b": KIND * 1.0, "c": with_gaps(-MASS, 1)}))
-    ours, theirs = (kind(add_indicator=True).fit(table) for kind in (rw.Imputer, SimpleImputer))
+    frame = pd.DataFrame({"a": with_gaps(MASS, 0), "b": KIND * 1.0, "c": with_gaps(-MASS, 1)})
+    table = form(frame)
+    # Older scikit-learn reads names only from pandas.
+    reference = table if form is np.asarray else frame
+    ours = rw.Imputer(add_indicator=True).fit(table)
+    theirs = SimpleImputer(add_indicator=True).fit(reference)
     assert list(ours.get_feature_names_out()) == list(theirs.get_feature_names_out())
     filled, std = ours.transform(table, return_std=True)
-    np.testing.assert_array_equal(np.asarray(filled)[:, 3:], theirs.transform(table)[:, 3:])
+    np.testing.assert_array_equal(np.asarray(filled)[:, 3:], theirs.transform(reference)[:, 3:])
     assert std.shape == filled.shape
 
 
