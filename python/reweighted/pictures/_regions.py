@@ -6,7 +6,13 @@ from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.ndimage import binary_dilation, find_objects, label, uniform_filter
+from scipy.ndimage import (
+    binary_dilation,
+    distance_transform_edt,
+    find_objects,
+    label,
+    uniform_filter,
+)
 
 from .._support.holdout import Split
 from .._support.types import Floats, Singles
@@ -62,11 +68,18 @@ def validation_windows(gaps: NDArray[np.bool_], planes_in: Callable[[Box], Float
     is_edge = gaps & ~(np.roll(gaps, 1, axis=0) & np.roll(gaps, 1, axis=1))
     places = np.flatnonzero(is_edge if is_edge.any() else gaps)
     places = places[np.random.default_rng(0).integers(places.size, size=SETTINGS.windows_to_weigh)]
+
+    def squares(side: int) -> list[Box]:
+        corners = np.transpose(np.unravel_index(places, gaps.shape)) - side // 2
+        corners = np.clip(corners, 0, np.maximum(np.subtract(gaps.shape, side), 0)) // 4 * 4
+        return [np.s_[i : i + side + 3, j : j + side + 3] for i, j in corners.tolist()]
+
+    # A window needs enough known pixels, and room for copies of a hole beside the hole itself.
+    widest = squares(SETTINGS.window_sides[1])[:3]
+    radius = np.median([distance_transform_edt(gaps[box]).max() for box in widest])
     side = (SETTINGS.known_in_a_window / max(1 - gaps.mean(), 1e-9)) ** 0.5
-    side = int(np.clip(side, *SETTINGS.window_sides))
-    corners = np.transpose(np.unravel_index(places, gaps.shape)) - side // 2
-    corners = np.clip(corners, 0, np.maximum(np.subtract(gaps.shape, side), 0)) // 4 * 4
-    boxes = [np.s_[i : i + side + 3, j : j + side + 3] for i, j in corners.tolist()]
+    side = max(side, SETTINGS.window_over_radius * float(radius))
+    boxes = squares(int(np.clip(side, *SETTINGS.window_sides)))
 
     def roughness(planes: Floats) -> float:
         """The mean square from each known pixel to the next."""
@@ -78,7 +91,7 @@ def validation_windows(gaps: NDArray[np.bool_], planes_in: Callable[[Box], Float
         np.clip(np.count_nonzero(gaps) // SETTINGS.gaps_for_a_window, *SETTINGS.window_counts)
     )
     drawn = np.searchsorted(totals, (np.arange(count) + 0.5) / count * totals[-1])
-    return [boxes[k] for k in {tuple(corners[k]): k for k in drawn}.values()]
+    return list({(boxes[k][0].start, boxes[k][1].start): boxes[k] for k in drawn}.values())
 
 
 def like_damage(gaps: NDArray[np.bool_]) -> NDArray[np.bool_]:

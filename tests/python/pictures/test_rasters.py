@@ -2,11 +2,12 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy.ndimage import gaussian_filter
+from scipy.ndimage import binary_dilation, gaussian_filter
 from skimage import data
 from skimage.restoration import inpaint_biharmonic
 
 import reweighted as rw
+from reweighted.pictures._regions import like_damage, validation_windows
 from reweighted.pictures._thin_plate import thin_plate
 
 ROWS, COLS = np.indices((96, 96))
@@ -21,6 +22,18 @@ LUCK = np.random.default_rng(1).random(ROWS.shape)
 def test_terrain_is_filled_as_well_as_by_biharmonic_interpolation(missing):
     ours, theirs = (fill(TERRAIN * ~missing, missing) for fill in (rw.inpaint, inpaint_biharmonic))
     assert np.linalg.norm(ours - TERRAIN) < 1.2 * np.linalg.norm(theirs - TERRAIN)
+
+
+@pytest.mark.parametrize("radius", [6, 12, 18])
+def test_a_hole_is_judged_on_copies_that_stand_clear_of_it(radius):
+    rows, cols = np.indices((300, 300))
+    missing = np.hypot(rows - 140, cols - 155) < radius
+    windows = validation_windows(missing, lambda box: np.where(missing, np.nan, rows)[box][None])
+    assert windows
+    for box in windows:
+        held = like_damage(missing[box][None])[0]
+        assert held.sum() > 2 * missing.sum()
+        assert not (held & binary_dilation(missing[box])).any()
 
 
 @pytest.mark.parametrize("half", [2, 10, 35])
