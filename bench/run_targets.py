@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import os
 import platform
 import re
 import warnings
@@ -104,6 +105,12 @@ def _machine() -> str:
     return f"{names[0] if names else platform.processor()}, {INSTRUCTION_SET} build"
 
 
+def _require_cores(threads: int) -> None:
+    """A peer's OpenMP may pin the process, and then threads would all share one core."""
+    if hasattr(os, "sched_getaffinity") and len(os.sched_getaffinity(0)) < threads:
+        raise SystemExit(f"The races need {threads} cores, but this process is held to fewer.")
+
+
 def _chart(rows: list[Row], path: Path) -> None:
     import matplotlib.pyplot as plt
 
@@ -125,6 +132,7 @@ def main() -> None:
     warnings.simplefilter("ignore")
     bench = Bench(DataFolder(options.data), options.quick, threads=2)
     for name in options.only:
+        _require_cores(bench.threads)
         measured = []
         try:
             for row in TARGETS[name](bench):

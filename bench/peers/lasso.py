@@ -1,10 +1,11 @@
 """V6: the lasso, against celer, skglm and scikit-learn at one duality gap, on one thread."""
 
+import os
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
+from unittest import mock
 
-import adelie
 import numpy as np
 import scipy.sparse
 import skglm
@@ -14,6 +15,10 @@ from sklearn.linear_model import lasso_path
 import reweighted as rw
 import signals
 from measuring import Bench, Row, summary
+
+# Left alone, adelie pins the process to one core, and changes how every library's threads wait.
+with mock.patch.dict(os.environ, OMP_PROC_BIND="false"):
+    import adelie
 
 _GAP = 1e-6
 _FAR_BEHIND = 20

@@ -68,7 +68,8 @@ def u1(bench: Bench) -> Iterator[Row]:
         filled, std = imputer.transform(observed, return_std=True)
         low, high = np.sort(imputer.sample(observed, 99), axis=0)[[4, -5]]
         inside = np.abs(filled - truth) <= 1.645 * std, (low <= truth) & (truth <= high)
-        covered.append([100 * np.mean(cells[gaps]) for cells in inside])
+        is_exact = (std == 0) & (np.abs(filled - truth) < 1e-9)  # By a relation between columns.
+        covered.append([100 * np.mean(cells[gaps & ~is_exact]) for cells in inside])
     for name, rows in races.items():
         ours, theirs = np.mean(errors["ours"]), np.mean(errors[name])
         losses = np.sum(np.greater(errors["ours"], errors[name]))
