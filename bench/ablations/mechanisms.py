@@ -150,7 +150,7 @@ MECHANISMS = {
         Mechanism("Normalising the pattern", on.clicks, IMPLICIT, {"power": 0}),
         Mechanism("Choosing the ridge", on.clicks, IMPLICIT, {"ridge_places": (6,)}),
         Mechanism(
-            "Choosing the pull to popularity", on.clicks, IMPLICIT, {"pseudo_counts": (0.01, 0.01)}
+            "Choosing the pull to popularity", on.clicks, IMPLICIT, {"pseudo_counts": (0.01,) * 3}
         ),
     ],
     "pictures": [
@@ -163,7 +163,7 @@ MECHANISMS = {
         ),
         Mechanism("Closer groups for few gaps", on.inpainted, PICTURES, {"few_gaps": 0}),
         Mechanism("The thin-plate spline", on.rasters, PICTURES, {"most_spline_loss": 0}),
-        Mechanism("Its third differences", on.rasters, PICTURES, {"smoothnesses": (0.0,)}),
+        Mechanism("The spline's third differences", on.rasters, PICTURES, {"smoothnesses": (0.0,)}),
         Mechanism(
             "Reweighting total variation", on.projected, PICTURES, {"most_validated_rounds": 0}
         ),
