@@ -94,7 +94,7 @@ void list_runs(RowBlocks& blocks, Index block, std::vector<Cell>& cells, std::ve
     last += static_cast<Index>(cells[e].col != previous);
     runs[last] = {cells[e].col, e + 1};
   }
-  blocks.col_runs[block].assign(runs.begin(), runs.begin() + last + 1);
+  blocks.col_runs[block].assign(runs.begin(), runs.begin() + (last + 1));
 }
 
 }  // namespace
