@@ -42,7 +42,8 @@ class PictureSettings:
     windows_to_weigh: int = 48
     window_sides: tuple[int, int] = (60, 192)
     known_in_a_window: int = 400
-    window_over_radius: float = 10.0  # Of a hole.
+    # Of a hole, whose copies lie a third of a window away. On drawn holes, 8 and 12 did as well.
+    window_over_radius: float = 10.0
     window_counts: tuple[int, int] = (2, 8)
     gaps_for_a_window: int = 60_000
     least_held: int = 40
